@@ -1,0 +1,48 @@
+"""A PyMC model zoo for censored life tests.
+
+The public names are those in ``lifetest.__all__`` and ``lifetest.models.__all__``. Each is
+imported on first use, because PyMC takes seconds to load.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "likelihoods.errors": ["DataError", "FitError", "FitWarning"],
+    "likelihoods.sample": ["Sample"],
+    "likelihoods.lifetime": ["Lifetime"],
+    "likelihoods.families": [
+        "Exponential", "TwoParameterExponential", "InverseWeibull", "InvertedExponential",
+        "ExponentiatedHalfLogistic", "Weibull", "LogNormal", "LogLogistic", "Gamma",
+        "GeneralizedExponential",
+    ],
+    "likelihoods.schemes": [
+        "Scheme", "Complete", "TypeI", "TypeII", "HybridTypeI", "HybridTypeII",
+        "GeneralizedHybridTypeI", "GeneralizedHybridTypeII", "UnifiedHybrid", "ProgressiveTypeI",
+        "ProgressiveTypeII", "ProgressiveHybrid", "AdaptiveProgressive", "RandomRemovals",
+    ],
+    "likelihoods.removals": ["BetaBinomial", "Binomial"],
+    "likelihoods.loglik": ["loglik"],
+    "likelihoods.distribution": ["CensoredLikelihood"],
+    "data.reader": ["read"],
+    "data.bundled": ["datasets", "load_dataset"],
+}  # fmt: skip
+_MODULE_OF = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = ["models", *_MODULE_OF]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "models":
+        return importlib.import_module(".models", __name__)
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f".{_MODULE_OF[name]}", __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

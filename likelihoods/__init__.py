@@ -1,0 +1,1 @@
+"""Samples, lifetime families, censoring schemes and the log-likelihood."""
