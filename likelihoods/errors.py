@@ -1,0 +1,47 @@
+"""The errors and the warning that users see."""
+
+from __future__ import annotations
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+
+class DataError(ValueError):
+    """The data, a scheme, a prior or an option is wrong. The message says how to fix it."""
+
+
+class FitError(RuntimeError):
+    """The question has no answer: no maximum, an improper posterior, no closed form."""
+
+
+class FitWarning(UserWarning):
+    """A result was computed, but there is a reason to doubt it."""
+
+
+def warn(message: str) -> None:
+    """Raise a `FitWarning` that points at the user's own line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("lifetest", "functools"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FitWarning, stacklevel=level)
+
+
+def shown(value: object, width: int = 60) -> str:
+    """A user's value as it appears in a message: on one line, and short."""
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):
+        value = value.item()
+    text = " ".join(repr(value).split())
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> DataError:
+    """The error for a name that is not among `choices`, with the nearest one suggested."""
+    by_case = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(str(name)[:100].lower(), by_case, n=1)
+    hint = f" Did you mean {by_case[near[0]]!r}?" if near else ""
+    listed = ", ".join(by_case.values())
+    return DataError(f"Unknown {what} {shown(name)}.{hint} Choose from: {listed}.")

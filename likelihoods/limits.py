@@ -1,0 +1,17 @@
+"""Every limit on the size of an input. docs/files.md lists them for users."""
+
+FILE_BYTES = 200 * 2**20
+WORKBOOK_BYTES = 500 * 2**20  # unpacked
+ROWS = 5_000_000
+COLUMNS = 1_000
+CELLS = 50_000_000
+UNITS = 10**12
+TEXT_LENGTH = 20_000  # of a prior or a scheme
+TEXT_DEPTH = 8
+DRAWS = 10_000_000  # over all chains, counting tuning and thinned-out steps
+CHAINS = 256
+LISTED_UNITS = 10_000_000  # wherever each unit needs a number of its own
+POINTWISE_UNITS = 5_000  # one log-likelihood term a unit, up to here
+POINTWISE_CELLS = 50_000_000  # units times draws
+REPLICATIONS = 10_000_000
+PLANNED_UNITS = 2_000  # exact expectations for progressive schemes
