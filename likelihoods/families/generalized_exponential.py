@@ -1,0 +1,39 @@
+"""The generalized exponential family."""
+
+from __future__ import annotations
+
+import numpy as np
+import pytensor.tensor as pt
+
+from .. import special
+from ..graph import Tensor
+from .shapes import Exponentiated
+
+
+class GeneralizedExponential(Exponentiated):
+    """Generalized exponential lifetime: F(t) = (1 - exp(-t / scale))^shape for t > 0.
+
+    Parameters
+    ----------
+    shape : float, array or tensor
+        Greater than 0. At 1 this is the exponential.
+    scale : float, array or tensor
+        A time, greater than 0.
+    """
+
+    parameters = {"shape": "shape", "scale": "scale"}
+
+    def _power_and_scale(self) -> tuple[Tensor, Tensor]:
+        return self.shape, self.scale
+
+    def _base(self, log_x: Tensor) -> tuple[Tensor, Tensor]:
+        loglog = special.piecewise(
+            log_x, 3.6, lambda w: pt.log(-special.log_gumbel(w)), lambda w: -special.exp(w)
+        )
+        return loglog, -special.exp(log_x) - special.log_gumbel(log_x)
+
+    def _base_inverse(self, log_minus_log: Tensor) -> Tensor:
+        return -special.log_gumbel(log_minus_log)
+
+    def expected_life(self) -> Tensor:
+        return self.scale * (pt.psi(self.shape + 1) + np.euler_gamma)

@@ -1,0 +1,51 @@
+"""The inverse Weibull family."""
+
+from __future__ import annotations
+
+import numpy as np
+import pytensor.tensor as pt
+
+from .. import special
+from ..graph import Tensor
+from ..lifetime import Lifetime
+from .shapes import LogLocationScale
+
+
+class InverseWeibull(Lifetime):
+    """Inverse Weibull (Frechet) lifetime: F(t) = exp(-lam t^-alpha) for t > 0.
+
+    Parameters
+    ----------
+    alpha : float, array or tensor
+        The shape, greater than 0. The mean is infinite unless it exceeds 1.
+    lam : float, array or tensor
+        Greater than 0, in units of time to the power `alpha`.
+    """
+
+    parameters = {"alpha": "shape", "lam": "scale_power"}
+
+    def _z(self, t: Tensor) -> Tensor:
+        return pt.log(self.lam) - self.alpha * pt.log(t)
+
+    def log_density(self, t: Tensor) -> Tensor:
+        return pt.log(self.alpha) - pt.log(t) + self._z(t) + self.log_failure(t)
+
+    def log_survival(self, t: Tensor) -> Tensor:
+        return special.log_gumbel(self._z(t))
+
+    def log_failure(self, t: Tensor) -> Tensor:
+        return -special.exp(self._z(t))
+
+    def time_at(self, log_survival: Tensor) -> Tensor:
+        return pt.exp((pt.log(self.lam) - special.log_gumbel_inverse(log_survival)) / self.alpha)
+
+    def expected_life(self) -> Tensor:
+        exists = self.alpha > 1
+        alpha = pt.switch(exists, self.alpha, 2.0)
+        mean = pt.exp(pt.log(self.lam) / alpha + pt.gammaln(1 - 1 / alpha))
+        return pt.switch(exists, mean, np.inf)
+
+    def _anchor(self, log_time: Tensor) -> tuple[Tensor, Tensor] | None:
+        return self.alpha * log_time, pt.ones_like(log_time)
+
+    _log_shape = staticmethod(LogLocationScale._log_shape)

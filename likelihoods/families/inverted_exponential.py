@@ -1,0 +1,27 @@
+"""The inverted exponential family."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..graph import Tensor
+from .inverse_weibull import InverseWeibull
+
+
+class InvertedExponential(InverseWeibull):
+    """Inverted exponential lifetime: F(t) = exp(-lam / t) for t > 0. Its mean is infinite.
+
+    Parameters
+    ----------
+    lam : float, array or tensor
+        The scale, greater than 0.
+    """
+
+    parameters = {"lam": "scale"}
+    alpha = np.float64(1)
+
+    def _anchor(self, log_time: Tensor) -> None:
+        return None
+
+    def expected_life(self) -> Tensor:
+        return self.lam * np.inf

@@ -1,0 +1,58 @@
+"""The lognormal family."""
+
+from __future__ import annotations
+
+import math
+
+import pytensor.tensor as pt
+
+from .. import special
+from ..graph import Tensor
+from ..lifetime import Lifetime
+
+
+class LogNormal(Lifetime):
+    """Lognormal lifetime: log T is normal.
+
+    Parameters
+    ----------
+    mu : float, array or tensor
+        The mean of log T, which is the log of the median life.
+    sigma : float, array or tensor
+        The standard deviation of log T, greater than 0.
+    """
+
+    name = "lognormal"
+    parameters = {"mu": "log_scale", "sigma": "shape"}
+
+    def _z(self, t: Tensor) -> Tensor:
+        return (pt.log(t) - self.mu) * pt.exp(-pt.log(self.sigma))
+
+    def log_density(self, t: Tensor) -> Tensor:
+        z = self._z(t)
+        return -z * z / 2 - pt.log(t) - pt.log(self.sigma) - special.LOG_SQRT_2PI
+
+    def log_survival(self, t: Tensor) -> Tensor:
+        return special.log_normal_cdf(-self._z(t))
+
+    def log_failure(self, t: Tensor) -> Tensor:
+        return special.log_normal_cdf(self._z(t))
+
+    def time_at(self, log_survival: Tensor) -> Tensor:
+        z = special.piecewise(
+            log_survival,
+            -special.LOG_2,
+            lambda y: pt.erfcinv(2 * pt.exp(y)),
+            lambda y: -pt.erfcinv(-2 * pt.expm1(y)),
+        )
+        return pt.exp(self.mu + self.sigma * math.sqrt(2) * z)
+
+    def expected_life(self) -> Tensor:
+        return pt.exp(self.mu + self.sigma * self.sigma / 2)
+
+    def _anchor(self, log_time: Tensor) -> tuple[Tensor, Tensor]:
+        return log_time, self.sigma
+
+    @staticmethod
+    def _log_shape(spread: float) -> float:
+        return math.log(spread)

@@ -1,0 +1,75 @@
+"""Structure that several families share."""
+
+from __future__ import annotations
+
+import math
+
+import pytensor.tensor as pt
+
+from .. import special
+from ..graph import Tensor
+from ..lifetime import Lifetime
+
+
+class LogLocationScale(Lifetime):
+    """A family in which z = shape * log(t / scale) has one fixed distribution."""
+
+    def _z(self, t: Tensor) -> Tensor:
+        return self.shape * (pt.log(t) - pt.log(self.scale))
+
+    def _log_slope(self, t: Tensor) -> Tensor:
+        """log dz/dt."""
+        return pt.log(self.shape) - pt.log(t)
+
+    def _time(self, z: Tensor) -> Tensor:
+        return pt.exp(pt.log(self.scale) + z / self.shape)
+
+    def _anchor(self, log_time: Tensor) -> tuple[Tensor, Tensor]:
+        return log_time, pt.exp(-pt.log(self.shape))
+
+    @staticmethod
+    def _log_shape(spread: float) -> float:
+        return -math.log(spread)
+
+
+class Exponentiated(Lifetime):
+    """A family with F = G(t / scale)^power, where 1 - G(x) falls like exp(-x)."""
+
+    def _power_and_scale(self) -> tuple[Tensor, Tensor]:
+        raise NotImplementedError
+
+    def _base(self, log_x: Tensor) -> tuple[Tensor, Tensor]:
+        """log(-log G) and log(G' / G) at x."""
+        raise NotImplementedError
+
+    def _base_inverse(self, log_minus_log: Tensor) -> Tensor:
+        """The x at which log(-log G) takes a value."""
+        raise NotImplementedError
+
+    def _loglog_and_ratio(self, t: Tensor) -> tuple[Tensor, Tensor]:
+        """log(-log F) and log(f / F)."""
+        power, scale = self._power_and_scale()
+        loglog, ratio = self._base(pt.log(t) - pt.log(scale))
+        return pt.log(power) + loglog, pt.log(power) - pt.log(scale) + ratio
+
+    def log_density(self, t: Tensor) -> Tensor:
+        loglog, ratio = self._loglog_and_ratio(t)
+        return ratio - special.exp(loglog)
+
+    def log_survival(self, t: Tensor) -> Tensor:
+        return special.log_gumbel(self._loglog_and_ratio(t)[0])
+
+    def log_failure(self, t: Tensor) -> Tensor:
+        return -special.exp(self._loglog_and_ratio(t)[0])
+
+    def time_at(self, log_survival: Tensor) -> Tensor:
+        power, scale = self._power_and_scale()
+        return scale * self._base_inverse(special.log_gumbel_inverse(log_survival) - pt.log(power))
+
+    def _anchor(self, log_time: Tensor) -> tuple[Tensor, Tensor]:
+        typical = special.softplus(pt.log(self._power_and_scale()[0]))
+        return log_time - pt.log(typical), 1 / typical
+
+    @staticmethod
+    def _log_shape(spread: float) -> float:
+        return min(1 / spread - 1, 300.0) if spread < 1 else -math.log(spread)

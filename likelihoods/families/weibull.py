@@ -1,0 +1,38 @@
+"""The Weibull family."""
+
+from __future__ import annotations
+
+import pytensor.tensor as pt
+
+from .. import special
+from ..graph import Tensor
+from .shapes import LogLocationScale
+
+
+class Weibull(LogLocationScale):
+    """Weibull lifetime: S(t) = exp(-(t / scale)^shape) for t > 0.
+
+    Parameters
+    ----------
+    shape : float, array or tensor
+        Greater than 0. The hazard falls below 1 and rises above it.
+    scale : float, array or tensor
+        The time by which 63.2% have failed.
+    """
+
+    parameters = {"shape": "shape", "scale": "scale"}
+
+    def log_density(self, t: Tensor) -> Tensor:
+        return self._log_slope(t) + self._z(t) + self.log_survival(t)
+
+    def log_survival(self, t: Tensor) -> Tensor:
+        return -special.exp(self._z(t))
+
+    def log_failure(self, t: Tensor) -> Tensor:
+        return special.log_gumbel(self._z(t))
+
+    def time_at(self, log_survival: Tensor) -> Tensor:
+        return self._time(pt.log(-log_survival))
+
+    def expected_life(self) -> Tensor:
+        return pt.exp(pt.log(self.scale) + pt.gammaln(1 + 1 / self.shape))
