@@ -1,0 +1,67 @@
+"""The censoring schemes, and building one from its description."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .. import calltext
+from ..errors import DataError, shown, unknown
+from ..removals import LAWS
+from .base import Scheme, check_scheme
+from .hybrid import (
+    Complete,
+    GeneralizedHybridTypeI,
+    GeneralizedHybridTypeII,
+    HybridTypeI,
+    HybridTypeII,
+    TypeI,
+    TypeII,
+    UnifiedHybrid,
+)
+from .progressive import (
+    AdaptiveProgressive,
+    ProgressiveHybrid,
+    ProgressiveTypeI,
+    ProgressiveTypeII,
+    RandomRemovals,
+)
+
+SCHEMES: dict[str, type[Scheme]] = {
+    scheme.__name__: scheme
+    for scheme in (
+        Complete,
+        TypeI,
+        TypeII,
+        HybridTypeI,
+        HybridTypeII,
+        GeneralizedHybridTypeI,
+        GeneralizedHybridTypeII,
+        UnifiedHybrid,
+        ProgressiveTypeI,
+        ProgressiveTypeII,
+        ProgressiveHybrid,
+        AdaptiveProgressive,
+        RandomRemovals,
+    )
+}
+_EXAMPLE = "HybridTypeI(n=20, r=13, T=150)"
+
+
+def as_scheme(scheme: object, *, limited: bool = True) -> Scheme:
+    """A scheme as it is, or from text such as its own repr."""
+    if not isinstance(scheme, str):
+        return check_scheme(scheme)
+    call = calltext.parse(scheme, _EXAMPLE, limited=limited)
+    if not isinstance(call, calltext.Call):
+        raise DataError(f"{shown(scheme)} is not a scheme. Write one such as {_EXAMPLE}.")
+    return _build(call, "scheme", SCHEMES)
+
+
+def _build(call: calltext.Call, what: str, known: dict[str, Any]) -> Any:
+    if call.name not in known:
+        raise unknown(what, call.name, known)
+    arguments = call.bind(known[call.name])
+    if isinstance(arguments.get("law"), calltext.Call):
+        laws = {law.__name__: law for law in LAWS.values()}
+        arguments["law"] = _build(arguments["law"], "removal law", laws)
+    return known[call.name](**arguments)

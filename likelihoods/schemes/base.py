@@ -1,0 +1,145 @@
+"""What every censoring scheme has in common."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks, limits
+from ..checks import Array, Seed
+from ..errors import DataError
+from ..sample import Sample, check_listable
+
+if TYPE_CHECKING:
+    from ..lifetime import Lifetime
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Scheme:
+    """The plan of a life test: how many units start, when units leave, and when it stops.
+
+    A test also ends when no unit is left on it. A failure exactly at a time limit is observed.
+    Units that tie with the failure that stops the test are censored there.
+
+    Attributes
+    ----------
+    n : int
+        The number of units put on test.
+    """
+
+    n: int
+
+    def __post_init__(self) -> None:
+        self._set(n=checks.whole("n", self.n, 1, limits.UNITS))
+
+    def _set(self, **values: Any) -> None:
+        vars(self).update(values)
+
+    def observe(self, failures: ArrayLike) -> Sample:
+        """The sample that a real test under this scheme recorded.
+
+        Parameters
+        ----------
+        failures : array_like
+            The observed failure times. The scheme supplies the censored units.
+
+        Raises
+        ------
+        DataError
+            If the scheme cannot have produced these failures.
+        """
+        return self._observe(np.sort(failure_times("failures", failures)))
+
+    def censor(self, lifetimes: ArrayLike | Sample, seed: Seed = None) -> Sample:
+        """The sample that this scheme would have recorded, given every unit's lifetime.
+
+        Parameters
+        ----------
+        lifetimes : array_like or Sample
+            Complete data on `n` units.
+        seed : int, optional
+            For the choice of units to withdraw.
+        """
+        if isinstance(lifetimes, Sample):
+            if not lifetimes._complete:
+                raise DataError(
+                    "censor needs every unit's failure time, and this sample is already "
+                    "censored or truncated. For the record of a real test, use observe."
+                )
+            lifetimes = lifetimes.failures
+        times = failure_times("lifetimes", lifetimes)
+        if times.size != self.n:
+            raise DataError(
+                f"{self!r} needs {self.n} lifetimes, not {times.size}. If these are the "
+                "failures that a test recorded, use observe."
+            )
+        return self._censor(np.sort(times), checks.generator(seed))
+
+    def simulate(self, lifetime: Lifetime, seed: Seed = None) -> Sample:
+        """Run the test once on units with the given lifetime distribution.
+
+        Parameters
+        ----------
+        lifetime : Lifetime
+        seed : int, optional
+        """
+        from ..lifetime import single
+
+        return self._simulate(single(lifetime), checks.generator(seed))
+
+    def _simulate(self, lifetime: Lifetime, rng: np.random.Generator) -> Sample:
+        check_listable(self.n, "Simulate a smaller test.")
+        return self._censor(np.sort(lifetime._time_at(-rng.standard_exponential(self.n))), rng)
+
+    def _observe(self, failures: Array) -> Sample:
+        raise NotImplementedError
+
+    def _censor(self, lifetimes: Array, rng: np.random.Generator) -> Sample:
+        raise NotImplementedError
+
+    def _running(self, sample: Sample) -> int:
+        """The number of units that were still on test when it stopped."""
+        return int(sample.count[-1]) if sample.upper[-1] == np.inf else 0
+
+    def _record(self, lower: Array, upper: Array, count: Array) -> Sample:
+        if not np.isfinite(lower[-1]):
+            raise DataError(
+                "A simulated lifetime is too long for floating point. Use a lifetime with a "
+                "lighter tail, or a scheme with a time limit."
+            )
+        return Sample._of(lower, upper, count, np.full(lower.size, np.nan), self)
+
+    def _refuse(self, problem: str) -> DataError:
+        return DataError(
+            f"{self!r} cannot have produced these data: {problem}. Check the times and the "
+            "scheme; to apply a scheme to complete data, use censor."
+        )
+
+    def _arguments(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def __repr__(self) -> str:
+        def text(value: Any) -> str:
+            if isinstance(value, tuple):
+                return f"[{', '.join(map(text, value))}]"
+            return checks.number_text(value) if isinstance(value, float) else repr(value)
+
+        given = (f"{name}={text(v)}" for name, v in self._arguments().items() if v is not None)
+        return f"{type(self).__name__}({', '.join(given)})"
+
+
+def failure_times(name: str, values: Any) -> Array:
+    """Finite times. They may be negative, as a negative threshold produces them."""
+    return checks.finite(name, checks.vector(name, values))
+
+
+def check_scheme(scheme: object) -> Scheme:
+    """Refuse anything but a scheme."""
+    if not isinstance(scheme, Scheme):
+        raise DataError(
+            f"Expected a scheme, such as lt.TypeII(n=20, r=10), not {type(scheme).__name__}."
+        )
+    return scheme

@@ -1,0 +1,274 @@
+"""Schemes that withdraw nobody before the end. All are one stopping rule."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..errors import DataError
+from ..sample import Sample, check_listable
+from .base import Scheme
+
+if TYPE_CHECKING:
+    from ..lifetime import Lifetime
+
+
+class Rule(NamedTuple):
+    """Stop at max(X(k), min(max(X(r), T1), T2)), where X(0) is minus infinity."""
+
+    k: int = 0
+    r: int = 0
+    T1: float = -math.inf
+    T2: float = math.inf
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Hybrid(Scheme):
+    """A scheme that is a special case of `Rule`."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = self._arguments()
+        for name in ("k", "r"):
+            if name in given:
+                self._set(**{name: checks.whole(name, given[name], 1, self.n)})
+        for name in ("T", "T1", "T2"):
+            if name in given:
+                self._set(**{name: checks.number(name, given[name], positive=True)})
+        for low, high in (("k", "r"), ("T1", "T2")):
+            if low in given and given[low] > given[high]:
+                raise DataError(
+                    f"{low} = {given[low]} is greater than {high} = {given[high]}. Swap them."
+                )
+
+    @property
+    def _rule(self) -> Rule:
+        raise NotImplementedError
+
+    def _stop(self, times: Array) -> tuple[int, float]:
+        """The number of failures and the stopping time, if no unit fails but at `times`."""
+        k, r, early, late = self._rule
+
+        def order(i: int) -> float:
+            return -math.inf if i == 0 else float(times[i - 1]) if i <= times.size else math.inf
+
+        by_early, by_late = times.searchsorted((early, late), side="right").tolist()
+        failures = max(k, min(max(r, by_early), by_late if late < math.inf else self.n))
+        return failures, min(max(order(k), min(max(order(r), early), late)), order(self.n))
+
+    def _observe(self, failures: Array) -> Sample:
+        if failures.size > self.n:
+            raise self._refuse(f"there are {failures.size} failures among {self.n} units")
+        seen, stop = self._stop(failures)
+        if seen > failures.size:
+            raise self._refuse(f"it runs to at least {seen} failures, not {failures.size}")
+        if seen < failures.size:
+            raise self._refuse(
+                f"it stops at {stop:g} with {seen} failures, before the one at {failures[seen]:g}"
+            )
+        return self._sample(failures, seen, stop)
+
+    def _censor(self, lifetimes: Array, rng: np.random.Generator) -> Sample:
+        return self._sample(lifetimes, *self._stop(lifetimes))
+
+    def _simulate(self, lifetime: Lifetime, rng: np.random.Generator) -> Sample:
+        # Failures are drawn in order, and only as far as the test goes, so n can be vast.
+        spacings = np.empty(0)
+        while True:
+            size = min(self.n, max(64, 4 * spacings.size))
+            check_listable(size // 4, "Simulate a test with fewer failures.")
+            left = self.n - np.arange(spacings.size, size)
+            spacings = np.concatenate([spacings, rng.standard_exponential(left.size) / left])
+            times = lifetime._time_at(-spacings.cumsum())
+            seen, stop = self._stop(times)
+            if size == self.n or seen < size:
+                return self._sample(times, seen, stop)
+
+    def _sample(self, times: Array, seen: int, stop: float) -> Sample:
+        rows = seen + (seen < self.n)
+        lower, count = np.empty(rows), np.ones(rows, dtype=np.int64)
+        lower[:seen] = times[:seen]
+        upper = lower.copy()
+        if seen < self.n:
+            lower[-1], upper[-1], count[-1] = stop, np.inf, self.n - seen
+        return self._record(lower, upper, count)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Complete(Hybrid):
+    """Run until every unit has failed.
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    """
+
+    @property
+    def _rule(self) -> Rule:
+        return Rule(r=self.n)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class TypeI(Hybrid):
+    """Stop at the time T.
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    T : float
+        The time limit.
+    """
+
+    T: float
+
+    @property
+    def _rule(self) -> Rule:
+        return Rule(r=self.n, T2=self.T)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class TypeII(Hybrid):
+    """Stop at the r-th failure.
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    r : int
+        The number of failures aimed at.
+    """
+
+    r: int
+
+    @property
+    def _rule(self) -> Rule:
+        return Rule(r=self.r)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class HybridTypeI(Hybrid):
+    """Stop at the r-th failure or at T, whichever is first: min(X(r), T).
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    r : int
+        The number of failures aimed at.
+    T : float
+        The time limit.
+    """
+
+    r: int
+    T: float
+
+    @property
+    def _rule(self) -> Rule:
+        return Rule(r=self.r, T2=self.T)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class HybridTypeII(Hybrid):
+    """Stop at the r-th failure or at T, whichever is last: max(X(r), T).
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    r : int
+        The number of failures aimed at.
+    T : float
+        The time limit.
+    """
+
+    r: int
+    T: float
+
+    @property
+    def _rule(self) -> Rule:
+        return Rule(r=self.r, T1=self.T)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class GeneralizedHybridTypeI(Hybrid):
+    """Hybrid Type-I with at least k failures: stop at max(X(k), min(X(r), T)).
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    k : int
+        The fewest failures that the test will accept, at most `r`.
+    r : int
+        The number of failures aimed at.
+    T : float
+        The time limit.
+    """
+
+    k: int
+    r: int
+    T: float
+
+    @property
+    def _rule(self) -> Rule:
+        return Rule(k=self.k, r=self.r, T2=self.T)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class GeneralizedHybridTypeII(Hybrid):
+    """Hybrid Type-II that is over by T2: stop at min(max(X(r), T1), T2).
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    r : int
+        The number of failures aimed at.
+    T1 : float
+        The earliest time at which to stop.
+    T2 : float
+        The later time limit, at least `T1`.
+    """
+
+    r: int
+    T1: float
+    T2: float
+
+    @property
+    def _rule(self) -> Rule:
+        return Rule(r=self.r, T1=self.T1, T2=self.T2)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class UnifiedHybrid(Hybrid):
+    """Stop at max(X(k), min(max(X(r), T1), T2)).
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    k : int
+        The fewest failures that the test will accept, at most `r`.
+    r : int
+        The number of failures aimed at.
+    T1 : float
+        The earliest time at which to stop.
+    T2 : float
+        The later time limit, at least `T1`.
+    """
+
+    k: int
+    r: int
+    T1: float
+    T2: float
+
+    @property
+    def _rule(self) -> Rule:
+        return Rule(self.k, self.r, self.T1, self.T2)

@@ -1,0 +1,243 @@
+"""Schemes that withdraw units along the way."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks, limits
+from ..checks import Array
+from ..errors import DataError, shown
+from ..removals import RemovalLaw
+from ..sample import Sample
+from . import events
+from .base import Scheme, failure_times
+from .events import Plan
+
+
+def _counts(removals: Any) -> tuple[int, ...]:
+    values = checks.vector("removals", removals).tolist()
+    return tuple(checks.whole(f"removals[{i}]", x, 0, limits.UNITS) for i, x in enumerate(values))
+
+
+def removals_of(sample: Sample) -> Array:
+    """The number of units withdrawn at each failure of a progressive Type-II sample."""
+    if not isinstance(sample.scheme, (ProgressiveTypeII, RandomRemovals)):
+        raise DataError(
+            "This needs the removals of a progressive Type-II test. Build the sample with "
+            "lt.RandomRemovals(n, m).observe(failures, removals)."
+        )
+    alive = sample.upper == np.inf
+    return np.add.reduceat(sample.count * alive, np.flatnonzero(~alive))
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Progressive(Scheme):
+    """A scheme that is run by `events.run`."""
+
+    def _plan(self, rng: np.random.Generator | None) -> Plan:
+        raise NotImplementedError
+
+    def _observe(self, failures: Array) -> Sample:
+        return self._replay(self._plan(None), failures)
+
+    def _replay(self, plan: Plan, failures: Array) -> Sample:
+        source = events.Recorded(failures)
+        lower, upper, count = events.run(plan, source)
+        if lower[-1] == np.inf:
+            raise self._refuse(f"it runs to {plan.m} failures, not {failures.size}")
+        if source.used < failures.size:
+            raise self._refuse(
+                f"it stops at {lower[-1]:g} with {source.used} failures, before the one at "
+                f"{failures[source.used]:g}"
+            )
+        return self._record(lower, upper, count)
+
+    def _censor(self, lifetimes: Array, rng: np.random.Generator) -> Sample:
+        return self._record(*events.run(self._plan(rng), events.Pool(lifetimes, rng)))
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class ProgressiveTypeI(Progressive):
+    """Withdraw units at fixed times, and stop at the last of them.
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    times : sequence of float
+        Increasing times.
+    removals : sequence of int
+        One entry fewer than `times`: the rest leave at the end. If fewer units remain than
+        planned, they all leave.
+    """
+
+    times: Sequence[float]
+    removals: Sequence[int]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        times = tuple(failure_times("times", self.times).tolist())
+        if not times or any(a >= b for a, b in itertools.pairwise((0, *times))):
+            raise DataError(f"times must be positive and increasing, not {shown(self.times)}.")
+        self._set(times=times, removals=_counts(self.removals))
+        if len(self.removals) != len(times) - 1:
+            raise DataError(
+                f"removals needs {len(times) - 1} entries, one fewer than times, not "
+                f"{len(self.removals)}. The units that remain all leave at the last time."
+            )
+        if sum(self.removals) > self.n:
+            raise DataError(
+                f"The removals add up to {sum(self.removals)}, more than n = {self.n}. "
+                "Withdraw fewer units."
+            )
+
+    def _plan(self, rng: np.random.Generator | None) -> Plan:
+        return Plan(self.n, self.n, lambda *_: 0, self.times, self.removals)
+
+    def _running(self, sample: Sample) -> int:
+        return super()._running(sample) if sample.lower[-1] == self.times[-1] else 0
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class PlannedRemovals(Progressive):
+    """A scheme with a number of units to withdraw at each failure."""
+
+    removals: Sequence[int]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(removals=_counts(self.removals))
+        if self.m + sum(self.removals) != self.n:
+            raise DataError(
+                f"{self.m} failures and {sum(self.removals)} removals make "
+                f"{self.m + sum(self.removals)} units, not n = {self.n}. Give one entry for each "
+                "failure, the last being the units left at the end."
+            )
+        if "T" in vars(self):
+            self._set(T=checks.number("T", vars(self)["T"], positive=True))
+
+    @property
+    def m(self) -> int:
+        """The number of failures planned."""
+        return len(self.removals)
+
+    def _plan(self, rng: np.random.Generator | None) -> Plan:
+        return Plan(self.n, self.m, lambda i, *_: self.removals[i])
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class ProgressiveTypeII(PlannedRemovals):
+    """Withdraw a planned number of units at each failure, and stop at the m-th.
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    removals : sequence of int
+        One entry for each of the m failures, with m + sum(removals) = n.
+    """
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class ProgressiveHybrid(PlannedRemovals):
+    """Progressive Type-II that stops at T if the m-th failure has not come by then.
+
+    Parameters
+    ----------
+    n, removals
+        As in `ProgressiveTypeII`.
+    T : float
+        The time limit.
+    """
+
+    T: float
+
+    def _plan(self, rng: np.random.Generator | None) -> Plan:
+        return super()._plan(rng)._replace(times=(self.T,))
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class AdaptiveProgressive(PlannedRemovals):
+    """Progressive Type-II that stops withdrawing after T, so as to reach m failures sooner.
+
+    Parameters
+    ----------
+    n, removals
+        As in `ProgressiveTypeII`.
+    T : float
+        Failures after it remove nobody, but for the m-th, at which the rest leave.
+    """
+
+    T: float
+
+    def _plan(self, rng: np.random.Generator | None) -> Plan:
+        return Plan(self.n, self.m, lambda i, time, _: self.removals[i] if time <= self.T else 0)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class RandomRemovals(Progressive):
+    """Progressive Type-II in which a random number of units leaves at each failure.
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    m : int
+        The number of failures at which the test stops.
+    law : BetaBinomial or Binomial, optional
+        Needed to simulate or censor, but not to observe.
+    """
+
+    m: int
+    law: RemovalLaw | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(m=checks.whole("m", self.m, 1, self.n))
+        if self.law is not None and not isinstance(self.law, RemovalLaw):
+            raise DataError(
+                f"law must be lt.BetaBinomial(xi, zeta) or lt.Binomial(p), not {shown(self.law)}."
+            )
+
+    def observe(self, failures: ArrayLike, removals: ArrayLike | None = None) -> Sample:
+        """The sample that a real test recorded.
+
+        Parameters
+        ----------
+        failures : array_like
+            The m failure times, in order.
+        removals : array_like
+            The number of units that left at each failure.
+        """
+        if removals is None:
+            raise DataError(
+                "Random removals are part of the data. Give them too: observe(failures, "
+                "removals), or a column called removed."
+            )
+        times, counts = failure_times("failures", failures), _counts(removals)
+        if len(counts) != self.m or self.m + sum(counts) != self.n:
+            raise self._refuse(
+                f"it needs {self.m} removals that add up to {self.n - self.m}, not {len(counts)} "
+                f"that add up to {sum(counts)}"
+            )
+        if (np.diff(times) < 0).any():
+            raise self._refuse("the failures are not in order, so the removals are not either")
+        return self._replay(Plan(self.n, self.m, lambda i, *_: counts[i]), times)
+
+    def _required_law(self) -> RemovalLaw:
+        if self.law is None:
+            raise DataError(
+                "This needs the law of the removals, as in "
+                f"RandomRemovals({self.n}, {self.m}, lt.BetaBinomial(xi=1, zeta=3))."
+            )
+        return self.law
+
+    def _plan(self, rng: np.random.Generator | None) -> Plan:
+        law, draws = self._required_law(), checks.generator(rng)
+        return Plan(self.n, self.m, lambda i, _, left: law._draw(left - (self.m - i - 1), draws))
