@@ -1,0 +1,74 @@
+"""The data sets that come with the package."""
+
+from __future__ import annotations
+
+import tomllib
+from importlib import resources
+from typing import TYPE_CHECKING, Any
+
+from ..likelihoods.errors import unknown
+from ..likelihoods.sample import Sample
+from ..likelihoods.schemes import as_scheme
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_RECORDS: dict[str, dict[str, Any]] = tomllib.loads(
+    resources.files(__package__).joinpath("datasets.toml").read_text(encoding="utf-8")
+)
+DATASET_NAMES: tuple[str, ...] = tuple(_RECORDS)
+
+
+def load_dataset(name: str) -> Sample:
+    """One of the bundled data sets, with its censoring scheme.
+
+    Parameters
+    ----------
+    name : str
+        A name in the index of `datasets`.
+
+    Returns
+    -------
+    Sample
+
+    Examples
+    --------
+    >>> bain = lt.load_dataset("bain")
+    >>> bain.scheme, bain.stop_time
+    (HybridTypeI(n=20, r=13, T=150), 138.0)
+    """
+    if not isinstance(name, str) or name not in _RECORDS:
+        raise unknown("data set", name, _RECORDS)
+    record = _RECORDS[name]
+    sample = as_scheme(record["scheme"]).observe(record["failures"])
+    source = f"Data set {name}, in {record['unit']}. {record['source']}"
+    return Sample._of(*sample._rows, sample.scheme, source)
+
+
+def datasets() -> pd.DataFrame:
+    """The bundled data sets.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by name, with the columns units, failures, time_unit, description and source.
+
+    Examples
+    --------
+    >>> int(lt.datasets().loc["guinea_pigs", "units"])
+    72
+    """
+    import pandas as pd
+
+    rows = [
+        {
+            "name": name,
+            "units": as_scheme(record["scheme"]).n,
+            "failures": len(record["failures"]),
+            "time_unit": record["unit"],
+            "description": record["description"],
+            "source": record["source"],
+        }
+        for name, record in _RECORDS.items()
+    ]
+    return pd.DataFrame(rows).set_index("name")
