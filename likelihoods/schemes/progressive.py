@@ -21,8 +21,11 @@ from .events import Plan
 
 
 def _counts(removals: Any) -> tuple[int, ...]:
-    values = checks.vector("removals", removals).tolist()
-    return tuple(checks.whole(f"removals[{i}]", x, 0, limits.UNITS) for i, x in enumerate(values))
+    values = checks.vector("removals", removals)
+    valid = (values >= 0) & (values <= limits.UNITS) & (values == np.floor(values))
+    for i in np.flatnonzero(~valid)[:1]:
+        checks.whole(f"removals[{i}]", values[i], 0, limits.UNITS)  # raises
+    return tuple(values.astype(np.int64).tolist())
 
 
 def removals_of(sample: Sample) -> Array:
