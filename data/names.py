@@ -1,0 +1,138 @@
+"""What the usual column names mean."""
+
+from __future__ import annotations
+
+import functools
+import re
+import unicodedata
+
+
+def _keys(listing: str) -> frozenset[str]:
+    return frozenset(name.replace("_", "") for name in listing.split())
+
+
+UNITS = _keys("""
+    h hr hrs hour hours s sec secs second seconds ms min mins minute minutes d day days wk week
+    weeks month months y yr yrs year years cycle cycles kcycles km kilometers kilometres mi mile
+    miles rev revs revolutions
+""")
+
+# A usual name always has its role. A possible one has it only when no column has a usual name.
+FAILURE_LIST = _keys("failures failure_times failure_time failure failed fail_time fail_times")
+CENSORED_LIST = _keys("""
+    right_censored censored suspensions suspension suspended survivors right_censored_times
+    censored_times censored_time censoring_times censoring_time censor_time censor_times
+    suspension_times suspension_time
+""")
+FAILURE_TALLY = _keys("""
+    failures events deaths n_event n_events n_failed n_failures number_failed number_of_failures
+    num_failures num_failed failure_count failures_count failed_count no_of_failures
+""")
+CENSORED_TALLY = _keys("""
+    suspensions survivors n_censor n_censored number_censored number_of_censored num_censored
+    number_of_right_censored number_of_suspensions number_suspended censored_count
+    right_censored_count suspension_count n_suspended
+""")
+ONE_FAILS = _keys("""
+    status event failed failure fail dead death died observed event_observed delta e is_failed
+    is_failure has_failed fustat event_status failure_status event_indicator failure_indicator
+    failure_flag fail_flag event_flag uncensored broken ausfall ausgefallen
+""")
+ONE_SURVIVES = _keys("""
+    censored suspended is_censored is_suspended right_censored suspension survived survivor alive
+    running still_running working runout zensiert
+""")
+_EITHER = _keys("""
+    censor cens cnsr censoring censor_code censoring_code censor_flag censoring_indicator
+    censor_indicator censoring_status censor_status censored_flag censoring_type censor_type
+    state_f_or_s f_or_s f_s
+""")
+USUAL = {
+    "time": _keys("""
+        time times life lives lifetime lifetimes duration durations ttf time_to_failure
+        failure_time failure_times fail_time event_time event_times time_to_event survival_time
+        futime exit exit_time exit_age hours hrs h cycles cycles_to_failure hours_to_failure miles
+        mileage km kilometers kilometres distance days minutes seconds operating_hours run_time
+        state_end_time time_to_f_or_s zeit lebensdauer laufzeit stunden temps duree tiempo tempo
+    """),
+    "status": ONE_FAILS - {"e", "delta"} | ONE_SURVIVES | _EITHER,
+    "count": _keys("""
+        count counts freq frequency frequencies quantity qty number_of_events number_of_units
+        number_in_state n_units num_units unit_count no_of_units weights anzahl
+    """),
+    "lower": _keys("""
+        lower left start xl lower_bound lower_limit lower_time time_lower left_time time_left
+        start_time time_start tstart interval_start time1 t_lower begin lower_end left_endpoint
+    """),
+    "upper": _keys("""
+        upper right end stop xr upper_bound upper_limit upper_time time_upper right_time time_right
+        end_time time_end stop_time tstop interval_end time2 t_upper upper_end right_endpoint
+    """),
+    "entry": _keys("""
+        entry entry_time entry_age age_at_entry tl truncation truncation_time left_truncation
+        left_truncation_time enter delayed_entry
+    """),
+    "removed": _keys("removed removals removal withdrawn withdrawals number_removed n_removed"),
+}
+POSSIBLE = {
+    "time": _keys("x t xi ti age week weeks month months years hour day cycle failures"),
+    "status": _keys("c e d delta state result outcome category type code condition zustand etat"),
+    "count": _keys("n units"),
+    "lower": _keys("l from low lo lb"),
+    "upper": _keys("r u to high hi ub"),
+    "entry": _keys(""),
+    "removed": _keys("r ri"),
+}
+# These also head (entry, exit] records and calendar times, so they alone do not prove intervals.
+SPAN_ENDS = _keys("end stop end_time time_end stop_time tstop time2 to")
+TIME_WORDS = (USUAL["time"] | _keys("age months weeks years")) - {"h", "exit"}
+# Words that mark a label or a test condition, which says nothing about censoring.
+LABEL_WORDS = _keys("""
+    id ids serial sn unit item specimen sample subject patient part device component index row
+    rownames unnamed obs no nr i order rank name label batch lot group plant site location line rig
+    station machine supplier vendor manufacturer model design material operator technician shift
+    temp temperature voltage volts kv stress load pressure humidity speed hz sex gender treatment
+    trt rx arm dose date year note notes comment comments remark remarks description
+""")
+_TIMED = USUAL["time"] | USUAL["lower"] | USUAL["upper"] | CENSORED_LIST - ONE_SURVIVES
+_ALL_USUAL = frozenset().union(*USUAL.values(), FAILURE_TALLY, CENSORED_TALLY, CENSORED_LIST)
+_ALL_POSSIBLE = frozenset().union(*POSSIBLE.values())
+
+
+@functools.lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    """A name's words in lower case, without accents, bracketed remarks or pandas' ".1"."""
+    name = re.sub(r"\.\d+$", "", name[:200])
+    name = re.sub(r"\([^()]*\)|\[[^][]*\]", " ", name).strip() or name
+    name = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)).casefold()
+    return tuple(re.findall(r"[^\W_]+", "".join(c for c in name if not unicodedata.combining(c))))
+
+
+def key(name: str) -> str:
+    """The form in which a name is looked up: "Time (h)", "time_h" and "TIME" are all "time"."""
+    parts = words(name)
+    whole = "".join(parts)
+    if whole == "frequency" and "hz" in name.lower():
+        return "hz"
+    if len(parts) > 1 and parts[-1] in UNITS and whole not in _ALL_USUAL:
+        stem = "".join(parts[:-1]).removesuffix("in")
+        if stem in _TIMED or stem in USUAL["entry"] or stem in ("t", "x", "age", "failures"):
+            return stem
+    return whole
+
+
+def weight(name: str) -> int:
+    """How strongly a cell suggests that its row is a header."""
+    found = key(name)
+    return 2 if found in _ALL_USUAL else int(found in _ALL_POSSIBLE)
+
+
+def heads_times(name: str) -> bool:
+    """Whether a column of this name holds times."""
+    return key(name) in _TIMED or key(name) in POSSIBLE["time"]
+
+
+def is_label(name: str, *, wholly: bool = False) -> bool:
+    """Whether a name, or any word of it, identifies units or their test conditions."""
+    found = [word in LABEL_WORDS for word in words(name)]
+    return key(name) == "hz" or name == "#" or (any(found) and (all(found) or not wholly))

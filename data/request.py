@@ -1,0 +1,99 @@
+"""The caller's options, checked and put into one form whether they came as text or not."""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+from typing import Any
+
+import numpy as np
+
+from ..likelihoods.errors import DataError, shown
+
+ROLES = (
+    "time", "status", "count", "lower", "upper", "entry", "removed", "failure_times",
+    "censored_times",
+)  # fmt: skip
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_DECIMALS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """How to read one source. `columns` maps each role that the caller named to its column."""
+
+    columns: dict[str, str]
+    ignore: tuple[str, ...]
+    failed: tuple[str, ...]
+    censored: tuple[str, ...]
+    sheet: str | int | None
+    first_line: int | None
+    last_line: int | None
+    decimal: str | None
+    delimiter: str | None
+    encoding: str | None
+
+    def refuse(self, kind: str, *options: str) -> None:
+        """Refuse options that would have no effect on this kind of source."""
+        for option in options:
+            if getattr(self, option) is not None:
+                raise DataError(f"{option}= does not apply to {kind}. Leave it out.")
+
+
+def checked_request(**options: Any) -> Request:
+    """A `Request` from the keywords of `read`."""
+    given = {name: value for name, value in options.items() if value is not None}
+    lists = {name: _texts(name, given.pop(name, ())) for name in ("ignore", "failed", "censored")}
+    text = {name: _text(name, value) for name, value in given.items()}
+    first, last = (_line(name, text.get(name)) for name in ("first_line", "last_line"))
+    if first and last and last < first:
+        raise DataError(f"last_line={last} is before first_line={first}. Swap them.")
+    decimal, delimiter = text.get("decimal"), text.get("delimiter")
+    if decimal is not None and decimal not in _DECIMALS:
+        raise DataError(f"decimal= must be '.' or ',', not {shown(decimal)}.")
+    if delimiter is not None:
+        delimiter = _DELIMITERS.get(delimiter.lower(), delimiter)
+        if len(delimiter) != 1 or delimiter in '"\r\n\0.+-' or delimiter.isalnum():
+            raise DataError(
+                f"delimiter= must be one mark such as ';', or 'tab' or 'space', not "
+                f"{shown(delimiter)}."
+            )
+    sheet = given.get("sheet")
+    return Request(
+        columns={role: text[role] for role in ROLES if role in text},
+        sheet=int(sheet) if isinstance(sheet, numbers.Integral) else text.get("sheet"),
+        first_line=first,
+        last_line=last,
+        decimal=_DECIMALS.get(decimal or ""),
+        delimiter=delimiter,
+        encoding=text.get("encoding"),
+        **lists,
+    )
+
+
+def position(text: str, size: int) -> int | None:
+    """The index that a number from 1 to `size` stands for, or None."""
+    text = text.strip()
+    return int(text) - 1 if text.isdecimal() and len(text) < 10 and 0 < int(text) <= size else None
+
+
+def _text(name: str, value: Any) -> str:
+    if isinstance(value, numbers.Integral) and abs(int(value)) > 10**18:
+        raise DataError(f"{name}= is too large a number.")
+    if not isinstance(value, (str, numbers.Real, np.bool_)):
+        raise DataError(f"{name}= must be a name or a number, not {type(value).__name__}.")
+    return str(value)
+
+
+def _texts(name: str, values: Any) -> tuple[str, ...]:
+    many = isinstance(values, (list, tuple, set, frozenset, range))
+    return tuple(_text(name, value) for value in (values if many else [values]))
+
+
+def _line(name: str, text: str | None) -> int | None:
+    if text is None:
+        return None
+    index = position(text, 10**9)
+    if index is None:
+        raise DataError(f"{name}= must be a line number, from 1 up, not {shown(text)}.")
+    return index + 1
