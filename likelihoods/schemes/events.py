@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import array
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -66,7 +67,7 @@ def run(plan: Plan, source: Recorded) -> tuple[Array, Array, Array]:
 
     If the source runs out of failures too soon, the last row's time is infinite.
     """
-    rows: list[tuple[float, float, int]] = []
+    rows = array.array("d")  # a tuple for each row would take six times the memory
     left, failures, stage = plan.n, 0, 0
     while left:
         time = source.next_failure()
@@ -78,15 +79,15 @@ def run(plan: Plan, source: Recorded) -> tuple[Array, Array, Array]:
             leaving = left
         else:
             source.fail()
-            rows.append((time, time, 1))
+            rows.extend((time, time, 1))
             left -= 1
             leaving = left if failures + 1 == plan.m else plan.at_failure(failures, time, left)
             failures += 1
         leaving = min(leaving, left)
         if leaving:
-            rows.append((time, math.inf, leaving))
+            rows.extend((time, math.inf, leaving))
             left -= leaving
             if left:
                 source.withdraw(leaving)
-    lower, upper, count = zip(*rows)
-    return np.array(lower), np.array(upper), np.array(count, dtype=np.int64)
+    lower, upper, count = np.frombuffer(rows).reshape(-1, 3).T.copy()
+    return lower, upper, count.astype(np.int64)
