@@ -36,7 +36,7 @@ _MARKS = (
 )
 _ALIGNED = "  "  # columns set apart by two spaces or more, so that a cell may hold one
 _SINGLE = "\x1f"  # a delimiter that never occurs, for a single column
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_CONTROLS = "".join(map(chr, [*range(9), *range(14, 32)]))
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 
 
@@ -79,7 +79,7 @@ def _as_utf8(content: bytes | str, encoding: str | None, origin: str) -> tuple[b
             content = content.decode("cp1252", errors="replace")
             notes.append("took the text to be Windows-1252")
     text = content.rstrip("\x1a\0")
-    if _CONTROL.search(text):
+    if any(control in text for control in _CONTROLS):
         raise DataError(
             f"Cannot read {origin}: it is not text. Save it as CSV or .xlsx or, if it is text "
             "after all, give encoding=."

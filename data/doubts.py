@@ -10,16 +10,23 @@ import numpy as np
 
 from ..likelihoods.checks import Array
 from ..likelihoods.errors import DataError, shown
+from ..likelihoods.sample import Sample
 from . import names
 from .request import Request
 from .roles import Roles
-from .status import SURPYVAL, WORDS, codes, looks_like_status
+from .status import FAILED, INTERVAL, LEFT, SURPYVAL, WORDS, codes, looks_like_status
 from .table import TEXT, Column, Table
 
-_STATUS = re.compile(r"[cz]ens|cnsr|susp|fail|surviv|status|state\b|event|dead|death|alive|outcome")
+_STATUS = re.compile(
+    r"[cz]ens|cnsr|susp|fail|surviv|status|state\b|event|dead|death|alive|outcome|cause|reason|"
+    r"\bmode\b"
+)
+_SURVIVOR_REMARK = re.compile(
+    r"censor|suspen|surviv|running|not?fail|stopped|terminat|endoftest|testend|withdr|removed|intact"
+)
 _COUNT = re.compile(
     r"count(s|er)?\b|freq|\bqty|quant|weight|multipl|\b(number|num|no|n) of\b|^n\b|^num(ber)?$|"
-    r"\bunits\b|\bitems\b|pieces|\bpcs\b|\bwt\b|anzahl|stuck|menge|nombre|cantidad|at risk"
+    r"\bunits\b|\bitems\b|pieces|\bpcs\b|^wt$|^total$|anzahl|stuck|menge|nombre|cantidad"
 )
 _ENTRY = re.compile(r"entry|enter|entrance|trunc|\bstart|begin|initial|install|eintritt|^t0$|prior")
 _REMOVED = re.compile(r"remov|withdr|dropout|dropped|\blost\b")
@@ -49,6 +56,7 @@ def check_unused(table: Table, roles: Roles, free: Sequence[Column], request: Re
             (unused.right_truncation, "gives right truncation, which is not supported", None),
             (unused.mixed_units, "gives the times different units", None),
             (unused.other_censoring, "marks failures that need lower and upper ends", None),
+            (unused.at_risk, "implies survivors, which need rows of their own", None),
             (unused.entry, "gives the ages at which observation began", "entry"),
             (unused.interval_end, "gives one end of the intervals in which units failed", side),
             (unused.removals, "gives the numbers of units withdrawn", "removed"),
@@ -87,7 +95,14 @@ class _Unused:
         return "unit" in self.name and len(self.values) > 1 and self.values <= names.UNITS
 
     def other_censoring(self) -> bool:
+        kinds = {WORDS[value] for value in self.values if value in WORDS}
+        if "upper" not in self.roles and (INTERVAL in kinds or {LEFT, FAILED} <= kinds):
+            return "status" in self.roles
         return bool(re.search(r"(left|interval) ?cens", self.name)) and self.values != {"0"}
+
+    def at_risk(self) -> bool:
+        given = self.roles.keys() & {"status", "removed", "upper", "censored_count"}
+        return "risk" in self.name and self.amounts and self.whole and not given
 
     def entry(self) -> bool:
         named = _ENTRY.search(self.name) or self.column.key in names.USUAL["entry"]
@@ -109,6 +124,8 @@ class _Unused:
         measured = re.search(r"[(\[](hz|k?g|lbs?)[)\]]", self.column.name.lower())
         if self.counted or measured or not (named and self.whole) or self.values == {"1"}:
             return False
+        if self.values <= {"0", "1"} and "status" not in self.roles:
+            return False  # more likely the status, which is asked next
         row_numbers = [str(i + 1) for i in range(min(self.size, 100))]
         return self.size < 5 or codes(self.column.text(slice(100)).tolist()) != row_numbers
 
@@ -122,7 +139,7 @@ class _Unused:
         words = values & WORDS.keys()
         if any(len(word) > 2 for word in words) or ("f" in words and len(words) > 1):
             return True
-        if any(re.search("censor|suspen|surviv|running|notfail|nofail", v) for v in values):
+        if any(map(_SURVIVOR_REMARK.search, values)):
             return True
         if "upper" in self.roles or "removed" in self.roles:  # the survivors are accounted for
             return len(values) <= 4 and bool(_STATUS.search(self.name))
@@ -197,4 +214,16 @@ def check_unlabelled_total(table: Table, columns: Sequence[Array], request: Requ
             f"At {table.locate(table.size - 1)}, the time is the sum of the times above it. If "
             f"it is a total, give last_line={table.lines[-2]}; if it is a unit, give "
             f"last_line={table.lines[-1]}."
+        )
+
+
+def check_stated_size(table: Table, sample: Sample) -> None:
+    """Refuse a list of failures whose title says that more units were on test."""
+    title = f"{table.title} {table.columns[0].name}"[:2000].lower()
+    stated = re.search(r"(?:\bn ?[=:]|sample size|(?:units|items) on test)\W{0,4}(\d{1,12})", title)
+    if stated and table.lines is not None and sample._complete and int(stated[1]) > sample.n:
+        raise DataError(
+            f"The text above the table speaks of {stated[1]} units, and the table has only "
+            f"{sample.n} failures. Give the test's scheme= to account for the survivors or, if "
+            "there were none, pass over that text with first_line=."
         )

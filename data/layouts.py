@@ -202,7 +202,8 @@ class Layout:
             (kinds == SURVIVED) & ~no_end & ~point,
             "status",
             "marks a survivor, but its interval has an upper end. Leave that end empty or, if "
-            "these are the ages between which it was watched, give entry= and time=.",
+            "these are the ages between which it was watched, give entry= and time=. "
+            "If the ends alone are right, name this column with ignore=.",
         )
         problem = "marks a failure, but its interval has no upper end. Correct one of them."
         self.forbid((kinds != SURVIVED) & no_end, "status", problem)

@@ -26,12 +26,12 @@ CENSORED_LIST = _keys("""
 """)
 FAILURE_TALLY = _keys("""
     failures events deaths n_event n_events n_failed n_failures number_failed number_of_failures
-    num_failures num_failed failure_count failures_count failed_count no_of_failures
+    num_failures num_failed failure_count failures_count failed_count no_of_failures qty_failed
 """)
 CENSORED_TALLY = _keys("""
     suspensions survivors n_censor n_censored number_censored number_of_censored num_censored
     number_of_right_censored number_of_suspensions number_suspended censored_count
-    right_censored_count suspension_count n_suspended
+    right_censored_count suspension_count n_suspended qty_suspended qty_censored
 """)
 ONE_FAILS = _keys("""
     status event failed failure fail dead death died observed event_observed delta e is_failed

@@ -119,6 +119,8 @@ def read(
     doubts.check_unused(table, roles, free, request)
     reading = layout.read()
     sample = under_scheme(reading, plan, removed is not None)
+    if plan is None:
+        doubts.check_stated_size(table, sample)
 
     remarks = []
     if unused := [column for column in table.columns if column not in roles.values()]:

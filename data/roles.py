@@ -172,7 +172,7 @@ class _Search:
         steps = {
             float(b) - float(a) for a, b in itertools.pairwise(cells) if _whole(a) and _whole(b)
         }
-        ordered = bool(steps) and (min(steps) > 0 or max(steps) < 0)
+        ordered = bool(steps) and (steps == {1} or max(steps) < 0)
         constant = steps == {0} and cells[0] not in ("1", "1.0")
         return bool(cells) and (len(cells) < 3 or not (ordered or constant))
 
@@ -241,7 +241,7 @@ class _Search:
             self.take("count", [] if self.candidates("status") else failures)
             return
         failures = failures or self.named({"failed", "failure", "dead", "died", "observed"})
-        censored = self.named(names.CENSORED_TALLY | {"censored", "suspended", "rightcensored"})
+        censored = self.named(names.CENSORED_TALLY | {"censored", "suspended", "survived"})
         if any(column.key in names.FAILURE_TALLY for column in failures):
             censored = censored or self.named(names.USUAL["removed"])
         if self.named({"status", "event"}) or self.asked & {"entry", "removed"}:

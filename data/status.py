@@ -129,7 +129,8 @@ def _distinct(column: Column) -> tuple[list[str], Array]:
         _, first, index = np.unique(column.cells, return_index=True, return_inverse=True)
         return [cell.removesuffix(".0") for cell in column.text(first).tolist()], index
     seen: dict[str, int] = {}
-    places = (seen.setdefault(cell, len(seen)) for cell in column.cells)
+    blocks = (column.cells[i : i + 2**16].tolist() for i in range(0, column.cells.size, 2**16))
+    places = (seen.setdefault(cell, len(seen)) for block in blocks for cell in block)
     index = np.fromiter(places, np.int32, column.cells.size)
     return list(seen), index
 

@@ -20,7 +20,7 @@ from .request import Request
 TEXT = np.dtypes.StringDType()
 MISSING = ("", "na", "n/a", "nan", "<na>", "null", "none", "*", ".", "-", "\N{EN DASH}")
 HEAD = 200  # the number of rows, not counting empty ones, in which the header is looked for
-_CHUNK_CELLS = 60_000
+_CHUNK_CELLS = 200_000
 _NUMERIC = re.compile(r"[-+<>]? ?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)? ?\+?")
 Row = tuple[int, Sequence[str]]  # a line number and its cells
 
@@ -69,8 +69,8 @@ class Column:
         """Up to a few thousand filled cells from all over the column, to judge what it holds."""
         rows = np.flatnonzero(~self.blank)
         if rows.size > 2000:
-            cells = self.cells[rows]
-            rows = np.append(rows[:: rows.size // 1000], rows[(cells != cells[0]).argmax()])
+            differs = (self.cells != self.cells[rows[0]])[rows]
+            rows = np.append(rows[:: rows.size // 1000], rows[differs.argmax()])
         return [cell for cell in self.text(rows).tolist() if cell.lower() not in MISSING]
 
     @property
@@ -172,7 +172,8 @@ def take_head(rows: Iterable[Row], request: Request) -> list[Row]:
 def find_header(head: Sequence[Row], request: Request) -> Header:
     """The row that names a column of times or, failing that, the row above the numbers."""
     asked = {names.key(name) for name in request.columns.values() if not name.isdecimal()} - {""}
-    best, timed = Header(None), []
+    best = Header(None)
+    timed: list[int] = []  # where the best row so far has its times
     rows = head[:1] if request.first_line else head
     for at, (_, cells) in enumerate(rows):
         if any(i < len(cells) and is_number(cells[i]) for i in timed):
@@ -266,38 +267,32 @@ def tabulate(
 
 def _gather(rows: Iterable[Row], width: int, typed: bool) -> tuple[Array, Array, list[Column]]:
     """Line numbers, row lengths and columns, without ever holding many Python strings."""
-    chunks: list[tuple[Array, Array, Array, Array]] = []
-    rows, size = iter(rows), 0
-    while chunk := list(itertools.islice(rows, _CHUNK_CELLS // max(width, 20))):
+    numbers, lengths, size, rows = [], [], 0, iter(rows)
+    pieces: list[list[tuple[Array, Array]]] = []  # of each column: its text, and which is Stored
+    while chunk := list(itertools.islice(rows, _CHUNK_CELLS // max(width, 100))):
         lines, cells = zip(*chunk)
         widths = np.fromiter(map(len, cells), np.int32, len(cells))
         width = max(width, int(widths.max()))
         check_size(size, width)
-        flat = list(itertools.chain.from_iterable(cells))
-        text = np.strings.strip(np.array(flat, TEXT))
-        stored = np.zeros((len(cells), width), bool)
-        present = np.arange(width) < widths[:, None]
-        if typed:
-            stored[present] = [isinstance(cell, Stored) for cell in flat]
-        if not present.all():
-            text, ragged = np.full(present.shape, "", TEXT), text
-            text[present] = ragged
-        text = text.reshape(present.shape)
-        keep = (text != "").any(axis=1)
-        chunks.append((np.array(lines)[keep], widths[keep], text[keep], stored[keep]))
-        size += int(keep.sum())
+        while len(pieces) < width:
+            pieces.append([(np.zeros(size, TEXT), np.zeros(size, bool))])
+        found = list(itertools.zip_longest(*cells, fillvalue=""))
+        found += [("",) * len(cells)] * (width - len(found))
+        texts = [np.array(list(map(str.strip, column)), TEXT) for column in found]
+        filled = np.any([text != "" for text in texts], axis=0)
+        keep = slice(None) if filled.all() else filled
+        for piece, text, column in zip(pieces, texts, found):
+            stored = np.array([isinstance(c, Stored) for c in column]) if typed else filled
+            piece.append((text[keep], stored[keep]))
+        numbers.append(np.array(lines)[keep])
+        lengths.append(widths[keep])
+        size += int(filled.sum())
     check_size(size, width)
-
-    def joined(part: int, i: int) -> Array:
-        blocks = (chunk[part] for chunk in chunks)
-        return np.concatenate(
-            [b[:, i] if i < b.shape[1] else np.zeros(len(b), b.dtype) for b in blocks]
-        )
-
-    columns = [
-        Column("", i + 1, joined(2, i), joined(3, i) if typed else None) for i in range(width)
-    ]
-    return np.concatenate([c[0] for c in chunks]), np.concatenate([c[1] for c in chunks]), columns
+    columns: list[Column] = []
+    while pieces:
+        text, stored = map(np.concatenate, zip(*pieces.pop(0)))
+        columns.append(Column("", len(columns) + 1, text, stored if typed else None))
+    return np.concatenate(numbers), np.concatenate(lengths), columns
 
 
 def _fit_header(table: Table, header: list[str], widths: Array) -> list[str]:

@@ -92,10 +92,11 @@ class _Book:
             cells = list(map(cell_text, values))
             while cells and not cells[-1]:
                 cells.pop()
-            check_cells(seen)
-            check_size(line, 0)
-            check_size(0, len(cells))
-            if cells:
+            if line > limits.ROWS:
+                check_size(line, 0)
+            if values:
+                check_cells(seen)
+                check_size(0, len(cells))
                 yield line, cells
 
     def _values(self, name: str) -> Iterator[Any]:
