@@ -19,7 +19,9 @@ from .sample import Sample, check_sample
 from .terms import split
 
 
-def CensoredLikelihood(name: str, lifetime: Lifetime, sample: Sample) -> Tensor:
+def CensoredLikelihood(
+    name: str, lifetime: Lifetime, sample: Sample, *, dims: str | None = None
+) -> Tensor:
     """Put a sample's likelihood into the current ``pm.Model``, as an observed variable.
 
     The variable has one element, and one log-likelihood term, for each unit. Past 5,000 units
@@ -32,6 +34,8 @@ def CensoredLikelihood(name: str, lifetime: Lifetime, sample: Sample) -> Tensor:
     lifetime : Lifetime
         Each parameter is a scalar, or a vector with one value for each row of the sample.
     sample : Sample
+    dims : str, optional
+        A name for the variable's dimension.
 
     Returns
     -------
@@ -71,7 +75,7 @@ def CensoredLikelihood(name: str, lifetime: Lifetime, sample: Sample) -> Tensor:
     ones = pt.as_tensor_variable(np.ones(rows))
     by_element = [(value * ones)[row_of] if value.ndim else value for value in values]
     times = sample._times[row_of]
-    return pm.CustomDist(name, *by_element, logp=logp, random=random, observed=times)
+    return pm.CustomDist(name, *by_element, logp=logp, random=random, observed=times, dims=dims)
 
 
 def unit_rows(sample: Sample) -> Array:

@@ -52,8 +52,11 @@ def reference(family: type[Lifetime], sample: Sample) -> Reference:
     return Reference(mean_life, log_failure, spread if spread > 1e-9 else 1.0, share, first)
 
 
-def why_no_maximum(family: type[Lifetime], sample: Sample) -> str | None:
-    """The reason, if the pattern of the rows alone leaves the likelihood without a maximum."""
+def why_no_maximum(family: type[Lifetime], sample: Sample, free: int | None = None) -> str | None:
+    """The reason, if the pattern of the rows alone leaves the likelihood without a maximum.
+
+    `free` is the number of parameters that are not fixed.
+    """
     present = sample.count > 0
     lower, upper = sample.lower[present], sample.upper[present]
     last_alive, first_failure = lower.max(), upper.min()
@@ -61,7 +64,7 @@ def why_no_maximum(family: type[Lifetime], sample: Sample) -> str | None:
         return "no unit failed, so ever longer lives fit ever better"
     if not lower.any() and not family._threshold:
         return "no unit was seen working, so ever shorter lives fit ever better"
-    if family._built_in and len(family.parameters) > 1 and last_alive <= first_failure:
+    if family._built_in and (free or len(family.parameters)) > 1 and last_alive <= first_failure:
         return (
             f"every unit could have failed at the one time {first_failure:g}, so the data "
             "say nothing about the spread of lives"

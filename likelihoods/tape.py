@@ -152,19 +152,20 @@ class Tape:
             return [args[0]]
         raise UnsupportedGraphError(str(op))
 
-    def _is_truth(self, value: Value) -> bool:
+    def is_truth(self, value: Value) -> bool:
+        """Whether the value is true or false, and not a number."""
         return isinstance(value, bool) or value in self._truths
 
     def _number(self, value: Value) -> Value:
-        return self._emit("Switch", value, 1.0, 0.0) if self._is_truth(value) else value
+        return self._emit("Switch", value, 1.0, 0.0) if self.is_truth(value) else value
 
     def _truth(self, value: Value) -> Value:
-        return value if self._is_truth(value) else self._emit("NEQ", value, 0.0)
+        return value if self.is_truth(value) else self._emit("NEQ", value, 0.0)
 
     def _scalar(self, op: Any, dtype: str, *args: Value) -> Value:
         name = type(op).__name__
         if name in ("Second", "Identity", "Cast"):
-            if name == "Cast" and "int" in dtype and not self._is_truth(args[0]):
+            if name == "Cast" and "int" in dtype and not self.is_truth(args[0]):
                 return self._scalar(_Truncate(), "float64", args[0])
             return self._truth(args[-1]) if dtype == "bool" else args[-1]
         if name in ("AND", "OR", "Invert"):
@@ -247,11 +248,6 @@ def expression(step: Step) -> str:
     if step.op == "Neg":
         return f"-{args[0]}"
     return args[0] + step.op if step.op.startswith("[") else f"{step.op}({', '.join(args)})"
-
-
-def is_operator(step: Step) -> bool:
-    """Whether the step is written with syntax alone, and calls no function."""
-    return step.op in _INFIX or step.op in _LOGIC or step.op == "Neg" or step.op.startswith("[")
 
 
 def define(source: str, functions: dict[str, Any]) -> Callable[..., Any]:
