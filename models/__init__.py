@@ -1,0 +1,58 @@
+"""Priors, models, and one module for each paper's model."""
+
+from __future__ import annotations
+
+import inspect
+from typing import TYPE_CHECKING
+
+from . import kang, kundu, pundir, vishwakarma
+from .kang import kang_half_logistic
+from .kundu import (
+    kundu_empirical_bayes,
+    kundu_exponential,
+    kundu_log_integrated_posterior,
+    kundu_percentile,
+)
+from .pundir import pundir_inverted_exponential
+from .vishwakarma import vishwakarma_inverse_weibull
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = [
+    "catalog",
+    "kang_half_logistic",
+    "kundu_empirical_bayes",
+    "kundu_exponential",
+    "kundu_log_integrated_posterior",
+    "kundu_percentile",
+    "pundir_inverted_exponential",
+    "vishwakarma_inverse_weibull",
+]
+_PAPERS = [
+    (kundu_exponential, kundu.SOURCE),
+    (vishwakarma_inverse_weibull, vishwakarma.SOURCE),
+    (kang_half_logistic, kang.SOURCE),
+    (pundir_inverted_exponential, pundir.SOURCE),
+]
+
+
+def catalog() -> pd.DataFrame:
+    """The papers' models.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a model, by name: its hyperparameters, a description and its source.
+    """
+    import pandas as pd
+
+    rows = {
+        build.__name__: {
+            "hyperparameters": ", ".join(inspect.signature(build).parameters),
+            "description": (inspect.getdoc(build) or "").partition("\n")[0],
+            "source": source,
+        }
+        for build, source in _PAPERS
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")

@@ -1,0 +1,191 @@
+"""Posteriors known in closed form.
+
+Nothing here uses the package's likelihood or families' formulas: they are the check on them.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import optimize, special
+
+from ..likelihoods.checks import Array
+from ..likelihoods.errors import FitError
+from ..likelihoods.families import Exponential, InvertedExponential, TwoParameterExponential
+from ..likelihoods.sample import Sample
+from .model import Problem, no_mass
+from .priors import Fixed, Named
+
+_IMPROPER = (
+    "The posterior is improper: the data do not make up for the improper prior. Use proper "
+    "priors, such as the defaults."
+)
+
+
+class NoClosedFormError(FitError):
+    """The model or the sample has no conjugate posterior."""
+
+
+class GammaPosterior:
+    """lam is gamma with this shape and rate."""
+
+    names: tuple[str, ...] = ("lam",)
+
+    def __init__(self, shape: float, rate: float) -> None:
+        if not (shape > 0 and rate > 0):
+            raise FitError(_IMPROPER)
+        self.shape, self.rate = shape, rate
+
+    def draw(self, size: int, rng: np.random.Generator) -> dict[str, Array]:
+        return {"lam": rng.standard_gamma(self.shape, size) / self.rate}
+
+    def mean(self, name: str) -> float:
+        return self.shape / self.rate
+
+    def quantile(self, name: str, p: float) -> float:
+        return float(special.gammaincinv(self.shape, p)) / self.rate
+
+
+class ThresholdPosterior:
+    """The two-parameter exponential's, for a gamma (a, b) and a uniform (M1, M2) prior.
+
+    Given mu, lam is gamma with shape k = a + failures and rate B(mu) = b + the time on test past
+    mu. The density of mu is proportional to B^-k. B is linear between the times at which units
+    entered or left, so everything is a sum over those pieces.
+    """
+
+    names: tuple[str, ...] = ("mu", "lam")
+
+    def __init__(self, sample: Sample, a: float, b: float, M1: float, M2: float) -> None:
+        times, counts = _exposures(sample)
+        top = min(M2, float(sample.upper[sample.count > 0].min()))
+        self.k = a + sample.n_failures
+        inside = (times > M1) & (times < top)
+        past = counts * (times >= top)
+        rate = b + (float(past @ (times - top)) if top < math.inf else 0.0)
+        if not (self.k > 0 and rate > 0 and top < math.inf):
+            raise FitError(_IMPROPER)
+        # Pieces run leftwards from the top. Each has its right end, B there, and -dB/dmu.
+        if inside.any():
+            knots, which = np.unique(-times[inside], return_inverse=True)
+            self.right = np.concatenate([[top], -knots])
+            self.slope = np.concatenate([[past.sum()], np.bincount(which, counts[inside])]).cumsum()
+            self.width = -np.diff(self.right, append=M1)
+            self.rate = np.concatenate([[rate], (self.slope[:-1] * self.width[:-1])]).cumsum()
+        else:
+            self.right, self.slope, self.width, self.rate = np.array(
+                [[top], [past.sum()], [top - M1], [rate]]
+            )
+        if -math.inf == M1 and (self.k <= 1 or self.slope[-1] == 0):
+            raise FitError(_IMPROPER)
+        self.span = np.log1p(self.slope * self.width / self.rate)  # of log B across the piece
+
+    def _log_integrals(self, power: float) -> Array:
+        """The log of the integral of B^-power over each piece."""
+        with np.errstate(all="ignore"):
+            shape = special.exprel((1 - power) * self.span) / special.exprel(self.span)
+            endless = self.rate / (self.slope * max(power - 1, 0))
+            length = np.where(np.isinf(self.width), endless, self.width * shape)
+            return np.log(length) - power * np.log(self.rate)
+
+    def log_integral(self, power: float) -> float:
+        """The log of the integral of B^-power over the range of mu."""
+        return float(np.logaddexp.reduce(self._log_integrals(power)))
+
+    def rate_moment(self, power: float) -> float:
+        """The posterior mean of B^power."""
+        return math.exp(self.log_integral(self.k - power) - self.log_integral(self.k))
+
+    def _at(self, u: Array) -> tuple[Array, Array]:
+        """The mu that is exceeded with probability `u`, and B there."""
+        piece: Array | int = 0
+        if self.right.size > 1:
+            mass = special.softmax(self._log_integrals(self.k))
+            ends = mass.cumsum()
+            piece = np.minimum(ends.searchsorted(u), np.flatnonzero(mass)[-1])
+            u = np.clip(1 - (ends[piece] - u) / mass[piece], 0, 1 - 1e-16)
+        span, slope, rate, power = self.span[piece], self.slope[piece], self.rate[piece], 1 - self.k
+        rise = np.expm1(np.log1p(u * np.expm1(power * span)) / power if power else u * span)
+        if self.slope.all():
+            back = rise * (rate / slope)
+        else:
+            back = np.where(slope > 0, rise * rate / np.maximum(slope, 1), u * self.width[piece])
+        return self.right[piece] - back, rate + rate * rise
+
+    def draw(self, size: int, rng: np.random.Generator) -> dict[str, Array]:
+        mu, rate = self._at(rng.random(size))
+        return {"mu": mu, "lam": rng.standard_gamma(self.k, size) / rate}
+
+    def mean(self, name: str) -> float:
+        if name == "lam":
+            return self.k * self.rate_moment(-1)
+        logs = self._log_integrals(self.k)
+        with np.errstate(all="ignore"):
+            back = (np.exp(self._log_integrals(self.k - 1) - logs) - self.rate) / self.slope
+            flat = self.width * (0.5 - self.k * self.span / 12)  # where that difference cancels
+        back = np.where((1 + self.k) * self.span < 1e-4, flat, back)
+        return float(special.softmax(logs) @ (self.right - back))
+
+    def quantile(self, name: str, p: float) -> float:
+        if name == "mu":
+            return float(self._at(np.array([1 - p]))[0][0])
+        rates = self._at((np.arange(20_000) + 0.5) / 20_000)[1]
+        low, high = special.gammaincinv(self.k, p) / rates[[-1, 0]] * (0.5, 2)
+
+        def excess(log_lam: float) -> float:
+            return special.gammainc(self.k, math.exp(log_lam) * rates).mean() - p
+
+        return math.exp(optimize.brentq(excess, math.log(low), math.log(high))) if low else 0.0
+
+
+def _exposures(sample: Sample) -> tuple[Array, Array]:
+    """Times and signed counts such that the time on test past mu is sum(count (time - mu)+)."""
+    entered = sample.entry == sample.entry
+    if not entered.any():
+        return sample.lower, sample.count
+    return (
+        np.concatenate([sample.lower, sample.entry[entered]]),
+        np.concatenate([sample.count, -sample.count[entered]]),
+    )
+
+
+def closed_form(problem: Problem) -> GammaPosterior | ThresholdPosterior:
+    """The exact posterior, or a `NoClosedFormError` that says what stands in its way."""
+    family, sample = problem.family, problem.sample
+    if family not in (Exponential, TwoParameterExponential, InvertedExponential):
+        raise _none("only the exponential, two-parameter and inverted exponential have one")
+    kernel = problem.priors["lam"].kernel
+    if kernel is None or kernel[2] or problem.model._law:
+        raise _none("it needs a gamma or Jeffreys prior on lam, and no law for removals")
+    a, b, _ = kernel
+    if family is not TwoParameterExponential:
+        from ..likelihoods.terms import split
+
+        split(family, sample)  # refuses times at which the family cannot fail
+    if family is InvertedExponential:
+        if not sample._complete:
+            raise _none("the inverted exponential has one only for uncensored data")
+        present = sample.count > 0
+        return GammaPosterior(a + sample.n, b + sample.count[present] @ (1 / sample.lower[present]))
+    if sample._inspected:
+        raise _none("some failures are known only to lie in intervals")
+    mu = problem.priors.get("mu", Fixed(0.0))
+    if isinstance(mu, Fixed):
+        problem.check_threshold()
+        times, counts = _exposures(sample)
+        return GammaPosterior(a + sample.n_failures, b + counts @ np.maximum(times - mu.value, 0))
+    supports = {"Uniform": (0.0, 1.0), "Flat": (-math.inf, math.inf), "HalfFlat": (0.0, math.inf)}
+    if not isinstance(mu, Named) or mu.distribution not in supports:
+        raise _none("it needs a uniform prior on mu")
+    ends = dict(zip(("lower", "upper"), supports[mu.distribution]), **dict(mu.arguments))
+    first = float(sample.upper[sample.count > 0].min())
+    if ends["lower"] >= first:
+        raise no_mass("mu", mu, first)
+    return ThresholdPosterior(sample, a, b, ends["lower"], ends["upper"])
+
+
+def _none(reason: str) -> NoClosedFormError:
+    return NoClosedFormError(
+        f"This posterior has no closed form: {reason}. Use method='quadrature' or 'nuts'."
+    )
