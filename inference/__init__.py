@@ -1,0 +1,1 @@
+"""Fitting, estimates, predictions, checks, comparison and saving."""

@@ -1,0 +1,156 @@
+"""Finding the posterior's mode and curvature, from which every method starts."""
+
+from __future__ import annotations
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..likelihoods.checks import Array
+from ..likelihoods.errors import FitError
+from ..models.priors import Improper
+from . import propriety, search
+from .search import Peak
+from .target import Target
+
+_NEAR = np.sinh(np.linspace(-4.5, 4.5, 25))
+_FAR = np.sinh(np.linspace(-7.2, 7.2, 721))
+
+
+class Laplace(NamedTuple):
+    """A posterior with its normal approximation."""
+
+    target: Target
+    peak: Peak
+    doubts: list[str]
+
+    def __call__(self, z: Array) -> Array:
+        """The log density in whitened coordinates, 0 at the mode."""
+        return self.target(self.peak.at(z)) - self.peak.value
+
+    def values(self, z: Array) -> dict[str, Array]:
+        return self.target.values(self.peak.at(z))
+
+
+def approximate(target: Target) -> Laplace:
+    """Locate the posterior, in whichever coordinates make it more nearly normal."""
+    start = _start(target)
+    found = [(target, _climb(target, start))]
+    if target.anchored and _misfit(*found[0]) > 1.5:
+        plain = target.unanchored()
+        point = found[0][1].point if found[0][1].converged else start
+        found.append((plain, _climb(plain, target.unanchor(point))))
+    best, peak = min(found, key=lambda pair: _misfit(*pair)) if found[1:] else found[0]
+    if peak.value == -np.inf:
+        raise FitError(
+            "The data are impossible under every parameter value that was tried. Check that the "
+            "priors and fixed values are in the data's unit of time."
+        )
+    propriety.check(*found[0], peak.converged)
+    best, peak, doubts = _with_other_modes(best, peak)
+    if not peak.converged:
+        raise FitError(
+            "The posterior has no mode that floating point can resolve. If many failures share "
+            "one rounded time, give them as intervals; otherwise use narrower priors."
+        )
+    return Laplace(best, peak, doubts)
+
+
+def _start(target: Target) -> Array:
+    density, problem = target.density, target.problem
+    point = density.start.copy()
+    for name, axis in density.own.items():
+        if name in density.plain:
+            point[axis] = 0.0 if name == density.anchored else problem.guess(name)
+        else:
+            points = search.line(point, axis, _FAR)
+            logs = target.evaluate(points)[1 + density.names.index(name)]
+            miss = np.nan_to_num(abs(logs - problem.guess(name)), nan=np.inf)
+            # A guess outside the prior's support is met only in the limit: stop short of that.
+            point = points[miss.argmin()]
+            if abs(point[axis]) > 30 and np.sum(miss <= miss.min() * (1 + 1e-9)) > 1:
+                point[axis] = 0.0
+    # The time scale is settled before the shapes, whose guesses are the better ones.
+    order = sorted(density.own, key=lambda name: problem.kinds[name] == "shape")
+    for offsets in (_NEAR, _FAR):
+        for name in order:
+            points = search.line(point, density.own[name], offsets)
+            heights = target(points)
+            if heights.max() > -np.inf:
+                point = points[heights.argmax()]
+        if not order or heights.max() > -np.inf:
+            break
+    return point
+
+
+def _axes(target: Target) -> list[int]:
+    """The coordinates to maximise over. A hierarchy's joint density need have no mode."""
+    return sorted(target.density.own.values())
+
+
+def _climb(target: Target, start: Array) -> Peak:
+    axes = _axes(target)
+    if len(axes) == target.size:
+        return search.maximize(target, start)
+    point = start.copy()
+    others = [axis for axis in range(target.size) if axis not in axes]
+    for axis in (
+        others * 2 if len(axes) < len(target.problem.priors) - len(target.problem.fixed) else []
+    ):
+        points = search.line(point, axis, _NEAR / 10)  # these carry a parameter between them
+        point = points[target(points).argmax()]
+    basis, converged = np.eye(target.size), True
+    if axes:
+        part = search.maximize(search.restricted(target, point, axes), point[axes])
+        point[axes], basis[np.ix_(axes, axes)], converged = part.point, part.basis, part.converged
+    basis[others, others] = search.widths(target, point)[others]
+    return Peak(point, basis, float(target(point[None])[0]), converged)
+
+
+def _misfit(target: Target, peak: Peak) -> float:
+    """How far the log density is from quadratic, 2.5 standard deviations out."""
+    if not peak.converged:
+        return np.inf
+    unit = np.eye(target.size)[_axes(target)]
+    pairs = [
+        (a + sign * b) / 2**0.5 for a, b in itertools.combinations(unit, 2) for sign in (1, -1)
+    ]
+    z = 2.5 * np.array([*unit, *pairs])
+    drops = peak.value - target(peak.at(np.concatenate([z, -z])))
+    return float(np.minimum(abs(drops - 2.5**2 / 2), 30).mean())
+
+
+def _with_other_modes(target: Target, peak: Peak) -> tuple[Target, Peak, list[str]]:
+    """Climb from the prior's modes too: where prior and data conflict, each may hold a mode."""
+    density, given = target.density, target.problem.model.priors
+    names = [n for n in density.own if n in given and not isinstance(given[n], Improper)]
+    if not names:
+        return target, peak, []
+    plain, home = (
+        target.unanchored(),
+        target.unanchor(peak.point) if target.anchored else peak.point,
+    )
+    others = []
+    for name in names:
+        points = search.line(home, density.own[name], _FAR)
+        prior = np.nan_to_num(plain.evaluate(points)[0], nan=-np.inf, neginf=-np.inf)
+        inner = prior[1:-1]
+        tops = 1 + np.flatnonzero((inner > prior[:-2]) & (inner > prior[2:]))
+        if tops.size > 1 or prior.max() > prior[_FAR.size // 2] + 3:
+            others += [_climb(plain, points[top]) for top in tops[np.argsort(-prior[tops])][:4]]
+    masses = [(peak.log_mass if peak.converged else -np.inf, target, peak)]
+    homes = [home]
+    for other in others:
+        distances = np.linalg.solve(other.basis, (homes - other.point).T) if other.converged else 0
+        if other.converged and (not peak.converged or np.linalg.norm(distances, axis=0).min() > 2):
+            masses.append((other.log_mass, plain, other))
+            homes.append(other.point)
+    masses.sort(key=lambda entry: -entry[0])
+    doubts = []
+    if peak.converged and masses[1:] and masses[1][0] > masses[0][0] - 7:
+        doubts.append(
+            "The posterior has more than one mode, as when a prior conflicts with the data, and "
+            "the results may miss one of them. Reconsider the priors."
+        )
+    return *masses[0][1:], doubts

@@ -1,0 +1,87 @@
+"""Noticing an improper posterior before any method prints numbers from it.
+
+A sampler on such a posterior can look healthy. The test here is to walk far out along each
+coordinate and see whether the marginal density, by Laplace's approximation, still falls.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..likelihoods.errors import FitError
+from ..models.priors import Improper, Named
+from . import search
+from .search import Peak
+from .target import Target
+
+_DISTANCES = np.array([0.5, 1, 2, 3.5, 5, 7, 10, 13, 16])  # in logs: a factor of nine million
+_LEAST_SLOPE = 0.02
+
+
+def check(target: Target, peak: Peak, has_mode: bool) -> None:
+    """Raise `FitError` if the posterior does not integrate."""
+    if _surely_proper(target):
+        return
+    if not has_mode and not target.density.proper:
+        raise improper(target)
+    walks = [(target, peak.point)]
+    if target.anchored:
+        walks.append((target.unanchored(), target.unanchor(peak.point)))
+    for walked, point in walks:
+        for axis in range(target.size):
+            if any(_never_falls(walked, point, axis, sign) for sign in (1, -1)):
+                raise improper(target)
+
+
+def improper(target: Target) -> FitError:
+    """The error, with the reason if the pattern of the data shows it."""
+    reason = target.problem.uninformed or "the data do not make up for so flat a prior"
+    return FitError(
+        f"The posterior is improper, or so nearly so that it cannot be computed: {reason}. "
+        "Use proper, narrower priors, such as the defaults, or fix a parameter."
+    )
+
+
+def _surely_proper(target: Target) -> bool:
+    problem, density = target.problem, target.density
+    sample = problem.sample
+    exact = sample.lower[(sample.lower == sample.upper) & (sample.count > 0)]
+    distinct = exact.size > 0 and exact.min() < exact.max()
+    if density.proper:  # then a bounded likelihood is enough
+        hierarchical = len(density.own) < target.size
+        bounded = problem.family._built_in and (distinct or not problem.uninformed)
+        return exact.size == 0 or bounded or (hierarchical and not problem.uninformed)
+    jeffreys = all(
+        prior == (Named.of("Flat") if problem.kinds[name] == "log_scale" else Improper())
+        for name, prior in problem.priors.items()
+    )
+    plain = problem.family._built_in and not problem.model._law and np.isnan(sample.entry).all()
+    return bool(jeffreys and plain and distinct)
+
+
+def _never_falls(target: Target, point: np.ndarray, axis: int, sign: int) -> bool:
+    others = [i for i in range(target.size) if i != axis]
+    logged = any(
+        place == axis and not (name in target.density.plain and _is_real(target, name))
+        for name, place in target.density.own.items()
+    )
+    # A coordinate that is not already a log is walked in geometric steps.
+    unit = search.widths(target, point)[axis]
+    moves = _DISTANCES if logged else unit * np.expm1(_DISTANCES)
+    here, heights, basis = point.copy(), [], None
+    for distance, move in zip(_DISTANCES, moves):
+        here[axis] = point[axis] + sign * move
+        height = float(target(here[None])[0])
+        if others:
+            part = search.maximize(search.restricted(target, here, others), here[others], basis, 40)
+            here[others], basis = part.point, part.basis if part.converged else None
+            height = part.log_mass if part.converged else part.value
+        if height == -np.inf:
+            return False
+        heights.append(height + (0 if logged else distance))
+    slopes = np.diff(heights[-3:]) / np.diff(_DISTANCES[-3:])
+    return bool((slopes > -_LEAST_SLOPE).all() or slopes[-1] > 1)
+
+
+def _is_real(target: Target, name: str) -> bool:
+    return target.problem.kinds[name] in ("threshold", "real")
