@@ -1,0 +1,150 @@
+"""Checking a fit against a posterior that was computed another way."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..likelihoods.errors import FitError
+from ..models.closed_form import NoClosedFormError, closed_form
+from ..models.model import Model
+from . import fitting
+from .display import Displayed
+from .draws import Settings
+from .estimate import Estimate
+from .weighted import array_stats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .result import Fit
+
+_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+_MOST_Z = 4.0  # a right fit passes a dozen comparisons about 999 times in 1,000
+_LEAST_ESS = 100
+_ROUNDING = 1e-3  # quadrature's error in a quantile, in standard deviations near the median
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class CrossCheck(Displayed):
+    """The result of `Fit.crosscheck`. It is true if the fit passes.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether every comparison is within 4 standard errors, with enough draws to tell.
+    table : pandas.DataFrame
+        One row for each mean and quantile: the fit's ``estimate``, the ``reference``, the
+        Monte Carlo standard error ``mcse``, and their difference in such errors, ``z``.
+    reference : str
+        ``"closed form"`` or ``"quadrature"``; ``"importance"`` for a fit by quadrature that has
+        no closed form.
+    """
+
+    ok: bool
+    table: pd.DataFrame
+    reference: str
+    _doubts: Sequence[str] = ()
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _parts(self) -> tuple[Sequence[str], Any, Sequence[str]]:
+        title = (
+            f"Cross-check against {self.reference}: {'passed' if self.ok else 'FAILED'} (largest "
+            f"difference {self.table['z'].abs().max():.1f} standard errors, limit {_MOST_Z:g})"
+        )
+        return [title], self.table, self._doubts
+
+
+def crosscheck(fit: Fit) -> CrossCheck:
+    """Compare each free parameter with the best independent reference."""
+    import pandas as pd
+
+    rows, used, doubts = {}, [], []
+    for model, names in _independent_parts(fit):
+        problem = model._on(fit.sample)
+        try:
+            exact, reference = closed_form(problem), None
+            used.append("closed form")
+        except NoClosedFormError:
+            method = "importance" if fit._draws.nodes else "quadrature"
+            settings = Settings(50_000 if fit._draws.nodes else 1, 1, fit._rng(None))
+            try:
+                draws = fitting.posterior(problem, method, settings)
+            except FitError as error:
+                raise FitError(f"This fit has nothing to be checked against. {error}") from None
+            reference = fitting.Fit(problem, method, fit.seed, draws, [])
+            used.append(method)
+            doubts += draws.doubts
+        for name in names:
+            own, other = fit[name], reference and reference[name]
+            if own._sd[1] and (other is None or other._sd[1]):
+                value = other._mean[0] if other else exact.mean(name)
+                error = math.hypot(own._mcse(), other._mcse() if other else 0, 1e-4 * own._sd[0])
+                rows[f"{name} mean"] = own._mean[0], value, error, (own._mean[0] - value) / error
+            for p in _LEVELS:
+                value = other._quantile(p) if other else exact.quantile(name, p)
+                rows[f"{name} {100 * p:g}%"], size = _compare_quantile(own, other, p, value)
+                if not size >= _LEAST_ESS:
+                    doubts.append("There are too few effective draws to check. Use more draws.")
+    table = pd.DataFrame(rows, index=["estimate", "reference", "mcse", "z"]).T
+    table["ok"] = table["z"].abs() < _MOST_Z
+    ok = bool(table["ok"].all()) and not doubts
+    return CrossCheck(ok, table, " and ".join(dict.fromkeys(used)), list(dict.fromkeys(doubts)))
+
+
+def _independent_parts(fit: Fit) -> Iterator[tuple[Model, list[str]]]:
+    """The lifetime's and the removal law's parameters, whose posteriors are independent."""
+    problem = fit._problem
+    family, priors = problem.family, dict(problem.priors)
+    free = [name for name in priors if name not in problem.fixed]
+    if not fit.model._law or problem.form is None:
+        yield Model(family, **priors), free
+        return
+    own = [name for name in free if name in family.parameters]
+    if own:
+        yield Model(family, **{name: priors[name] for name in family.parameters}), own
+    if free[len(own) :]:
+        yield Model(family, **{**priors, **{n: fit[n].median for n in own}}), free[len(own) :]
+
+
+def _effective_size(estimate: Estimate, value: float, p: float) -> float:
+    """How many independent draws would tell the share below `value` as precisely."""
+    posterior, below = estimate._posterior, estimate._values <= value
+    if posterior.nodes:
+        return p * (1 - p) / (0.4 * _ROUNDING) ** 2
+    if posterior.weights is not None:
+        variance = np.sum((posterior.weights * (below - p)) ** 2)
+        return min(p * (1 - p) / variance, 10 / np.sum(posterior.weights**2))
+    return float(array_stats().ess(estimate.draws, method="quantile", prob=p))
+
+
+def _compare_quantile(
+    own: Estimate, other: Estimate | None, p: float, value: float
+) -> tuple[tuple[float, ...], float]:
+    """A row of the table. z compares shares of probability, which needs no density."""
+    size = _effective_size(own, value, p)
+    error = math.sqrt(
+        p * (1 - p) * (1 / size + (1 / _effective_size(other, value, p) if other else 0))
+    )
+    weights, below = own._posterior.weights, own._values <= value
+    share = below.mean() if weights is None else weights @ below
+    if own._posterior.nodes:
+        levels = np.linspace(1e-6, 1 - 1e-6, 20_001)
+        share = np.interp(value, own._distribution.quantile(levels), levels)  # type: ignore[union-attr]
+    # The arcsine makes the error of a small share nearly normal.
+    z = (
+        (math.asin(math.sqrt(p)) - math.asin(math.sqrt(min(share, 1))))
+        * 2
+        * math.sqrt(p * (1 - p))
+        / error
+    )
+    if math.isnan(error):
+        return (own._quantile(p), value, math.nan, math.nan), size
+    low, high = (own._quantile(min(max(p + side * error, 1e-9), 1 - 1e-9)) for side in (-1, 1))
+    return (own._quantile(p), value, (high - low) / 2, z), size
