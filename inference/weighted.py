@@ -17,6 +17,7 @@ Checked = tuple[float, bool]  # an expectation, and whether the tail is light en
 _CORE = 12.0  # in log weight below the top; beyond it lies a probability of about 1e-5
 _SHELLS = 8
 _PROBITS = np.linspace(-6, 6, 1201)
+_WINDOW = 80
 
 
 def array_stats() -> Any:
@@ -121,10 +122,14 @@ class Distribution:
         with np.errstate(all="ignore"):
             raw = np.interp(_PROBITS, special.ndtri(middles), self.values)
             raw = np.where(np.isfinite(raw), raw, self._step(special.ndtr(_PROBITS)))
-            padded = np.pad(raw, 50, mode="edge")
-            smooth = np.convolve(padded, _smoother(), mode="valid")
-        # A jump or a very heavy tail is no polynomial, so smoothing may move a value only so far.
-        return np.clip(np.where(np.isfinite(smooth), smooth, raw), padded[48:-52], padded[52:-48])
+            padded = np.pad(raw, _WINDOW, mode="edge")
+            positive = raw[0] > 0
+            smooth = np.convolve(np.log(padded) if positive else padded, _smoother(), mode="valid")
+            smooth = np.exp(smooth) if positive else smooth
+        # Smoothing may move a value only so far, and hardly at all if the quantity has jumps.
+        reach = 1 if (np.diff(raw[300:-300]) == 0).any() else 15
+        bounds = (padded[_WINDOW + shift :][: raw.size] for shift in (-reach, reach))
+        return np.clip(np.where(np.isfinite(smooth), smooth, raw), *bounds)
 
     def quantile(self, p: Any) -> Any:
         if not self.smooth:
@@ -148,8 +153,8 @@ class Distribution:
 
 @functools.cache
 def _smoother() -> Array:
-    """The weights of a local fit of degree 4, over half a standard deviation each way."""
-    x = np.linspace(-1, 1, 101)
+    """The weights of a local fit of degree 4, over `_WINDOW` steps each way."""
+    x = np.linspace(-1, 1, 2 * _WINDOW + 1)
     taper = 1 - x * x
     return (np.linalg.pinv(np.vander(x, 5, increasing=True) * taper[:, None]) * taper)[0]
 
