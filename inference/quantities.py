@@ -29,22 +29,32 @@ def check_function(function: object) -> Quantity:
 def at_each(function: Quantity, life: Lifetime) -> Array:
     """A user's function at each of many lifetimes, whose parameters are flat arrays.
 
-    It is called once with the arrays if that gives what single calls give, and otherwise once
-    for each lifetime, so it may use ``math``, ``if`` or reductions.
+    It is called once for each lifetime if need be, so it may use ``math``, ``if`` or reductions.
     """
+    found = all_at_once(function, life)
+    if found is None:
+        return np.array([_single(function, life, i) for i in range(life._shape[0])])
+    return found
+
+
+def all_at_once(function: Quantity, life: Lifetime) -> Array | None:
+    """The function of the whole arrays, if that gives what single calls give."""
     (size,) = life._shape
+    # A true fault in the function comes back in the single calls.
+    with np.errstate(all="ignore"), contextlib.suppress(Exception):
+        found = np.array(function(life), dtype=float)
+        places = (0, size // 3, size // 2, size - 1)
+        if found.shape == (size,) and all(
+            _same(found[i], _single(function, life, i)) for i in places
+        ):
+            return found
+    return None
 
-    def single(i: int) -> Array:
-        one = life._of([values[i] for values in life.params.values()])
-        return checks.floats("The function's result", function(one))
 
+def _single(function: Quantity, life: Lifetime, i: int) -> Array:
+    one = life._of([values[i] for values in life.params.values()])
     with np.errstate(all="ignore"):
-        with contextlib.suppress(Exception):  # a true fault comes back in the single calls
-            found = np.asarray(function(life), dtype=float)
-            places = (0, size // 3, size // 2, size - 1)
-            if found.shape == (size,) and all(_same(found[i], single(i)) for i in places):
-                return found
-        return np.array([single(i) for i in range(size)])
+        return checks.floats("The function's result", function(one))
 
 
 def _same(value: float, single: Array) -> bool:

@@ -65,7 +65,7 @@ class Model:
     _kinds: dict[str, str]
     _law: type[RemovalLaw] | None
 
-    def __init__(self, family: str | Family, **priors: Any) -> None:
+    def __init__(self, family: str | Family, /, **priors: Any) -> None:
         found = find_family(family)
         kinds = dict(found.parameters)
         for name in priors:
@@ -85,7 +85,7 @@ class Model:
         """The priors that were given, by parameter."""
         return types.MappingProxyType(self._given)
 
-    def with_priors(self, **priors: Any) -> Model:
+    def with_priors(self, /, **priors: Any) -> Model:
         """A new model with some priors replaced. None restores a parameter's default."""
         return Model(self.family, **{**self._given, **priors})
 
