@@ -15,3 +15,4 @@ POINTWISE_UNITS = 5_000  # one log-likelihood term a unit, up to here
 POINTWISE_CELLS = 50_000_000  # units times draws
 REPLICATIONS = 10_000_000
 PLANNED_UNITS = 2_000  # exact expectations for progressive schemes
+RANKED_UNITS = 500  # in a search for the best progressive plan

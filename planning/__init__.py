@@ -1,0 +1,1 @@
+"""Test duration, plan search and simulation studies."""

@@ -1,0 +1,103 @@
+"""The figures by which progressive plans are ranked, for many plans at once."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from ..likelihoods import numerics
+from ..likelihoods.checks import Array
+from ..likelihoods.coordinates import lifetime_at
+from ..likelihoods.families import Family
+from ..likelihoods.graph import derivatives, scalars, substitute
+from ..likelihoods.lifetime import POSITIVE_KINDS, Lifetime
+from ..likelihoods.program import Program, program
+from . import ranks
+
+_CELLS = 2_000_000
+
+
+@functools.cache
+def _scores(family: Family) -> Program:
+    """The gradients of the log hazard, then of log S, in the log parameters."""
+    *logs, t = scalars(len(family.parameters) + 1)
+    life = lifetime_at(family, logs)
+    logpdf, logsf = substitute([life.log_density(t), life.log_survival(t)])
+    return program([*logs, t], derivatives(logpdf - logsf, logs) + derivatives(logsf, logs))
+
+
+class Criteria:
+    """Expectations for each order statistic of n, which a plan's ranks then mix.
+
+    A failure at t adds the outer product of the gradient of the log hazard at t to the expected
+    information, whatever the censoring. `life` holds one or more equally likely lifetimes.
+    """
+
+    def __init__(self, n: int, life: Lifetime, free: Sequence[str], p: float) -> None:
+        self.n, rank = n, np.arange(1, n + 1)[:, None]
+        steps = np.arange(-6.5, 6.5, min(0.04, 0.4 / n**0.5))
+        logits = 2 * np.sinh(steps)
+        logsf = -np.logaddexp(0, logits)
+        weights = special.softmax(rank * logits + (n + 1) * logsf + np.log(np.cosh(steps)), axis=1)
+        times = life._time_at(logsf[:, None])
+        exists = numerics.has_mean(numerics.tail_index(life) * (n - rank + 1)).all(axis=1)
+        self.finite = (weights @ np.where(np.isfinite(times), times, 0.0)).mean(axis=1) * exists
+        self.infinite = 1.0 * ~exists
+        self.regular = life._threshold not in free
+        if not self.regular:
+            return
+        kinds = life.parameters
+        logs = [np.log(x) if kinds[k] in POSITIVE_KINDS else x for k, x in life.params.items()]
+        places = [list(kinds).index(name) for name in free]
+
+        def gradient(t: Array, offset: int) -> Array:
+            found = _scores(type(life))(*logs, t)
+            return np.stack([found[offset + place] + np.zeros(t.shape) for place in places], -1)
+
+        with np.errstate(all="ignore"):
+            slope = gradient(times, 0)
+            slope = np.where(np.isfinite(slope) & (abs(logits) < 60)[:, None, None], slope, 0.0)
+            percentile = life.quantile(p)
+            stretch = life.hazard(percentile) * percentile
+            self.direction = gradient(percentile, len(kinds)) / stretch[:, None]
+        self.information = np.tensordot(weights, slope[..., None] * slope[..., None, :], 1)
+
+    def __call__(self, plans: Array) -> dict[str, Array]:
+        width = max(self.n, self.information[0].size if self.regular else 1)
+        step = max(1, _CELLS // width // 8)
+        parts = [self._figures(plans[start : start + step]) for start in range(0, len(plans), step)]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _figures(self, plans: Array) -> dict[str, Array]:
+        m = plans.shape[1]
+        failures, leavers, last = np.zeros((3, self.n, len(plans)))
+        for i, chances in enumerate(ranks.planned(self.n, plans)):
+            failures[i : i + len(chances)] += chances
+            leavers[i : i + len(chances)] += chances * (plans[:, i] + 1)
+        last[m - 1 :] = chances
+
+        def time(mix: Array) -> Array:
+            return np.where(self.infinite @ mix > 0, np.inf, self.finite @ mix)
+
+        variance = log_det = np.full(len(plans), np.nan)
+        if self.regular:
+            information = np.tensordot(failures.T, self.information, 1)
+            with np.errstate(all="ignore"):
+                log_det, variance = _determinant_and_form(information, self.direction)
+        found = {"variance": variance, "log_det": log_det}
+        return {"duration": time(last), "time_on_test": time(leavers), **found}
+
+
+def _determinant_and_form(information: Array, direction: Array) -> tuple[Array, Array]:
+    """Averages of log det I and of d' I^-1 d. Elimination suits many tiny matrices."""
+    log_det, form = np.zeros((2, *information.shape[:2]))
+    while information.size:
+        pivot, column = information[..., 0, 0], information[..., 1:, 0]
+        log_det, form = log_det + np.log(pivot), form + direction[..., 0] ** 2 / pivot
+        ratio = column / pivot[..., None]
+        direction = direction[..., 1:] - ratio * direction[..., :1]
+        information = information[..., 1:, 1:] - ratio[..., None] * column[..., None, :]
+    return log_det.mean(axis=1), form.mean(axis=1)

@@ -1,0 +1,114 @@
+"""How long a test is expected to take, and how many failures it is expected to see."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from ..likelihoods import limits, numerics
+from ..likelihoods.checks import Array
+from ..likelihoods.errors import warn
+from ..likelihoods.lifetime import Lifetime, single
+from ..likelihoods.sample import Sample
+from ..likelihoods.schemes import ProgressiveHybrid, Scheme, as_scheme
+from ..likelihoods.schemes.hybrid import Hybrid
+from .courses import Course, course, fewest_left
+
+_LOG_AGES = (-700.0, 345.0)  # past 1e150 only a power-law tail counts, and it has a formula
+_SIMULATIONS = 400
+
+
+def expected_duration(scheme: Scheme | str, lifetime: Lifetime) -> float:
+    """The expected time at which a test stops, to six digits.
+
+    A progressive test of more than 2,000 units is simulated, and a warning states the error.
+
+    Parameters
+    ----------
+    scheme : Scheme
+    lifetime : Lifetime
+
+    Returns
+    -------
+    float
+        ``inf`` if the lifetime's tail is too heavy for the expectation to exist.
+
+    Examples
+    --------
+    >>> round(lt.expected_duration(lt.Complete(10), lt.InverseWeibull(alpha=2, lam=3)), 5)
+    9.70813
+    """
+    scheme, life = as_scheme(scheme), single(lifetime)
+    decay = float(numerics.tail_index(life)) * fewest_left(scheme, life)
+    if not (numerics.has_mean(decay) or math.isnan(decay)):
+        return math.inf
+    if _too_large(scheme):
+        return _simulated(scheme, life, lambda sample: sample.stop_time)
+    return _integral(course(scheme, life), float(life._origin), decay)
+
+
+def expected_failures(scheme: Scheme | str, lifetime: Lifetime) -> float:
+    """The expected number of failures that a test records. See `expected_duration`.
+
+    Parameters
+    ----------
+    scheme : Scheme
+    lifetime : Lifetime
+
+    Returns
+    -------
+    float
+    """
+    scheme, life = as_scheme(scheme), single(lifetime)
+    if hasattr(scheme, "m") and not isinstance(scheme, ProgressiveHybrid):
+        return float(scheme.m)
+    if _too_large(scheme):
+        return _simulated(scheme, life, lambda sample: sample.n_failures)
+    return float(course(scheme, life).failures)
+
+
+def _too_large(scheme: Scheme) -> bool:
+    return scheme.n > limits.PLANNED_UNITS and not isinstance(scheme, Hybrid)
+
+
+def _simulated(scheme: Scheme, life: Lifetime, measure: Callable[[Sample], float]) -> float:
+    rng = np.random.default_rng(0)
+    found = np.array([measure(scheme._simulate(life, rng)) for _ in range(_SIMULATIONS)])
+    warn(
+        f"With more than {limits.PLANNED_UNITS:,} units, this is the average of {_SIMULATIONS} "
+        f"simulated tests. Its standard error is {found.std(ddof=1) / _SIMULATIONS**0.5:.2g}."
+    )
+    return float(found.mean())
+
+
+def _integral(test: Course, origin: float, decay: float) -> float:
+    """The integral of the probability of still running, by Gauss's rule on panels of log age."""
+    if not test.running(np.array([origin]))[0] > 0.5:  # it ends before anything can fail
+        return next(t for t in test.limits if not test.running(np.array([t]))[0] > 0.5)
+
+    def running(log_age: Array) -> Array:
+        return test.running(origin + np.exp(log_age))
+
+    # A large test ends within a narrow range, so panels also end at its own quantiles.
+    levels = special.ndtr(np.linspace(7, -7, 29))
+    low, high = (np.full(levels.size, end) for end in _LOG_AGES)
+    for _ in range(50):
+        middle = (low + high) / 2
+        still = running(middle) > levels
+        low, high = np.where(still, middle, low), np.where(still, high, middle)
+    even = np.append(np.arange(low[0], _LOG_AGES[1], 0.5), _LOG_AGES[1])
+    heights = np.exp(even) * running(even)
+    even = even[: np.flatnonzero(heights >= 1e-15 * heights.max())[-1] + 2]
+    breaks = np.log([t - origin for t in test.limits if t > origin])
+    edges = np.unique(np.clip(np.concatenate([even, low, breaks]), even[0], even[-1]))
+    nodes, weights = np.polynomial.legendre.leggauss(10)
+    halves = np.diff(edges) / 2
+    total = math.exp(even[0])
+    for node, weight in zip(nodes, weights):
+        log_age = edges[:-1] + halves * (1 + node)
+        total += weight * halves @ (np.exp(log_age) * running(log_age))
+    beyond = heights[-1] / (decay - 1) if heights[-1] else 0.0
+    return float(origin + total + beyond)
