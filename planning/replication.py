@@ -1,0 +1,174 @@
+"""The replications of a study, in blocks that give the same results wherever they run."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import re
+import threading
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..inference import fitting, quantities, weighted
+from ..inference.draws import Settings
+from ..inference.estimate import Estimate
+from ..inference.maximum_likelihood import mle
+from ..likelihoods.checks import Array
+from ..likelihoods.errors import FitWarning
+from ..likelihoods.lifetime import Lifetime
+from ..likelihoods.sample import Sample
+from ..likelihoods.schemes import Scheme
+from ..models.closed_form import closed_form
+from ..models.model import Model
+
+BLOCK = 10  # replications that share a random stream
+# One block at a time in a process: threads would compile twice, and mix up their warnings.
+_LOCK = threading.RLock()
+_NUMBERS = re.compile(r"(?<![\w.])-?\d[\d,]*(\.\d+)?(e[-+]?\d+)?")
+
+
+class Target(NamedTuple):
+    """A quantity to estimate. `parameter` is set if it is simply one of the model's."""
+
+    name: str
+    function: quantities.Quantity
+    truth: float
+    vectorised: bool
+    parameter: str | None = None
+
+
+class Outcome(NamedTuple):
+    """One block. A row has, for each target, the estimate and the ends of each interval."""
+
+    rows: list[list[list[float]]]
+    excluded: int
+    failures: list[str]
+    doubts: list[list[str]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """Everything that decides a study's results."""
+
+    scheme: Scheme
+    truth: Lifetime | Array
+    model: Model
+    method: str
+    settings: Settings
+    targets: tuple[Target, ...]
+    replications: int
+    min_failures: int
+    probs: tuple[float, ...]
+    interval: str
+    estimator: str
+    seed: int
+
+    @property
+    def blocks(self) -> int:
+        return math.ceil(self.replications / BLOCK)
+
+    def size(self, block: int) -> int:
+        return min(BLOCK, self.replications - block * BLOCK)
+
+    def run(self, block: int) -> Outcome:
+        """Samples have a stream to themselves, so that every method meets the same ones."""
+        source, rng = (np.random.default_rng([self.seed, block, stream]) for stream in (1, 2))
+        settings, rows, excluded, failures, doubts = self.settings._replace(rng=rng), [], 0, [], []
+        with _LOCK, warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
+            warnings.simplefilter("always", FitWarning)
+            for _ in range(self.size(block)):
+                try:
+                    sample = self._sample(source)
+                    if self.min_failures and sample.n_failures < self.min_failures:
+                        excluded += 1
+                        continue
+                    row, found = self._analyse(sample, settings)
+                except Exception as error:  # whatever it is, it is counted and reported
+                    failures.append(_kind(f"{type(error).__name__}: {error}"))
+                else:
+                    rows.append(row)
+                    found += [str(one.message) for one in caught if one.category is FitWarning]
+                    if found:
+                        doubts.append(sorted(set(map(_kind, found))))
+                caught.clear()
+        return Outcome(rows, excluded, failures, doubts)
+
+    def _sample(self, rng: np.random.Generator) -> Sample:
+        if isinstance(self.truth, Lifetime):
+            return self.scheme._simulate(self.truth, rng)
+        return self.scheme._censor(self.truth, rng)
+
+    def _analyse(self, sample: Sample, settings: Settings) -> tuple[list[list[float]], list[str]]:
+        if self.method == "mle":
+            return self._by_likelihood(sample), []
+        problem = self.model._on(sample)
+        if self.method == "exact":  # so quick that a Fit's diagnostics would take most of the time
+            values = {**problem.fixed, **closed_form(problem).draw(settings.draws, settings.rng)}
+            columns = [values[name] for name in problem.family.parameters]
+            life = problem.family._of(np.broadcast_arrays(*columns) if problem.fixed else columns)
+            doubts: list[str] = []
+            return [self._of_draws(target, life, doubts) for target in self.targets], doubts
+        draws = fitting.posterior(problem, self.method, settings)
+        fit = fitting.assess(problem, self.method, self.seed, draws)
+        life, rows = fit._lifetimes(), []
+        for target in self.targets:
+            estimate = fit._estimate(target.name, _values(target, life))
+            interval = getattr(Estimate, self.interval)
+            ends = [end for prob in self.probs for end in interval(estimate, prob)]
+            rows.append([getattr(estimate, self.estimator), *ends])
+        return rows, fit.warnings
+
+    def _of_draws(self, target: Target, life: Lifetime, doubts: list[str]) -> list[float]:
+        ordered = np.sort(_values(target, life))
+        size, mean = ordered.size, float(ordered.sum()) / ordered.size
+        if math.isnan(ordered[-1]):
+            quantities.defined(ordered, None, target.name)
+        if (
+            self.estimator == "mean"
+            and size > 500
+            and not ordered[-1] - mean < 0.2 * size * (abs(mean) + mean - ordered[0])
+        ):
+            doubts.append(f"The posterior mean of {target.name} rests on a few extreme draws.")
+        row = [mean if self.estimator == "mean" else _quantile(ordered, 0.5)]
+        for prob in self.probs:
+            if self.interval == "hpd":
+                row += weighted.shortest_sorted(ordered, prob)
+            else:
+                row += _quantile(ordered, (1 - prob) / 2), _quantile(ordered, (1 + prob) / 2)
+        return row
+
+    def _by_likelihood(self, sample: Sample) -> list[list[float]]:
+        fit, rows = mle(sample, self.model), []
+        for target in self.targets:
+            if name := target.parameter:
+                value, ends = (
+                    fit.params[name],
+                    [fit.interval(name, p, self.interval) for p in self.probs],
+                )
+            else:
+                estimate = fit.estimate(target.function, target.name)
+                value, ends = (
+                    estimate.value,
+                    [estimate.interval(p, self.interval) for p in self.probs],
+                )
+            rows.append([value, *(end for pair in ends for end in pair)])
+        return rows
+
+
+def _values(target: Target, life: Lifetime) -> Array:
+    if target.vectorised:
+        return np.asarray(target.function(life), dtype=float)
+    return quantities.at_each(target.function, life)
+
+
+def _quantile(ordered: Array, p: float) -> float:
+    below, share = divmod(p * (ordered.size - 1), 1)
+    low, high = ordered.item(int(below)), ordered.item(int(below) + (share > 0))
+    return low if low == high else (1 - share) * low + share * high
+
+
+def _kind(message: Any) -> str:
+    """A message without its numbers, so that like is counted with like."""
+    return _NUMBERS.sub("#", " ".join(str(message).split()))[:400]

@@ -1,0 +1,63 @@
+"""A study's table, from its replications."""
+
+from __future__ import annotations
+
+import collections
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..likelihoods.checks import Array
+from ..likelihoods.errors import warn
+from .replication import Job, Outcome
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _average(name: str, values: Array) -> dict[str, float]:
+    size = values.size
+    mean = values.sum() / size if size else math.nan
+    error = values.std(ddof=1) / math.sqrt(size) if size > 1 else math.nan
+    return {name: mean, f"{name}_mcse": error}
+
+
+def tabulate(job: Job, outcomes: Sequence[Outcome], by_level: bool) -> pd.DataFrame:
+    """One row a target. Failures and doubts are counted, and raised as warnings."""
+    import pandas as pd
+
+    shape = (-1, len(job.targets), 1 + 2 * len(job.probs))
+    results = np.array([row for outcome in outcomes for row in outcome.rows]).reshape(shape)
+    failures = collections.Counter(reason for outcome in outcomes for reason in outcome.failures)
+    doubted = [found for outcome in outcomes for found in outcome.doubts]
+    doubts = collections.Counter(doubt for found in doubted for doubt in found)
+    counts = {
+        "used": len(results),
+        "failed": failures.total(),
+        "excluded": sum(outcome.excluded for outcome in outcomes),
+        "warned": len(doubted),
+    }
+    rows = {}
+    with np.errstate(all="ignore"):
+        for target, (estimates, *ends) in zip(job.targets, results.transpose(1, 2, 0)):
+            row = {"truth": target.truth, **_average("average", estimates)}
+            row |= _average("bias", estimates - target.truth)
+            row |= _average("mse", (estimates - target.truth) ** 2)
+            for prob, lower, upper in zip(job.probs, ends[::2], ends[1::2]):
+                level = f"_{100 * prob:g}" if by_level else ""
+                covered = (lower <= target.truth) & (target.truth <= upper)
+                row |= _average(f"coverage{level}", 1.0 * covered)
+                row |= _average(f"length{level}", upper - lower)
+            rows[target.name] = row | counts
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    table.attrs.update(seed=job.seed, failures=dict(failures), warnings=dict(doubts))
+    for number, what, reasons in (
+        (counts["failed"], "failed, and are left out of the averages", failures),
+        (counts["warned"], "were used, but with warnings", doubts),
+    ):
+        if number:
+            listed = " ".join(f"[{count} x] {reason}" for reason, count in reasons.most_common(3))
+            warn(f"{number:,} of {job.replications:,} replications {what}. {listed}")
+    return table

@@ -1,0 +1,73 @@
+"""Running a study's blocks here, in local processes or on a Dask cluster."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import cloudpickle
+
+from ..likelihoods.errors import DataError, FitError, shown
+from .replication import Job, Outcome
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_IDLE_SECONDS = 120  # local workers wait this long, compiled, for the next study
+
+
+@functools.lru_cache(maxsize=8)
+def _unpacked(payload: bytes) -> Job:
+    return cloudpickle.loads(payload)
+
+
+def _run(payload: bytes, blocks: Sequence[int]) -> list[tuple[int, Outcome]]:
+    job = _unpacked(payload)
+    return [(block, job.run(block)) for block in blocks]
+
+
+def check_executor(executor: Any, workers: int) -> None:
+    """Refuse what cannot run tasks."""
+    if executor is not None and workers > 1:
+        raise DataError("Give workers= or executor=, not both.")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise DataError(
+            "executor must be a dask.distributed.Client or a concurrent.futures executor, not "
+            f"{shown(executor)}."
+        )
+
+
+def outcomes(
+    job: Job, blocks: Sequence[int], workers: int, executor: Any
+) -> Iterator[tuple[int, Outcome]]:
+    """Each block with its outcome, as they finish."""
+    if not blocks or (executor is None and workers == 1):
+        yield from ((block, job.run(block)) for block in blocks)
+        return
+    try:
+        payload = cloudpickle.dumps(job)
+    except Exception as error:
+        raise DataError(
+            f"The study cannot be sent to other processes: {error}. Use workers=1."
+        ) from None
+    if executor is None:
+        import loky
+
+        pool = loky.get_reusable_executor(workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+    else:  # Dask runs a lost worker's tasks again by itself
+        pool = executor.get_executor() if hasattr(executor, "get_executor") else executor
+    size = max(1, len(blocks) // 2000, min(len(blocks) // 32, 20) if job.method == "exact" else 1)
+    futures = []
+    try:
+        for start in range(0, len(blocks), size):
+            futures.append(pool.submit(_run, payload, blocks[start : start + size]))
+        for future in concurrent.futures.as_completed(futures):
+            yield from future.result()
+    except concurrent.futures.BrokenExecutor as error:
+        raise FitError(
+            "A worker process died, perhaps for lack of memory. Run the study again with fewer "
+            "workers; with checkpoint=, it resumes."
+        ) from error
+    finally:
+        for future in futures:
+            future.cancel()
