@@ -1,0 +1,133 @@
+"""The fitted reliability, hazard and density against time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..inference import nonparametric
+from ..inference.maximum_likelihood import MLEFit
+from ..inference.result import Fit
+from ..likelihoods.checks import Array
+from ..likelihoods.lifetime import Lifetime
+from . import style
+from .style import Axes
+
+
+def observed_curve(fit: Fit | MLEFit) -> nonparametric.Curve:
+    """The data's own curve. If every unit entered late, it starts from the fitted one."""
+    curve = nonparametric.estimate(fit.sample)
+    level, shown = style.central(fit).reliability(curve.start), style.thinned(curve.left.size)
+    name = curve.name if level == 1 else f"{curve.name}, from the first entry"
+    left, right, before, after = (column[shown] for column in curve[:4])
+    return nonparametric.Curve(left, right, level * before, level * after, curve.start, name)
+
+
+def plot_reliability(
+    fit: Fit | MLEFit, ax: Axes = None, *, prob: float = 0.95, until: float | None = None
+) -> Axes:
+    """The fitted reliability and its band, over the Kaplan-Meier or Turnbull estimate.
+
+    Parameters
+    ----------
+    fit : Fit or MLEFit
+    ax : matplotlib.axes.Axes, optional
+    prob : float
+        The probability of the band at each time.
+    until : float, optional
+        The last time to show; by default a little past the data.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    times = style.time_grid(fit, until)
+    ax = style.axes(ax, "Time", "Reliability")
+    lines = style.band(ax, fit, times, Lifetime.reliability, MLEFit.reliability, prob)
+    curve, sample = observed_curve(fit), fit.sample
+    x = np.concatenate(
+        [[max(curve.start, min(0.0, sample.lower.min()))], np.column_stack(curve[:2]).ravel()]
+    )
+    y = np.concatenate(
+        [curve.before[:1] if curve.before.size else [1.0], np.column_stack(curve[2:4]).ravel()]
+    )
+    x, y = np.append(x, sample.stop_time), np.append(y, y[-1])
+    ax.plot(x, y, color=style.GREY, linewidth=1.2, label=curve.name)
+    left = np.unique(sample.lower[(sample.upper == np.inf) & (sample.count > 0)])
+    if 0 < left.size <= 200:
+        heights = y[np.maximum(x.searchsorted(left, "right") - 1, 0)]
+        ax.plot(left, heights, "|", color=style.VERMILION, markersize=9, label="censored")
+    lowest = min(lines[1].min(), y[x <= times[-1]].min(initial=1.0))
+    margin = 0.03 * (1 - lowest) or 0.01
+    ax.set(
+        xlim=(min(0.0, sample.lower.min()), times[-1]), ylim=(max(lowest - margin, 0), 1 + margin)
+    )
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _rate_plot(fit: Any, ax: Axes, label: str, curve: Any, prob: float, until: Any) -> Axes:
+    def estimate(fit: MLEFit, t: float) -> Any:
+        return fit._positive(label, lambda life: curve(life, t))
+
+    times = style.time_grid(fit, until)
+    ax = style.axes(ax, "Time", label)
+    lines = style.band(ax, fit, times, curve, estimate, prob)
+    # Near 0 the curve may be unbounded, which must not flatten the rest of it.
+    later = np.where(np.isfinite(lines), lines, 0.0)[:, times.size // 10 :]
+    top = min(later.max(), 4 * later[0].max()) or later.max() or 1.0
+    ax.set(xlim=(min(0.0, times[0]), times[-1]), ylim=(0, 1.25 * top))
+    return ax
+
+
+def plot_hazard(
+    fit: Fit | MLEFit, ax: Axes = None, *, prob: float = 0.95, until: float | None = None
+) -> Axes:
+    """The fitted hazard and its band.
+
+    Parameters
+    ----------
+    fit, ax, prob, until
+        As in `plot_reliability`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax = _rate_plot(fit, ax, "Hazard (failures per unit of time)", Lifetime.hazard, prob, until)
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_density(
+    fit: Fit | MLEFit, ax: Axes = None, *, prob: float = 0.95, until: float | None = None
+) -> Axes:
+    """The fitted density and its band, over a histogram that allows for censoring.
+
+    Parameters
+    ----------
+    fit, ax, prob, until
+        As in `plot_reliability`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+
+    def density(life: Lifetime, t: Any) -> Array:
+        return np.exp(life.logpdf(t))
+
+    ax = _rate_plot(fit, ax, "Density", density, prob, until)
+    curve, sample = observed_curve(fit), fit.sample
+    start = max(curve.start, min(0.0, sample.lower.min()))
+    if curve.left.size and sample.stop_time > start:
+        bins = int(np.clip(1.5 * sample.n_failures**0.5, 3, 30))
+        edges = np.linspace(start, sample.stop_time, bins + 1)
+        x, y = np.column_stack(curve[:2]).ravel(), np.column_stack(curve[2:4]).ravel()
+        heights = -np.diff(np.append(y[0], np.interp(edges[1:], x, y))) / np.diff(edges)
+        ax.stairs(heights, edges, color=style.GREY, label=f"data ({curve.name})")
+        ax.set_ylim(top=max(ax.get_ylim()[1], 1.1 * heights.max()))
+    ax.legend(frameon=False)
+    return ax

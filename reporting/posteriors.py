@@ -1,0 +1,189 @@
+"""Posterior and predictive distributions."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ..inference.estimate import Estimate
+from ..inference.prediction import FailureCount, FailureTime, survivors
+from ..inference.result import Fit
+from ..likelihoods import checks
+from ..likelihoods.checks import Array
+from ..likelihoods.errors import DataError, FitError, unknown
+from ..models.model import is_positive
+from ..models.priors import Improper, Named
+from . import style
+from .style import Axes
+
+
+def plot_prior_posterior(fit: Fit, ax: Axes = None, *, name: str | None = None) -> Axes:
+    """Each free parameter's prior and posterior density, over the posterior's range.
+
+    Parameters
+    ----------
+    fit : Fit
+    ax : matplotlib.axes.Axes or a sequence of them, optional
+        One for each parameter. With fewer, the first parameters are drawn.
+    name : str, optional
+        Draw this parameter alone.
+
+    Returns
+    -------
+    matplotlib.axes.Axes, or an array of them for several parameters
+    """
+    problem = style.bayesian(fit, "plot_prior_posterior")._problem
+    free = [key for key in problem.priors if key not in problem.fixed]
+    if name is not None and name not in free:
+        raise unknown("free parameter", name, free)
+    names = free if name is None else [name]
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        size = (max(style.SIZE[0], 4 * len(names)), 3.4)
+        ax = plt.subplots(1, len(names), figsize=size, layout="constrained")[1]
+
+    @functools.cache
+    def prior_draws() -> dict[str, Array]:
+        from ..models.variables import draw_prior
+
+        return draw_prior(problem, 4000, fit._rng(None))
+
+    for one, key in zip(np.ravel(ax), names):
+        _one_parameter(style.axes(one, key, "Density"), fit, key, prior_draws)
+    return ax
+
+
+def _smoothed(draws: Array, grid: Array, ends: tuple[float, float]) -> Array:
+    """A kernel estimate, reflected at the ends of the parameter's range."""
+    draws = draws[np.isfinite(draws)][:20_000]
+    width = 0.9 * stats.iqr(draws) / 1.34 * draws.size**-0.2 or 1.0
+    mirrored = [grid, *(2 * end - grid for end in ends if np.isfinite(end))]
+    return sum(stats.norm.pdf(x[:, None], draws, width).mean(axis=1) for x in mirrored)
+
+
+def _one_parameter(ax: Axes, fit: Fit, name: str, prior_draws: Any) -> None:
+    problem, estimate = fit._problem, fit[name]
+    prior, positive = problem.priors[name], is_positive(problem.kinds[name])
+    low, high = np.clip(estimate.equal_tailed(0.998), 1e-300 if positive else -1e300, 1e300)
+    logged = positive and high > 30 * low
+    forward: Any = np.log if logged else np.asarray
+    top = problem.scale.first_failure if problem.kinds[name] == "threshold" else np.inf
+    ends = (0.0 if positive and not logged else -np.inf, top)
+    margin = 0.2 * (forward(high) - forward(low))
+    grid = np.linspace(forward(low) - margin, forward(high) + margin, 300)
+    grid = grid[grid > ends[0]]
+    x = np.exp(grid) if logged else grid
+    with np.errstate(all="ignore"):
+        posterior = _smoothed(forward(estimate.draws.ravel()), grid, ends) * (grid <= top)
+        curve, label = _prior_curve(prior, x), "prior"
+        if curve is not None:
+            curve = curve * x if logged else curve
+        else:
+            try:
+                curve = _smoothed(forward(prior_draws()[name]), grid, (ends[0], np.inf))
+            except (FitError, DataError):  # it is improper, or a loaded fit lacks it
+                ax.plot([], [], " ", label="prior not available")
+    if isinstance(prior, Improper) or str(prior) in ("Flat()", "HalfFlat()"):
+        curve, label = curve / np.median(curve) * posterior.max() / 4, "improper prior (any scale)"
+    ax.fill_between(x, posterior, color=style.BLUE, alpha=0.2, linewidth=0)
+    ax.plot(x, posterior, color=style.BLUE, label="posterior")
+    if curve is not None:
+        ax.plot(x, curve, "--", color=style.VERMILION, label=label)
+    ax.set(xscale="log" if logged else "linear", ylim=(0, 1.3 * posterior.max()))
+    ax.set_ylabel("Density of the log" if logged else "Density")
+    if not logged:
+        ax.locator_params(axis="x", nbins=5)
+    ax.legend(frameon=False, loc="upper right")
+
+
+def _prior_curve(prior: Any, x: Array) -> Any:
+    from ..models.prior_forms import evaluate
+
+    if isinstance(prior, Improper):
+        logs = (prior.power - 1) * np.log(x) - prior.rate * x - prior.inverse_rate / x
+        return np.exp(logs - logs.max())
+    return np.exp(evaluate(prior, "logp", x)) + 0 * x if isinstance(prior, Named) else None
+
+
+def plot_prediction(
+    fit: Fit | Estimate,
+    ax: Axes = None,
+    *,
+    k: int = 1,
+    horizon: float | None = None,
+    prob: float = 0.95,
+) -> Axes:
+    """A predictive distribution, with its median and equal-tailed interval.
+
+    Parameters
+    ----------
+    fit : Fit or Estimate
+        A prediction is drawn as it is. A `Fit` gives the k-th further failure among the units on
+        test or, if there are none of one age, the life of a new unit.
+    ax : matplotlib.axes.Axes, optional
+    k : int
+    horizon : float, optional
+        Draw the number of failures within this much more time instead.
+    prob : float
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    prob, prediction = checks.probability("prob", prob), _prediction(fit, k, horizon)
+    (lower, upper), median = prediction.equal_tailed(prob), prediction.median
+    label = f"{100 * prob:g}% interval: {lower:.4g} to {upper:.4g}"
+    if isinstance(prediction, FailureTime):
+        start = prediction.age if prediction.age > -np.inf else prediction.quantile((1 - prob) / 8)
+        end = min(prediction.quantile(1 - (1 - prob) / 4), 1e300)
+        logged = start > 0 and end - start > 25 * (median - start)
+        x = np.union1d(
+            (np.geomspace if logged else np.linspace)(start, end, 200), [lower, min(upper, end)]
+        )
+        density = prediction.density(x) * (x if logged else 1)
+        what = "Predictive density" + " of the log" * bool(logged)
+        ax = style.axes(ax, f"Time of {prediction.name}", what)
+        ax.plot(x, density, color=style.BLUE)
+        inside = (x >= lower) & (x <= upper)
+        ax.fill_between(
+            x, density, where=inside, color=style.BLUE, alpha=0.2, linewidth=0, label=label
+        )
+        ax.set(xscale="log" if logged else "linear", ylim=(0, None))
+    else:
+        draws = prediction.draws.ravel()
+        first, last = draws.min(), np.quantile(draws, 0.998, method="higher")
+        width = np.ceil((last - first + 1) / 60)
+        places, counts = np.unique(
+            first + (draws[draws <= last] - first) // width * width, return_counts=True
+        )
+        ax = style.axes(ax, f"Number of {prediction.name}", "Probability")
+        inside = (places + width > lower) & (places <= upper)
+        for which, colour, text in ((inside, style.BLUE, label), (~inside, "0.75", None)):
+            ax.bar(
+                places[which] + (width - 1) / 2,
+                counts[which] / draws.size,
+                0.85 * width,
+                color=colour,
+                label=text,
+            )
+        ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.axvline(median, color=style.VERMILION, linestyle="--", label=f"median: {median:.4g}")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _prediction(fit: Any, k: int, horizon: float | None) -> Estimate:
+    if isinstance(fit, (FailureTime, FailureCount)):
+        return fit
+    fit = style.bayesian(fit, "plot_prediction")
+    if horizon is not None:
+        return fit.future_failures(horizon)
+    try:
+        one_age = survivors(fit.sample)[0].size == 1
+    except DataError:
+        one_age = False
+    return fit.next_failure(k) if one_age or k != 1 else fit.new_failure()
