@@ -1,0 +1,5 @@
+"""``python -m lifetest``."""
+
+from ._cli import main
+
+raise SystemExit(main())

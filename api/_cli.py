@@ -1,0 +1,90 @@
+"""The command line's arguments. Nothing heavy is imported until a command runs."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from . import __version__
+from .data.options import OPTIONS
+
+_METHODS = "nuts, metropolis, exact, importance, quadrature or mle"
+_SAMPLING = {
+    "draws": "draws kept from each chain (default 1000)",
+    "chains": "the number of chains (default 4)",
+    "tune": "warm-up steps, for nuts and metropolis",
+    "thin": "steps for each draw kept, for metropolis",
+}
+_KEYWORD = re.compile(rf"(?<![\w(])(?<!, )({'|'.join([*OPTIONS, 'method'])})=")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"lifetest: error: {' '.join(message.split())} (see {self.prog} --help)\n")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="lifetest", description="Fit lifetime models to censored life tests.")
+    parser.add_argument("--version", action="version", version=f"lifetest {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    fit = commands.add_parser("fit", help="fit one model")
+    which = fit.add_mutually_exclusive_group(required=True)
+    which.add_argument("--family", help="a lifetime family, such as weibull")
+    which.add_argument("--model", help="a paper's model, such as 'kang_half_logistic(3, 10, 2, 2)'")
+    fit.add_argument(
+        "--prior",
+        action="append",
+        default=[],
+        metavar="NAME=PRIOR",
+        help="such as 'lam=Gamma(alpha=5, beta=0.1)', shape=2 or scale=jeffreys; repeatable",
+    )
+    fit.add_argument("--method", default="nuts", help=f"{_METHODS} (default nuts)")
+    for name, text in _SAMPLING.items():
+        fit.add_argument(_flag(name), type=int, metavar="N", help=text)
+    fit.add_argument("--prob", type=float, default=0.95, help="of intervals (default 0.95)")
+    fit.add_argument("--save", metavar="FILE", help="save the fit, as netCDF")
+    fit.add_argument("--report", metavar="FILE", help="write a report, as one HTML page")
+    compare = commands.add_parser("compare", help="fit every family, and rank them")
+    compare.add_argument("--method", default="quadrature", help=f"{_METHODS} (default quadrature)")
+    for command in (fit, compare):
+        command.add_argument("source", metavar="FILE_OR_DATASET", help="- is standard input")
+        command.add_argument(
+            "--seed", type=int, metavar="N", help="the same seed gives the same result"
+        )
+        command.add_argument("--json", action="store_true", help="print JSON")
+        reading = command.add_argument_group("reading the data")
+        for name, text in OPTIONS.items():
+            reading.add_argument(_flag(name), help=text)
+    commands.add_parser("list", help="list the families, schemes, models and data sets")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    arguments = _parser().parse_args(argv)
+    from . import DataError, FitError, _commands
+
+    stdout: Any = sys.stdout
+    if hasattr(stdout, "reconfigure"):  # a column's name may not fit the terminal's encoding
+        stdout.reconfigure(errors="backslashreplace")
+    try:
+        print(getattr(_commands, f"run_{arguments.command}")(arguments), flush=True)
+    except (DataError, FitError) as error:
+        message = _KEYWORD.sub(lambda match: _flag(match[1]) + " ", " ".join(str(error).split()))
+        message = re.sub(r"(--[a-z-]+) ([ .,])", r"\1\2", message)
+        print(f"lifetest: error: {message}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader left early, as `head` does
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
