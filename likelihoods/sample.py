@@ -59,6 +59,11 @@ class Sample:
 
     def __init__(self, failures: ArrayLike, censored: ArrayLike = ()) -> None:
         failed, alive = checks.vector("failures", failures), checks.vector("censored", censored)
+        if alive.size == failed.size and _are_flags(censored, alive):
+            raise DataError(
+                "censored takes the survivors' times, and these look like flags. For a flag "
+                "beside each time, use lt.Sample.from_times(time, failed)."
+            )
         upper = np.concatenate([failed, np.full(alive.size, np.inf)])
 
         def locate(i: int) -> str:
@@ -234,6 +239,13 @@ def check_listable(units: int, advice: str) -> None:
             f"This needs a time for each of {units:,} units, and the limit is "
             f"{limits.LISTED_UNITS:,}. {advice}"
         )
+
+
+def _are_flags(given: Any, values: Array) -> bool:
+    zeros, ones = values == 0, values == 1
+    if not (values.size and (zeros | ones).all()):
+        return False
+    return bool(zeros.any() and ones.any()) or np.asarray(given).dtype == bool
 
 
 def _column(name: str, values: Any, size: int) -> Array:
