@@ -47,8 +47,9 @@ def term(life: Lifetime, kind: str, *times: Tensor) -> Tensor:
         return {"exact": logpdf, "right": logsf, "left": logcdf}[kind](*times)
     lower, upper = times
     # Subtract in whichever tail is the smaller, as the other one rounds to 1.
-    late = logsf(lower) < -special.LOG_2
-    larger = pt.switch(late, logsf(lower), logcdf(upper))
+    at_start = logsf(lower)
+    late = at_start < -special.LOG_2
+    larger = pt.switch(late, at_start, logcdf(upper))
     smaller = pt.switch(late, logsf(upper), logcdf(lower))
     gap = smaller - pt.switch(pt.isinf(larger), 0.0, larger)
     # Across a very narrow interval the difference cancels, and the midpoint rule is exact.
