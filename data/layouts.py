@@ -17,6 +17,7 @@ from .roles import Roles
 from .status import FAILED, INTERVAL, LEFT, R_INTERVAL, SURPYVAL, SURVIVED, codes, read_status
 from .table import Table, plural
 
+_LISTS = ("failure_times", "censored_times")
 _PHRASES = {
     "time": "times",
     "lower": "lower ends",
@@ -48,7 +49,7 @@ class Layout:
     def __init__(self, table: Table, roles: Roles, request: Request) -> None:
         self.table, self.roles, self.request = table, roles, request
         self.remarks: dict[str, str] = {}
-        self.lists = "failure_times" in roles or "censored_times" in roles
+        self.lists = any(role in roles for role in _LISTS)
         numeric = {role: column for role, column in roles.items() if "status" not in role}
         found = read_numbers(table, list(numeric.values()), request.decimal, roles.get("time"))
         self.numbers = {role: found[column] for role, column in numeric.items()}
@@ -214,6 +215,9 @@ class Layout:
     def two_lists(self) -> tuple[Array, Array, Array, Array]:
         """A list of failure times and one of survivors' times, each perhaps with counts."""
         parts = []
+        lists = [self.values[role] for role in _LISTS if role in self.roles]
+        # Lists that never share a row are one unit a row, so their gaps are not lost values.
+        side_by_side = len(lists) > 1 and not np.isnan(lists).any(axis=0).all()
         for role, tally in (
             ("failure_times", "failure_count"),
             ("censored_times", "censored_count"),
@@ -222,6 +226,11 @@ class Layout:
                 continue
             time = self.values[role]
             listed, count = ~np.isnan(time), np.ones(time.size)
+            if side_by_side:
+                gaps = ~listed & np.logical_or.accumulate(listed[::-1])[::-1]
+                self.forbid(
+                    gaps, role, "has no time, though its list goes on. Fill or close the gap."
+                )
             if tally in self.roles:
                 count = self.counts(tally, listed)
                 self.forbid(~listed & (count > 0), role, "has no time for the count beside it.")
