@@ -194,7 +194,8 @@ class Lifetime:
         """A formula's value as a tensor or by NumPy; None if the family leaves it out."""
         if self._is_symbolic(*args):
             return getattr(self._as_tensors(), formula)(*map(as_float, args))
-        run = _formula_program(type(self), formula, len(args))
+        family: type = type(self)
+        run = _formula_program(family, formula, len(args))
         if run is None:
             return None
         (result,) = run(*self.params.values(), *[checks.floats("t", arg) for arg in args])

@@ -60,7 +60,8 @@ def check_lifetime(lifetime: object, sample: Sample) -> None:
 
 def row_terms(lifetime: Lifetime, sample: Sample) -> Any:
     """The log-likelihood of one unit from each row, along the last axis."""
-    family, size = type(lifetime), sample.count.size
+    family: type = type(lifetime)
+    size = sample.count.size
     if lifetime._is_symbolic():
         return _row_tensor(lifetime._as_tensors(), sample)
     total = np.zeros((*lifetime._shape[:-1], size))
