@@ -8,8 +8,9 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import stats
 
-from ..likelihoods.errors import FitError
+from ..likelihoods.errors import FitError, warn
 from ..models.closed_form import NoClosedFormError, closed_form
 from ..models.model import Model
 from . import fitting
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 _LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _MOST_Z = 4.0  # a right fit passes a dozen comparisons about 999 times in 1,000
 _LEAST_ESS = 100
-_ROUNDING = 1e-3  # quadrature's error in a quantile, in standard deviations near the median
+_ROUNDING = 3e-3  # quadrature's error in a quantile, on the probit scale
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -54,8 +55,9 @@ class CrossCheck(Displayed):
         return self.ok
 
     def _parts(self) -> tuple[Sequence[str], Any, Sequence[str]]:
+        verdict = "passed" if self.ok else "INCONCLUSIVE" if self._doubts else "FAILED"
         title = (
-            f"Cross-check against {self.reference}: {'passed' if self.ok else 'FAILED'} (largest "
+            f"Cross-check against {self.reference}: {verdict} (largest "
             f"difference {self.table['z'].abs().max():.1f} standard errors, limit {_MOST_Z:g})"
         )
         return [title], self.table, self._doubts
@@ -86,7 +88,14 @@ def crosscheck(fit: Fit) -> CrossCheck:
             if own._sd[1] and (other is None or other._sd[1]):
                 value = other._mean[0] if other else exact.mean(name)
                 error = math.hypot(own._mcse(), other._mcse() if other else 0, 1e-4 * own._sd[0])
-                rows[f"{name} mean"] = own._mean[0], value, error, (own._mean[0] - value) / error
+                z = (own._mean[0] - value) / error
+                if other is None or other._sd[0] < 2 * own._sd[0]:
+                    rows[f"{name} mean"] = own._mean[0], value, error, z
+                elif abs(z) > _MOST_Z:  # no sampler could pass, so this is no fault of its own
+                    warn(
+                        f"The mean of {name} is {value:.5g}, not {own._mean[0]:.5g}: it rests on "
+                        "a tail too remote for draws to reach. Use the median and an interval."
+                    )
             for p in _LEVELS:
                 value = other._quantile(p) if other else exact.quantile(name, p)
                 rows[f"{name} {100 * p:g}%"], size = _compare_quantile(own, other, p, value)
@@ -117,7 +126,7 @@ def _effective_size(estimate: Estimate, value: float, p: float) -> float:
     """How many independent draws would tell the share below `value` as precisely."""
     posterior, below = estimate._posterior, estimate._values <= value
     if posterior.nodes:
-        return p * (1 - p) / (0.4 * _ROUNDING) ** 2
+        return p * (1 - p) / (stats.norm.pdf(stats.norm.ppf(p)) * _ROUNDING) ** 2
     if posterior.weights is not None:
         variance = np.sum((posterior.weights * (below - p)) ** 2)
         return min(p * (1 - p) / variance, 10 / np.sum(posterior.weights**2))

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..likelihoods.checks import Array
+from ..likelihoods.errors import FitError
 from ..models.model import Problem, is_positive
 from ..models.priors import Named, RootLogNormal
 from .draws import Draws
@@ -68,6 +69,11 @@ def of_priors(problem: Problem, draws: Draws) -> Iterator[str]:
             continue
         positive = is_positive(problem.kinds[name])
         lost = ~(abs(values) < 1e290) | (positive & (values < 1e-290))
+        if weights @ lost > 0.2 and problem.kinds[name] == "scale_power":
+            raise FitError(
+                f"{name} is a time to the power of the shape, and here that is beyond floating "
+                "point. Give the times in a unit that makes them near 1."
+            )
         if weights @ lost > 1e-4:
             yield (
                 f"Part of the posterior of {name} lies beyond floating point, so results may be "
@@ -93,9 +99,9 @@ def _pull(problem: Problem, name: str, draws: Draws, weights: Array) -> float:
         values = (
             values / {**problem.fixed, **{k: v[kept] for k, v in draws.values.items()}}["alpha"]
         )
-    elif not isinstance(prior, Named) or prior.distribution not in ("Normal", "LogNormal"):
+    if not prior.bell:
         return 0.0
-    centre, width = prior.numbers
+    centre, width = prior.bell
     mean = weights @ values
     ratio = math.sqrt(weights @ (values - mean) ** 2) / width
     return ratio * max(1.0, abs(mean - centre) / width)

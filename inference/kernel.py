@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..likelihoods.checks import Array
-from ..likelihoods.graph import derivatives, scalars
+from ..likelihoods.graph import NoDerivativeError, derivatives, scalars
 from ..likelihoods.program import program
 from ..likelihoods.tape import Tape, UnsupportedGraphError, define, expression, literal
 from .laplace import Laplace
@@ -182,7 +182,7 @@ def kernel_for(target: Target) -> Kernel | None:
     if kinds not in kernels:
         try:
             kernels[kinds] = Kernel(target, kinds)
-        except UnsupportedGraphError:
+        except (UnsupportedGraphError, NoDerivativeError):
             kernels[kinds] = None
     return kernels[kinds]
 

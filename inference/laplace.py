@@ -16,6 +16,7 @@ from .target import Target
 
 _NEAR = np.sinh(np.linspace(-4.5, 4.5, 25))
 _FAR = np.sinh(np.linspace(-7.2, 7.2, 721))
+_ALL_THE_WAY = 1e6
 
 
 class Laplace(NamedTuple):
@@ -36,18 +37,23 @@ class Laplace(NamedTuple):
 def approximate(target: Target) -> Laplace:
     """Locate the posterior, in whichever coordinates make it more nearly normal."""
     start = _start(target)
-    found = [(target, _climb(target, start))]
-    if target.anchored and _misfit(*found[0]) > 1.5:
+    first = _climb(target, start)
+    best, peak = _leaning(target, first)
+    if (
+        target.anchored
+        and best.anchoring.lean < _ALL_THE_WAY
+        and (misfit := _misfit(best, peak)) > 1.5
+    ):
         plain = target.unanchored()
-        point = found[0][1].point if found[0][1].converged else start
-        found.append((plain, _climb(plain, target.unanchor(point))))
-    best, peak = min(found, key=lambda pair: _misfit(*pair)) if found[1:] else found[0]
+        other = _climb(plain, target.unanchor(first.point if first.converged else start))
+        if _misfit(plain, other) < misfit:
+            best, peak = plain, other
     if peak.value == -np.inf:
         raise FitError(
             "The data are impossible under every parameter value that was tried. Check that the "
             "priors and fixed values are in the data's unit of time."
         )
-    propriety.check(*found[0], peak.converged)
+    propriety.check(target, first, peak.converged)
     best, peak, doubts = _with_other_modes(best, peak)
     if not peak.converged:
         raise FitError(
@@ -55,6 +61,43 @@ def approximate(target: Target) -> Laplace:
             "one rounded time, give them as intervals; otherwise use narrower priors."
         )
     return Laplace(best, peak, doubts)
+
+
+def _leaning(target: Target, peak: Peak) -> tuple[Target, Peak]:
+    """Lean the anchor towards a normal prior on the time scale. See `Anchoring`."""
+    name = target.density.anchored
+    prior = target.problem.priors[name] if name else None
+    logged = name and target.problem.kinds[name] != "log_scale"
+    if not (name and prior and prior.bell and peak.converged):
+        return target, peak
+    if logged and getattr(prior, "distribution", "") == "Normal":
+        return target, peak
+    axis, (centre, width) = target.density.own[name], prior.bell
+    start = peak.point.copy()
+    start[axis] = 0.0
+    if not target.problem.any_failed:  # the likelihood is only a wall, so lean all the way
+        leaning = target.reanchored(lean=_ALL_THE_WAY, prior_centre=centre)
+        return leaning, _climb(leaning, start)
+    points = search.line(
+        peak.point,
+        axis,
+        np.array([-1, 0, 1]) * 0.1 / np.linalg.norm(np.linalg.inv(peak.basis)[:, axis]),
+    )
+    before, here, after = target(points) - target.evaluate(points)[0]
+    step = points[2, axis] - points[1, axis]
+    precision = (2 * here - before - after) / step**2
+    if not precision > 0:
+        return target, peak
+    shift = np.clip((after - before) / (2 * step) / precision, -2, 2)
+    leaning = target.reanchored(
+        centre=peak.point[axis] + shift, lean=precision**-0.5 / width, prior_centre=centre
+    )
+    other = _climb(leaning, start)
+    return (
+        (leaning, other)
+        if _misfit(leaning, other) < _misfit(target, peak) + 0.5
+        else (target, peak)
+    )
 
 
 def _start(target: Target) -> Array:
@@ -75,7 +118,8 @@ def _start(target: Target) -> Array:
     order = sorted(density.own, key=lambda name: problem.kinds[name] == "shape")
     for offsets in (_NEAR, _FAR):
         for name in order:
-            points = search.line(point, density.own[name], offsets)
+            shrink = 8 if problem.kinds[name] == "shape" and offsets is _NEAR else 1
+            points = search.line(point, density.own[name], offsets / shrink)
             heights = target(points)
             if heights.max() > -np.inf:
                 point = points[heights.argmax()]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..likelihoods.checks import Array
-from ..likelihoods.graph import Tensor, derivatives
-from ..likelihoods.program import Program
+from ..likelihoods.graph import NoDerivativeError, Tensor, derivatives
+from ..likelihoods.program import Program, program
 from ..likelihoods.terms import Block
 
 Expansion = tuple[float, Array, Array]  # value, gradient, Hessian
@@ -27,11 +27,28 @@ class Summit(NamedTuple):
     found: bool
 
 
-def second_order(output: Tensor, inputs: Sequence[Tensor]) -> list[Tensor]:
-    """A graph, its gradient, and the upper triangle of its Hessian."""
-    gradient = derivatives(output, inputs)
-    rows = (derivatives(slope, inputs[i:]) for i, slope in enumerate(gradient))
-    return [output, *gradient, *itertools.chain(*rows)]
+def second_order(output: Tensor, coordinates: list[Tensor], others: list[Tensor]) -> Program:
+    """A program for a graph, its gradient in `coordinates` and its Hessian's upper triangle."""
+    gradient, inputs, size = (
+        derivatives(output, coordinates),
+        coordinates + others,
+        len(coordinates),
+    )
+    try:
+        rows = [derivatives(slope, coordinates[i:]) for i, slope in enumerate(gradient)]
+    except NoDerivativeError:  # PyTensor's incomplete gamma and beta have only first derivatives
+        first = program(inputs, [output, *gradient])
+    else:
+        return program(inputs, [output, *gradient, *itertools.chain(*rows)])
+
+    def by_differences(*args: Array) -> tuple[Array, ...]:
+        found = list(first(*args))
+        for i in range(size):
+            ahead, behind = (first(*args[:i], args[i] + h, *args[i + 1 :]) for h in (1e-4, -1e-4))
+            found += [(a - b) / 2e-4 for a, b in zip(ahead[i + 1 :], behind[i + 1 :])]
+        return tuple(found)
+
+    return by_differences
 
 
 def expand(runs: Sequence[tuple[Program, Block]], point: Array, constants: Array) -> Expansion:

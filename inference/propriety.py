@@ -9,6 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..likelihoods.errors import FitError
+from ..likelihoods.families import LogNormal
+from ..models.model import Problem
 from ..models.priors import Improper, Named
 from . import search
 from .search import Peak
@@ -49,7 +51,9 @@ def _surely_proper(target: Target) -> bool:
     distinct = exact.size > 0 and exact.min() < exact.max()
     if density.proper:  # then a bounded likelihood is enough
         hierarchical = len(density.own) < target.size
-        bounded = problem.family._built_in and (distinct or not problem.uninformed)
+        bounded = problem.family._built_in and (
+            distinct or not problem.uninformed or _tame(problem)
+        )
         return exact.size == 0 or bounded or (hierarchical and not problem.uninformed)
     jeffreys = all(
         prior == (Named.of("Flat") if problem.kinds[name] == "log_scale" else Improper())
@@ -59,14 +63,23 @@ def _surely_proper(target: Target) -> bool:
     return bool(jeffreys and plain and distinct)
 
 
+def _tame(problem: Problem) -> bool:
+    """Whether every shape's prior falls faster than any power, the most that ties can add."""
+    shapes = [prior for name, prior in problem.priors.items() if problem.kinds[name] == "shape"]
+    light = ["LogNormal"]
+    if problem.family is not LogNormal:  # whose sigma goes to 0 where other shapes grow
+        light += ["Gamma", "Exponential", "HalfNormal", "Normal", "TruncatedNormal", "Uniform"]
+    return bool(shapes) and all(getattr(prior, "distribution", "") in light for prior in shapes)
+
+
 def _never_falls(target: Target, point: np.ndarray, axis: int, sign: int) -> bool:
     others = [i for i in range(target.size) if i != axis]
-    logged = any(
-        place == axis and not (name in target.density.plain and _is_real(target, name))
-        for name, place in target.density.own.items()
-    )
-    # A coordinate that is not already a log is walked in geometric steps.
-    unit = search.widths(target, point)[axis]
+    # A shape, or a bounded parameter, is walked in even steps of its coordinate, which is a log.
+    # Time scales go in geometric steps, as even their logs can have power-law tails.
+    name = next((name for name, place in target.density.own.items() if place == axis), None)
+    kind = target.problem.kinds.get(name or "", "real")
+    logged = kind in ("shape", "removal") or (name is not None and name not in target.density.plain)
+    unit = search.widths(target, point)[axis] if kind in ("threshold", "real") else 1.0
     moves = _DISTANCES if logged else unit * np.expm1(_DISTANCES)
     here, heights, basis = point.copy(), [], None
     for distance, move in zip(_DISTANCES, moves):
@@ -76,12 +89,12 @@ def _never_falls(target: Target, point: np.ndarray, axis: int, sign: int) -> boo
             part = search.maximize(search.restricted(target, here, others), here[others], basis, 40)
             here[others], basis = part.point, part.basis if part.converged else None
             height = part.log_mass if part.converged else part.value
-        if height == -np.inf:
+            if heights and not part.converged and height < heights[0] - 50:
+                return False  # it fell so far that rounding hides the way on
+        if height == -np.inf and (move < 600 or len(heights) < 3):
             return False
+        if height == -np.inf:  # the end of floating point, not of the density
+            break
         heights.append(height + (0 if logged else distance))
-    slopes = np.diff(heights[-3:]) / np.diff(_DISTANCES[-3:])
+    slopes = np.diff(heights[-3:]) / np.diff(_DISTANCES[: len(heights)][-3:])
     return bool((slopes > -_LEAST_SLOPE).all() or slopes[-1] > 1)
-
-
-def _is_real(target: Target, name: str) -> bool:
-    return target.problem.kinds[name] in ("threshold", "real")

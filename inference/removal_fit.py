@@ -14,7 +14,7 @@ from scipy import special
 from ..likelihoods.checks import Array
 from ..likelihoods.errors import FitError, unknown, warn
 from ..likelihoods.graph import scalars
-from ..likelihoods.program import Program, program
+from ..likelihoods.program import Program
 from ..likelihoods.removals import LAWS, BetaBinomial, Binomial, RemovalLaw
 from ..likelihoods.sample import Sample, check_sample
 from ..likelihoods.terms import Block
@@ -102,7 +102,7 @@ def _loglik(law: Any, block: Block, logs: Sequence[Any], points: int) -> Array:
 def _expansion() -> Program:
     logs = scalars(2)
     columns, graph = term_graph(BetaBinomial, "removals", logs)
-    return program([*logs, *columns], newton.second_order(graph, logs))
+    return newton.second_order(graph, logs, columns)
 
 
 def _beta_binomial(block: Block, p: float, binomial_loglik: float) -> RemovalFit:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import os
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -65,8 +66,11 @@ class Fit(Displayed):
         """The prior that each parameter had, defaults included."""
         found = {}
         for name, prior in self._problem.priors.items():
-            default = "" if name in self.model.priors else "default: "
-            found[name] = f"fixed at {prior}" if isinstance(prior, Fixed) else f"{default}{prior}"
+            if name not in self.model.priors:
+                rounded = re.sub(r"[\d.]{8,}", lambda digits: f"{float(digits[0]):.6g}", str(prior))
+                found[name] = f"default: {rounded}"
+            else:
+                found[name] = f"fixed at {prior}" if isinstance(prior, Fixed) else str(prior)
         return found
 
     @functools.cached_property

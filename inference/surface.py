@@ -47,8 +47,9 @@ class _Chart:
     def term(self, kind: str) -> Program:
         if kind not in self.terms:
             columns, graph = term_graph(self.family, kind, self.graphs)
-            outputs = newton.second_order(graph, self.coordinates)
-            self.terms[kind] = program([*self.inputs, *columns], outputs)
+            self.terms[kind] = newton.second_order(
+                graph, self.coordinates, self.constants + columns
+            )
         return self.terms[kind]
 
 

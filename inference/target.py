@@ -52,7 +52,7 @@ class Target:
     """One problem's posterior. Points are rows of an array with a column for each coordinate."""
 
     def __init__(self, problem: Problem) -> None:
-        from ..models.density import density_of
+        from ..models.density import Anchoring, density_of
 
         self.problem = problem
         self.blocks = blocks(problem.family, problem.sample)
@@ -60,19 +60,24 @@ class Target:
             self.blocks.append(removal_block(problem.sample))
         self.density = density_of(problem)
         self.density.check_ranges(problem)
-        self.constants = np.array([problem.scale.log_failure, 1.0, *problem.numbers])
+        self.anchoring = Anchoring(problem.scale.log_failure)
+        self.constants = np.array([*self.anchoring, *problem.numbers])
         self.size = len(self.density.coordinates)
 
     @property
     def anchored(self) -> bool:
-        return bool(self.density.anchored and self.constants[1])
+        return bool(self.density.anchored and self.anchoring.on)
+
+    def reanchored(self, **changes: float) -> Target:
+        """The same posterior in other coordinates."""
+        other = copy.copy(self)
+        other.anchoring = self.anchoring._replace(**changes)
+        other.constants = np.array([*other.anchoring, *self.problem.numbers])
+        return other
 
     def unanchored(self) -> Target:
         """The same posterior in PyMC's own coordinates."""
-        other = copy.copy(self)
-        other.constants = self.constants.copy()
-        other.constants[1] = 0.0
-        return other
+        return self.reanchored(on=0.0)
 
     def unanchor(self, point: Array) -> Array:
         """The same point in the coordinates of `unanchored`."""

@@ -35,7 +35,7 @@ def set_group(idata: Any, name: str, dataset: Any) -> None:
 
 def get_group(idata: Any, name: str) -> Any:
     """One group as an xarray Dataset, or None."""
-    group = getattr(idata, name, None)
+    group: Any = getattr(idata, name, None)
     return group.to_dataset() if hasattr(type(group), "to_dataset") else group
 
 

@@ -8,8 +8,15 @@ from typing import Any
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor import gradient
+from pytensor.graph.utils import MethodNotDefined
+
+from .errors import FitError, shown
 
 Tensor = Any
+
+
+class NoDerivativeError(FitError):
+    """A user's formula has an operation without a derivative."""
 
 
 def nodes_in_order(outputs: Sequence[Tensor], stop: Collection[Tensor] = ()) -> Iterator[Any]:
@@ -56,7 +63,13 @@ def substitute(
 
 def derivatives(output: Tensor, inputs: Sequence[Tensor]) -> list[Tensor]:
     """The gradient of a scalar, with zeros for inputs that it does not use."""
-    return list(gradient.grad(output, list(inputs), disconnected_inputs="ignore"))
+    try:
+        return list(gradient.grad(output, list(inputs), disconnected_inputs="ignore"))
+    except (NotImplementedError, MethodNotDefined, gradient.NullTypeGradError) as error:
+        raise NoDerivativeError(
+            f"PyTensor cannot differentiate one of the formulas: {shown(str(error), 120)}. Write "
+            "it another way, or fit by method='quadrature' or 'metropolis', which need no gradient."
+        ) from None
 
 
 def scalars(count: int) -> list[Tensor]:

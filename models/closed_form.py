@@ -81,21 +81,25 @@ class ThresholdPosterior:
             raise FitError(_IMPROPER)
         self.span = np.log1p(self.slope * self.width / self.rate)  # of log B across the piece
 
-    def _log_integrals(self, power: float) -> Array:
-        """The log of the integral of B^-power over each piece."""
+    def _log_lengths(self, power: float) -> Array:
+        """The log of the integral over each piece of B^-power, relative to its right end."""
         with np.errstate(all="ignore"):
             shape = special.exprel((1 - power) * self.span) / special.exprel(self.span)
             endless = self.rate / (self.slope * max(power - 1, 0))
-            length = np.where(np.isinf(self.width), endless, self.width * shape)
-            return np.log(length) - power * np.log(self.rate)
+            return np.log(np.where(np.isinf(self.width), endless, self.width * shape))
 
-    def log_integral(self, power: float) -> float:
-        """The log of the integral of B^-power over the range of mu."""
-        return float(np.logaddexp.reduce(self._log_integrals(power)))
+    def _log_integrals(self, power: float) -> Array:
+        """The same relative to the top, which keeps a vast power from swamping the rest."""
+        return self._log_lengths(power) - power * np.log(self.rate / self.rate[0])
+
+    def log_evidence(self) -> float:
+        """The log of the integral of B^-k over the range of mu."""
+        return special.logsumexp(self._log_integrals(self.k)) - self.k * math.log(self.rate[0])
 
     def rate_moment(self, power: float) -> float:
         """The posterior mean of B^power."""
-        return math.exp(self.log_integral(self.k - power) - self.log_integral(self.k))
+        tilted, plain = (special.logsumexp(self._log_integrals(self.k - x)) for x in (power, 0))
+        return float(self.rate[0] ** power * math.exp(tilted - plain))
 
     def _at(self, u: Array) -> tuple[Array, Array]:
         """The mu that is exceeded with probability `u`, and B there."""
@@ -120,12 +124,12 @@ class ThresholdPosterior:
     def mean(self, name: str) -> float:
         if name == "lam":
             return self.k * self.rate_moment(-1)
-        logs = self._log_integrals(self.k)
         with np.errstate(all="ignore"):
-            back = (np.exp(self._log_integrals(self.k - 1) - logs) - self.rate) / self.slope
+            rise = np.expm1(self._log_lengths(self.k - 1) - self._log_lengths(self.k))
+            back = rise * self.rate / self.slope
             flat = self.width * (0.5 - self.k * self.span / 12)  # where that difference cancels
         back = np.where((1 + self.k) * self.span < 1e-4, flat, back)
-        return float(special.softmax(logs) @ (self.right - back))
+        return float(special.softmax(self._log_integrals(self.k)) @ (self.right - back))
 
     def quantile(self, name: str, p: float) -> float:
         if name == "mu":

@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -22,9 +23,25 @@ from ..likelihoods.graph import Tensor, depends_on, derivatives, scalars, substi
 from ..likelihoods.program import Program, program
 from .bounds import Bounded
 from .model import Problem, is_positive, no_mass
+from .priors import RootLogNormal
 from .variables import create_variables, is_proper
 
 _CACHE: dict[Hashable, Density] = {}
+
+
+class Anchoring(NamedTuple):
+    """How the time-scale parameter's coordinate follows the shape.
+
+    The anchor suits the likelihood, but at shapes where the data say less than the prior it
+    makes a funnel. So the coordinate can lean towards the prior, as the product of two normal
+    densities would.
+    """
+
+    log_time: float
+    on: float = 1.0  # 0 leaves the parameter unanchored
+    centre: float = 0.0  # the likelihood's, in the anchored coordinate
+    lean: float = 0.0  # the likelihood's width there, over the prior's width
+    prior_centre: float = 0.0
 
 
 def density_of(problem: Problem) -> Density:
@@ -38,7 +55,7 @@ def density_of(problem: Problem) -> Density:
 
 
 class Density:
-    """Graphs of `coordinates` and `constants`: (log anchor time, anchored or not, numbers).
+    """Graphs of `coordinates` and `constants`: an `Anchoring`, then the problem's numbers.
 
     Attributes
     ----------
@@ -57,8 +74,9 @@ class Density:
         with pm.Model(model=None) as model:
             variables = create_variables(problem, iter(shared))
         self.names = list(variables)
-        self.constants = scalars(2 + len(shared))
-        self._swaps = dict(zip(shared, self.constants[2:]))
+        self._numbers, self._setting = scalars(len(shared)), scalars(len(Anchoring._fields))
+        self.constants = [*self._setting, *self._numbers]
+        self._swaps = dict(zip(shared, self._numbers))
         self._lay_out(model, variables, problem)
         self.proper = is_proper(model)
         self._model, self._variables = model, variables
@@ -107,15 +125,21 @@ class Density:
 
     def _anchor(self, problem: Problem, natural: dict[str, Tensor]) -> None:
         self.anchored: str | None = None
-        found = anchor_of(problem.family, natural, self.constants[0])
+        found = anchor_of(problem.family, natural, self._setting[0])
         if found is None or found[0] not in self.plain:
             return
         name, offset, width = found
         old = self.coordinates[self.own[name]]
         if depends_on(offset + width, old):
             return
-        on, new = self.constants[1] > 0, pt.dscalar()
-        offset, width = pt.switch(on, offset, 0.0), pt.switch(on, width, 1.0)
+        _, on, centre, lean, prior_centre = self._setting
+        if isinstance(problem.priors[name], RootLogNormal):
+            shape = natural[next(key for key, kind in problem.kinds.items() if kind == "shape")]
+            lean, prior_centre = lean / shape, prior_centre * shape
+        odds, new = pt.switch(self._setting[3] > 0, pt.sqr(lean * width), 0.0), pt.dscalar()
+        offset = (offset + width * centre + odds * prior_centre) / (1 + odds)
+        offset = pt.switch(on > 0, offset, 0.0)
+        width = pt.switch(on > 0, width / pt.sqrt(1 + odds), 1.0)
         size = len(self.parameters)
         graphs = [self.log_prior + pt.log(width), *self.parameters, *self._outputs]
         self.log_prior, *rest = substitute(graphs, {old: offset + width * new})
@@ -150,7 +174,7 @@ class Density:
                 ends = zip(transform.ends(*rv.owner.inputs), (-np.inf, np.inf))
                 graphs = [pt.constant(np.float64(no)) if end is None else end for end, no in ends]
                 if not pm.pytensorf.rvs_in_graph(graphs):
-                    found[name] = program(self.constants[2:], substitute(graphs, self._swaps))
+                    found[name] = program(self._numbers, substitute(graphs, self._swaps))
         return found
 
     def check_ranges(self, problem: Problem) -> None:
@@ -165,11 +189,17 @@ class Density:
 
 def _log_density(model: pm.Model) -> Tensor:
     """`model.logp`, which cannot be used because it allows only constants in a transform."""
-    terms = list(model.potentials)
+
+    def total(term: Tensor) -> Tensor:
+        return term.sum() if term.ndim else term
+
+    terms = [total(potential) for potential in model.potentials]
     for rv in model.basic_RVs:
         value, transform = model.rvs_to_values[rv], model.rvs_to_transforms[rv]
+        natural = value if transform is None else transform.backward(value, *rv.owner.inputs)
+        term = total(pm.logp(rv, natural, warn_rvs=False))
+        # A density and its Jacobian can be huge and opposite, so they meet before anything else.
         if transform is not None:
-            terms.append(transform.log_jac_det(value, *rv.owner.inputs))
-            value = transform.backward(value, *rv.owner.inputs)
-        terms.append(pm.logp(rv, value, warn_rvs=False))
-    return functools.reduce(pt.add, [term.sum() if term.ndim else term for term in terms])
+            term += total(transform.log_jac_det(value, *rv.owner.inputs))
+        terms.append(term)
+    return functools.reduce(pt.add, terms)

@@ -106,7 +106,7 @@ def kundu_log_integrated_posterior(
         posterior = _posterior(sample, a, b, M1, M2)
         constant = a * math.log(b) + special.gammaln(posterior.k) - special.gammaln(a)
         width = M2 - M1 if math.isfinite(M1) else 1.0
-        return constant + posterior.log_integral(posterior.k) - math.log(width)
+        return constant + posterior.log_evidence() - math.log(width)
 
     return np.vectorize(one, otypes=[float])(checks.floats("a", a), checks.floats("b", b))[()]
 

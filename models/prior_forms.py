@@ -172,6 +172,8 @@ def _recognised(variable: Any, label: str) -> Named | None:
             # PyTensor keeps a scale where PyMC takes a rate.
             inverted = [*values[:-1], *(float(f"{1 / x:.15g}") for x in values[-1:] if x)]
             attempts = [calltext.Call(name, tuple(args), {}) for args in (values, inverted)]
+            if name == "HalfNormal":  # PyTensor's has a location
+                attempts = [calltext.Call(name, tuple(values[1:]), {})]
             if name == "TruncatedNormal":
                 keys = ("mu", "sigma", "lower", "upper")
                 attempts = [calltext.Call(name, (), dict(zip(keys, values)))]

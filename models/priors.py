@@ -8,7 +8,9 @@ import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
-from ..likelihoods.checks import number_text
+import numpy as np
+
+from ..likelihoods.checks import number, number_text
 from ..likelihoods.errors import DataError
 
 Kernel = tuple[float, float, float]  # of the density x^(power - 1) exp(-rate x - inverse_rate / x)
@@ -32,6 +34,11 @@ class Prior:
     @property
     def kernel(self) -> Kernel | None:
         """(power, rate, inverse_rate), if the density has that conjugate form."""
+        return None
+
+    @property
+    def bell(self) -> tuple[float, ...] | None:
+        """The centre and the width, if the parameter, its log or its root's log is normal."""
         return None
 
     def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
@@ -83,7 +90,8 @@ class Named(Prior):
             if isinstance(value, Named):
                 return nested(value.distribution, value._rebuilt(number, nested))
             if isinstance(value, tuple):
-                return [visit(item, True) for item in value]
+                items = [visit(item, True) for item in value]
+                return np.array(items) if all(isinstance(x, float) for x in items) else items
             return value if listed or math.isinf(value) else number(value)
 
         return {name: visit(value) for name, value in self.arguments}
@@ -96,7 +104,13 @@ class Named(Prior):
 
     @property
     def form(self) -> Hashable:
-        return self.distribution, repr(self._rebuilt(lambda _: None, lambda *call: call))
+
+        def visit(value: Any) -> Hashable:
+            if isinstance(value, Named):
+                return value.form
+            return value if isinstance(value, tuple) or math.isinf(value) else None
+
+        return self.distribution, *((name, visit(value)) for name, value in self.arguments)
 
     @property
     def kernel(self) -> Kernel | None:
@@ -112,6 +126,11 @@ class Named(Prior):
         if self.distribution == "InverseGamma" and "alpha" in given:
             return -given["alpha"], 0.0, given.get("beta", 1.0)
         return (1.0, 0.0, 0.0) if self.distribution in ("Flat", "HalfFlat") else None
+
+    @property
+    def bell(self) -> tuple[float, ...] | None:
+        named = [name for name, _ in self.arguments] == ["mu", "sigma"]
+        return self.numbers if named and self.distribution in ("Normal", "LogNormal") else None
 
     def unnamed(self, numbers: Iterator[Any], name: str | None = None) -> Any:
         """The distribution outside any model, or, with `name`, in the current one."""
@@ -173,6 +192,8 @@ class RootLogNormal(Prior):
     def numbers(self) -> tuple[float, ...]:
         return self.mu, self.sigma
 
+    bell = numbers
+
     def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
         from .distributions import LogNormal
 
@@ -218,8 +239,6 @@ class Opaque(Prior):
 
 def conjugate(distribution: str, **hyperparameters: Any) -> Prior:
     """A gamma or inverse gamma prior from a paper's (shape, rate); zeros give improper limits."""
-    from ..likelihoods.checks import number
-
     values = []
     for name, value in hyperparameters.items():
         values.append(number(name, value))
