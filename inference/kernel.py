@@ -24,12 +24,12 @@ from .laplace import Laplace
 from .target import Target, term_graph
 
 _INLINE = {
-    "Switch": "{1} if {0} else {2}",
+    "Switch": "select({0}, {1}, {2})",
     "Invert": "not {0}",
     "Clip": "min(max({0}, {1}), {2})",
     "Softplus": "max({0}, 0.0) + math.log1p(math.exp(-abs({0})))",
     "Sigmoid": "1.0 / (1.0 + math.exp(-{0}))",
-    "Log1mexp": "math.log1p(-math.exp({0})) if {0} < -0.7 else math.log(-math.expm1({0}))",
+    "Log1mexp": "select({0} < -0.7, math.log1p(-math.exp({0})), math.log(-math.expm1({0})))",
     "Erf": "math.erf({0})",
     "Erfc": "math.erfc({0})",
     "GammaLn": "math.lgamma({0})",
@@ -155,11 +155,24 @@ def _term_part(owner: Any, kind: str) -> _Part:
     return _Part(*_term_gradient(owner, kind))
 
 
+@functools.cache
+def _select() -> Any:
+    """A choice without a branch. Numba takes many times longer over code full of branches."""
+    import numba
+
+    @numba.extending.intrinsic
+    def select(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+        signature = numba.float64(numba.boolean, numba.float64, numba.float64)
+        return signature, lambda context, builder, _, args: builder.select(*args)
+
+    return select
+
+
 @functools.lru_cache(maxsize=256)
 def _compile(source: str, functions: tuple[tuple[str, Any], ...]) -> Any:
     import numba
 
-    known = dict(functions)
+    known = dict(functions, select=_select())
     if "log_gamma" in source or "log_tail" in source:
         from ..likelihoods import gamma_series
 

@@ -60,6 +60,8 @@ def approximate(target: Target) -> Laplace:
             "The posterior has no mode that floating point can resolve. If many failures share "
             "one rounded time, give them as intervals; otherwise use narrower priors."
         )
+    if target.problem.family._threshold:
+        peak = search.widened(best, peak)
     return Laplace(best, peak, doubts)
 
 
@@ -110,16 +112,16 @@ def _start(target: Target) -> Array:
             points = search.line(point, axis, _FAR)
             logs = target.evaluate(points)[1 + density.names.index(name)]
             miss = np.nan_to_num(abs(logs - problem.guess(name)), nan=np.inf)
-            # A guess outside the prior's support is met only in the limit: stop short of that.
             point = points[miss.argmin()]
-            if abs(point[axis]) > 30 and np.sum(miss <= miss.min() * (1 + 1e-9)) > 1:
-                point[axis] = 0.0
     # The time scale is settled before the shapes, whose guesses are the better ones.
     order = sorted(density.own, key=lambda name: problem.kinds[name] == "shape")
     for offsets in (_NEAR, _FAR):
         for name in order:
             shrink = 8 if problem.kinds[name] == "shape" and offsets is _NEAR else 1
-            points = search.line(point, density.own[name], offsets / shrink)
+            axis = density.own[name]
+            points = search.line(point, axis, offsets / shrink)
+            if name not in density.plain:  # a guess out of range left it at the very edge
+                points = np.vstack([points, points - np.eye(target.size)[axis] * point[axis]])
             heights = target(points)
             if heights.max() > -np.inf:
                 point = points[heights.argmax()]

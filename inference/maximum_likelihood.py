@@ -18,7 +18,7 @@ from ..likelihoods.lifetime import Lifetime
 from ..likelihoods.sample import Sample, check_sample
 from ..models.model import Model, Problem, as_model
 from ..models.priors import Fixed
-from . import quantities
+from . import quantities, search
 from .display import Displayed
 from .profile import Region
 from .surface import Surface
@@ -221,8 +221,15 @@ class MLEEstimate(Displayed):
             self._centre, self.value = float(values[0]), float(scale.back(values[0]))
             ahead, behind = values[1 : size + 1], values[size + 1 :]
             slopes = np.where(ahead == behind, 0.0, (ahead - behind) / 2e-4)
-        self._irregular = not fit._regular and bool(slopes[fit._surface.threshold])
+            self._irregular = not fit._regular and self._uses_threshold()
         self._error = math.nan if self._irregular else float(np.linalg.norm(slopes))
+
+    def _uses_threshold(self) -> bool:
+        surface = self._fit._surface
+        earlier = -np.array([0, 1, 1e2, 1e3]) * self._fit.sample.n
+        points = search.line(self._fit._summit.point, surface.threshold or 0, earlier)
+        values = self._scale.quantity(surface.lifetimes(points))
+        return not np.allclose(values, values[0], rtol=1e-7, atol=0)
 
     def __float__(self) -> float:
         return self.value

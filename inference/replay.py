@@ -76,7 +76,7 @@ class _FromData:
             np.minimum(limit[row], 1e300),
         )
         lower, upper = self._inspect(time, row, limit[row], rng) if self.inspected else (time, time)
-        left = count > failures
+        lower, left = np.fmax(lower, entry[row]), count > failures
         return Sample._of(
             np.concatenate([lower, limit[left]]),
             np.concatenate([upper, np.full(left.sum(), np.inf)]),

@@ -174,7 +174,10 @@ class Fit(Displayed):
         """The time of the k-th failure in a new test of `n` units. See `next_failure`."""
         n = checks.whole("n", n, 1, limits.UNITS)
         k = checks.whole("k", k, 1, n)
-        name, rng = f"failure {k} of {n} new units", self._rng(seed)
+        name, rng = (
+            f"failure {k} of {n} new units" if n > 1 else "a new unit's failure",
+            self._rng(seed),
+        )
         return FailureTime(name, self._lifetimes(), self._draws, n, k, -math.inf, rng)
 
     def future_failures(self, horizon: float, *, seed: Seed = None) -> Estimate:

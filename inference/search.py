@@ -76,7 +76,7 @@ def _stencil(size: int) -> tuple[Array, Array]:
 
 def maximize(f: Function, start: Array, basis: Array | None = None, steps: int = 100) -> Peak:
     """Newton's method by differences, in a basis that it keeps whitening."""
-    size, point, value = start.size, start, -np.inf
+    size, point, value, stalls = start.size, start, -np.inf, 0
     basis = np.diag(widths(f, start)) if basis is None else basis
     offsets, solve = _stencil(size)
     for _ in range(steps):
@@ -99,7 +99,27 @@ def maximize(f: Function, start: Array, basis: Array | None = None, steps: int =
         trials = point + _STRIDES[:, None] * (basis @ step)
         heights = f(trials)
         if heights.max() > value + 1e-4:
-            point, value = trials[heights.argmax()], float(heights.max())
+            point, value, stalls = trials[heights.argmax()], float(heights.max()), 0
         elif settled:
             return Peak(point, basis, value, True)
+        elif (stalls := stalls + 1) == 8 and (kink := _at_kink(f, point, value)):
+            return kink
     return Peak(point, basis, value, False)
+
+
+def widened(f: Function, peak: Peak) -> Peak:
+    """Correct a basis that a kink at the mode has made too narrow on one side."""
+    reaches, basis = 2.0 ** np.arange(1, 16), peak.basis.copy()
+    for column in basis.T:
+        sides = [peak.value - f(peak.point + np.outer(sign * reaches, column)) for sign in (1, -1)]
+        column *= max(1.0, max(reaches[(drops > 2).argmax()] for drops in sides) / 4)
+    return peak._replace(basis=basis)
+
+
+def _at_kink(f: Function, point: Array, value: float) -> Peak | None:
+    """The peak, if this is one that has no curvature, as a threshold's can be."""
+    basis = np.diag(widths(f, point))
+    directions = _stencil(point.size)[0][1:] / _STEP @ basis
+    near, around, far = (value - f(point + reach * directions) for reach in (1e-3, 1, 1e3))
+    is_peak = abs(near).max() < 0.01 and around.min() > -0.5 and far.min() > 1
+    return Peak(point, basis, value, True) if is_peak else None

@@ -96,7 +96,8 @@ class Target:
 
     def evaluate(self, points: Array) -> tuple[Any, ...]:
         """The log prior, then each parameter (its log, if positive)."""
-        return self.density.evaluate(*np.ascontiguousarray(points.T), *self.constants)
+        found = self.density.evaluate(*np.ascontiguousarray(points.T), *self.constants)
+        return tuple(x if np.ndim(x) else np.full(len(points), x) for x in found)
 
     def __call__(self, points: Array) -> Array:
         prior, *logs = self.evaluate(points)

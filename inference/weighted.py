@@ -48,10 +48,12 @@ def random_mean(values: Array, weights: Array | None, limit: float = 0.7) -> Che
     """The average over random draws; untrusted if a heavy tail can move it."""
     with np.errstate(all="ignore"):
         terms = values / values.size if weights is None else values * weights
-        total, sizes = float(terms.sum()), abs(terms)
-    if not math.isfinite(total):
-        return total, False
-    return total, bool(sizes.max() <= 5 * sizes.mean() or pareto_k(sizes) <= limit)
+        total, size = float(terms.sum()), abs(terms)
+        if not math.isfinite(total) or size.max() <= 5 * size.mean():
+            return total, math.isfinite(total)
+        gaps = (values - np.median(values)) * (1.0 if weights is None else weights)
+    far = 15 * abs(gaps).mean()
+    return total, all(side.max() <= far or pareto_k(side) <= limit for side in (gaps, -gaps))
 
 
 def _shells(values: Array, weights: Array) -> tuple[Array, Array]:

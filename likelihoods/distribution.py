@@ -75,6 +75,9 @@ def CensoredLikelihood(
     ones = pt.as_tensor_variable(np.ones(rows))
     by_element = [(value * ones)[row_of] if value.ndim else value for value in values]
     times = sample._times[row_of]
+    model = pm.modelcontext(None)
+    if dims is not None and dims not in model.coords:
+        model.add_coord(dims, np.arange(times.size))
     return pm.CustomDist(name, *by_element, logp=logp, random=random, observed=times, dims=dims)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions import continuous
+from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor.random.basic import LogNormalRV
 
 from ..likelihoods.errors import DataError, unknown
@@ -23,7 +24,7 @@ class LogNormal(pm.LogNormal):
     rv_op = _LogNormalRV()
 
     def support_point(rv: Tensor, size: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
-        return pt.full_like(rv, pt.exp(mu))
+        return pt.exp(mu) if rv_size_is_none(size) else pt.full(size, pt.exp(mu))
 
 
 _NAMES = [*continuous.__all__, "Truncated", "Mixture", "NormalMixture"]
@@ -55,7 +56,7 @@ def improper(name: str, kernel: list[Any], start: Any) -> Tensor:
         name,
         *(as_float(value) for value in (start, *kernel) if value is not None),
         logp=logp,
-        support_point=lambda rv, size, start, *_: pt.full_like(rv, start),
+        support_point=lambda rv, size, start, *_: start,
         default_transform=pm.distributions.transforms.log,
         class_name="Improper",
     )

@@ -77,7 +77,7 @@ def _rate_plot(fit: Any, ax: Axes, label: str, curve: Any, prob: float, until: A
     lines = style.band(ax, fit, times, curve, estimate, prob)
     # Near 0 the curve may be unbounded, which must not flatten the rest of it.
     later = np.where(np.isfinite(lines), lines, 0.0)[:, times.size // 10 :]
-    top = min(later.max(), 4 * later[0].max()) or later.max() or 1.0
+    top = min(later.max(), 12 * later[0].max()) or later.max() or 1.0
     ax.set(xlim=(min(0.0, times[0]), times[-1]), ylim=(0, 1.25 * top))
     return ax
 

@@ -60,7 +60,7 @@ def report(
     pathlib.Path
     """
     fit, prob, path = check_fit(fit), checks.probability("prob", prob), as_path(path)
-    family = style.central(fit).name.replace("_", " ")
+    family = style.family_name(fit)
     heading = html.escape(f"Life test report: {family}" if title is None else str(title))
     page = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'

@@ -55,6 +55,12 @@ def central(fit: Fit | MLEFit) -> Lifetime:
     )
 
 
+def family_name(fit: Fit | MLEFit) -> str:
+    """The family's name, in words."""
+    name = (fit.lifetime if isinstance(fit, MLEFit) else fit.model.family).name.replace("_", " ")
+    return (name[0].upper() + name[1:]).replace("weibull", "Weibull").replace("$", "")
+
+
 def time_grid(fit: Fit | MLEFit, until: float | None) -> Array:
     """Times from the origin to a little past the data."""
     sample = check_fit(fit).sample
@@ -91,8 +97,8 @@ def band(
         method = "wald" if fit._regular and fit.sample.count.size > 5000 else "profile"
         ends = np.array([estimate(fit, t).interval(prob, method) for t in at]).T
         centre, names = curve(fit.lifetime, times), ("maximum likelihood", "confidence")
-    family = central(fit).name.replace("_", " ")
-    ax.plot(times, height(centre), color=BLUE, label=f"{family}, {names[0]}")
+    ax.set_title(family_name(fit), loc="left", fontsize="medium")
+    ax.plot(times, height(centre), color=BLUE, label=names[0])
     label = f"{100 * prob:g}% {names[1]} band"
     ax.fill_between(at, *map(height, ends), color=BLUE, alpha=0.2, linewidth=0, label=label)
     return np.array([centre, *(np.interp(times, at, end) for end in ends)])

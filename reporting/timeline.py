@@ -45,7 +45,7 @@ def plot_test(fit: Fit | MLEFit | Sample, ax: Axes = None) -> Axes:
     ):
         rows = np.flatnonzero(kinds == kind)
         rows = rows[np.unique(np.linspace(0, rows.size - 1, min(rows.size, 300)).astype(int))]
-        heights = after[rows] - (changes[rows] if kind == 2 else 0)
+        heights = after[rows] - (changes[rows] / 2 if kind == 2 else 0)
         if rows.size:
             ax.plot(moments[rows], heights, marker, color=colour, fillstyle="none", label=label)
         for row, height in zip(rows, heights) if rows.size <= 15 else ():
