@@ -1,0 +1,137 @@
+"""The command line."""
+
+import io
+import json
+import subprocess
+import sys
+
+import lifetest as lt
+import pytest
+from lifetest._cli import main
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.csv").write_text("time,censor\n4,1\n9,1\n15,1\n20,0\n20,0\n")
+
+    def call(*arguments):
+        try:
+            status = main(list(arguments))
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "lifetest", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--family" in done.stdout
+    assert not [name for name in ("pymc", "pytensor", "numpy") if name in done.stderr]
+
+
+def test_fit_a_data_set(run):
+    priors = ["--prior", "lam=Gamma(alpha=5, beta=0.1)", "--prior", "mu=Uniform(-100, 100)"]
+    status, out, _ = run(
+        "fit",
+        "bain",
+        "--family",
+        "two_parameter_exponential",
+        *priors,
+        "--method",
+        "quadrature",
+        "--json",
+        "--save",
+        "b.nc",
+        "--report",
+        "b.html",
+    )
+    record = json.loads(out)
+    assert (status, record["n"], record["n_failures"], record["crosscheck"]["ok"]) == (
+        0,
+        20,
+        13,
+        True,
+    )
+    assert (
+        record["parameters"]["mu"]["mean"]
+        == lt.load_fit("b.nc")["mu"].mean
+        == pytest.approx(-2.0533, abs=1e-4)
+    )
+    status, out, err = run(
+        "fit", "bain", "--model", "kundu_exponential(5, 0.1, -100, 100)", "--seed", "1"
+    )
+    assert (status, err) == (0, "")
+    assert all(text in out for text in ("0 divergences", "B10", "closed form: passed"))
+
+
+def test_fit_a_file_or_standard_input(run, monkeypatch):
+    _, out, _ = run("fit", "a.csv", "--failed", "1", "--family", "weibull", "--method", "mle")
+    assert all(text in out for text in ("1.4261", "20.393", "5 units, 3 failed", "'censor'"))
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"4\n9\n15\n")))
+    _, out, _ = run(
+        "fit",
+        "-",
+        "--scheme",
+        "TypeI(n=5, T=20)",
+        "--family",
+        "weibull",
+        "--method",
+        "mle",
+        "--json",
+    )
+    assert json.loads(out)["parameters"]["shape"]["estimate"] == pytest.approx(1.42613, abs=1e-5)
+    _, out, _ = run(
+        "fit",
+        "guinea_pigs",
+        "--scheme",
+        "HybridTypeI(72, 54, 100)",
+        "--family",
+        "inverted_exponential",
+        "--method",
+        "mle",
+    )
+    assert "61.355" in out
+
+
+def test_compare_and_list(run, tmp_path):
+    (tmp_path / "zero.txt").write_text("0\n4\n9\n11\n")
+    status, out, _ = run("compare", "zero.txt")
+    assert status == 0
+    assert "elpd" in out
+    assert "weibull failed: The sample has a failure at time 0" in out
+    assert len(json.loads(run("compare", "bain", "--method", "mle", "--json")[1])["families"]) == 10
+    listing = run("list")[1]
+    assert all(
+        name in listing for name in ("gamma", "UnifiedHybrid", "kang_half_logistic", "boeing")
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("fit bain", "--family"),
+        ("fit bian --family weibull", "Did you mean 'bain'"),
+        ("fit missing.csv --family weibull", "missing.csv"),
+        ("fit a.csv --family weibull", "--failed 1"),
+        ("fit bain --family weibul", "Did you mean 'weibull'"),
+        ("fit bain --family weibull --prior shape", "--prior"),
+        ("fit bain --family weibull --prior family=2", "Unknown parameter"),
+        ("fit bain --family weibull --prior shape=Gamma(1,", "Cannot read"),
+        ("fit bain --family weibull --scheme TypeII(20,5)", "TypeII(n=20, r=5)"),
+        ("fit bain --family weibull --method exact", "no closed form"),
+        ("fit bain --family weibull --method mle --save a.nc", "nothing to save"),
+        ("fit bain --family weibull --seed x", "--seed"),
+        ("fit bain --family weibull --prob 95", "0.95 for 95%"),
+        ("fit bain --family weibull --report no/such/r.html", "folder that exists"),
+        ("fit a.csv --failed 1 --family weibull --save a.csv", "overwrite"),
+        ("fit bain --model kundu", "Cannot read"),
+        ("compare bain --method best", "Unknown method"),
+    ],
+)
+def test_a_mistake_is_one_line_and_status_2(run, arguments, message):
+    status, out, err = run(*arguments.split())
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err

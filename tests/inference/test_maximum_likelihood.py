@@ -1,0 +1,187 @@
+"""Maximum likelihood, against a general optimiser and against profiles found by brute force."""
+
+import lifetest as lt
+import numpy as np
+import pytest
+from lifetest.likelihoods.families import FAMILIES
+from scipy import optimize, stats
+
+REGULAR = [name for name in FAMILIES if name != "two_parameter_exponential"]
+HEAVY = lt.Sample.from_times([15, 40, 55, 70], [1, 1, 1, 0], [1, 1, 1, 1500])
+GROUPED = lt.Sample.from_intervals([0, 5, 10, 15], [5, 10, 15, np.inf], [2, 3, 2, 5])
+
+
+def loglik(family, sample, values):
+    try:
+        return max(float(lt.loglik(family(*values), sample)), -1e100)
+    except lt.DataError:
+        return -1e100
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_the_maximum_and_its_information(name, mixed):
+    result, family = lt.mle(mixed, name), FAMILIES[name]
+    best = np.array(list(result.params.values()))
+    other = optimize.minimize(
+        lambda x: -loglik(family, mixed, x), 0.8 * best, method="Nelder-Mead", tol=1e-10
+    )
+    assert result.loglik == pytest.approx(-other.fun, abs=1e-7)
+    assert result.aic - result.bic == pytest.approx(best.size * (2 - np.log(24)))
+    if name in REGULAR:
+        steps = np.diag(1e-4 * best)
+        hessian = [
+            [
+                sum(
+                    s * t * loglik(family, mixed, best + s * a + t * b)
+                    for s in (1, -1)
+                    for t in (1, -1)
+                )
+                for a in steps
+            ]
+            for b in steps
+        ] / np.outer(2e-4 * best, 2e-4 * best)
+        np.testing.assert_allclose(result.cov, np.linalg.inv(-hessian), rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_any_unit_of_time(name):
+    def median(c):
+        result = lt.mle(lt.Sample(np.array([1.2, 2.9, 4.4, 7.1]) * c, [8 * c] * 3), name)
+        if name == "weibull":
+            assert result.params == pytest.approx(
+                {"shape": 1.35062, "scale": 8.91247 * c}, rel=4e-6
+            )
+        return np.array([result.quantile(0.5).value, *result.quantile(0.5).interval()]) / c
+
+    for c in (1e-12, 1e-5, 1e12):
+        np.testing.assert_allclose(median(c), median(1), rtol=1e-4)
+
+
+def test_hard_cases():
+    result = lt.mle(HEAVY, "weibull")
+    assert result.params == pytest.approx({"shape": 1.28211, "scale": 8922.95}, rel=4e-6)
+    assert result.reliability(900).value == pytest.approx(0.94856, abs=1e-5)
+    for method in ("profile", "wald"):
+        lower, upper = result.reliability(900).interval(method=method)
+        assert 0 <= lower < 0.94856 < upper <= 1
+    assert lt.mle(GROUPED, "lognormal").params == pytest.approx({"mu": 2.508769, "sigma": 0.934591})
+    at_zero = lt.mle(lt.Sample([4, 9, 15], [0, 20, 20]), "weibull")
+    assert at_zero.params == pytest.approx({"shape": 1.42613, "scale": 20.3930}, rel=4e-6)
+    large = lt.Sample(lt.load_dataset("relief_times").failures * 1e6)
+    assert lt.mle(large, "inverse_weibull").params["alpha"] == pytest.approx(4.01749, abs=1e-5)
+    assert lt.mle(lt.Sample([25] * 4), "exponential").params["lam"] == pytest.approx(0.04)
+    assert lt.mle(lt.Sample([0, 4, 9]), "exponential").params["lam"] == pytest.approx(3 / 13)
+    with pytest.raises(lt.DataError, match="time 0.*interval"):
+        lt.mle(lt.Sample([0, 4, 9]), "weibull")
+
+
+def test_counts_of_billions():
+    vast = lt.Sample.from_intervals(HEAVY.lower, HEAVY.upper, HEAVY.count * 5e8)
+    one, other = lt.mle(HEAVY, "weibull"), lt.mle(vast, "weibull")
+    assert other.params == pytest.approx(one.params)
+    assert other.se["shape"] * 5e8**0.5 == pytest.approx(one.se["shape"], rel=1e-5)
+    width = np.ptp(other.interval("shape"))
+    assert width == pytest.approx(2 * 1.959964 * other.se["shape"], rel=1e-3)
+
+
+@pytest.mark.parametrize("name", [name for name in FAMILIES if len(FAMILIES[name].parameters) > 1])
+def test_no_maximum(name):
+    falling = lt.Sample.from_intervals([0, 2, 0, 5], [2, np.inf, 5, np.inf], [6, 4, 3, 7])
+    for sample in (
+        lt.Sample([950], [400, 620, 800, 910]),
+        lt.Sample([25] * 4),
+        lt.Sample([], [500] * 12),
+        falling,
+    ):
+        with pytest.raises(lt.FitError, match="no maximum"):
+            lt.mle(sample, name)
+
+
+def test_a_runaway_in_a_users_family(lomax):
+    with pytest.raises(lt.FitError, match="runs off towards infinity"):
+        lt.mle(lt.load_dataset("relief_times"), lomax)
+
+
+def test_a_known_shape():
+    sample = lt.Sample([950], [400, 620, 800, 910])
+    result = lt.mle(sample, lt.Model("weibull", shape=2))
+    assert result.params == pytest.approx({"shape": 2, "scale": np.linalg.norm(sample.lower)})
+    assert (result.se["shape"], result.aic) == (0, 2 - 2 * result.loglik)
+
+
+@pytest.mark.parametrize(
+    "sample", [HEAVY, GROUPED, lt.Sample([5], [10] * 3)], ids=["heavy", "grouped", "one"]
+)
+@pytest.mark.parametrize("name", ["weibull", "loglogistic", "gamma", "generalized_exponential"])
+def test_profile_intervals_end_where_the_profile_crosses(name, sample):
+    result, family = lt.mle(sample, name), FAMILIES[name]
+    log_shapes = np.log(result.params["shape"]) + np.linspace(-6, 4, 2001)
+
+    def deviance(p, time):
+        """The least over shapes, with the scale set so that a fraction p fails by `time`."""
+        shapes = np.exp(log_shapes)[:, None]
+        with np.errstate(all="ignore"):
+            scales = np.clip(time / family(shapes, 1.0).quantile(p), 1e-300, 1e300)
+        return 2 * (result.loglik - lt.loglik(family(shapes, scales), sample).max())
+
+    cut = pytest.approx(stats.chi2.ppf(0.9, 1), abs=2e-3)
+    assert [deviance(0.1, end) for end in result.quantile(0.1).interval(0.9)] == [cut, cut]
+    time = sample.stop_time
+    assert [deviance(1 - end, time) for end in result.reliability(time).interval(0.9)] == [cut, cut]
+
+
+def test_an_unbounded_profile():
+    once = lt.Sample.from_intervals([0, 2, 0, 5], [2, np.inf, 5, np.inf], [3, 7, 4, 6])
+    result = lt.mle(once, "weibull")
+    assert result.interval("shape")[0] == 0
+    assert result.interval("scale")[1] == np.inf
+    assert lt.mle(lt.load_dataset("boeing"), "inverse_weibull").mean_life().interval()[1] == np.inf
+
+
+def test_the_threshold_on_its_boundary():
+    result = lt.mle(lt.Sample([310, 420, 560, 690], [150, 700, 700]), "two_parameter_exponential")
+    assert result.params == pytest.approx({"mu": 310, "lam": 1 / 380})
+    assert np.isnan(result.se["mu"])
+    assert result.se["lam"] == pytest.approx(1 / 760)
+    for estimate in (result["mu"], result.quantile(0.1), result.reliability(200)):
+        with pytest.raises(lt.FitError, match="boundary"):
+            estimate.interval(method="wald")
+    lower, upper = result.interval("mu")
+    total = result.sample.count @ np.maximum(result.sample.lower - lower, 0)
+    assert (8 * np.log(total / 1520), upper) == pytest.approx(
+        (stats.chi2.ppf(0.95, 2), 310), rel=1e-5
+    )
+    for t in (400, 500, 630):  # the hazard past mu does not involve it
+        assert result.hazard(t).interval() == pytest.approx(result.interval("lam"))
+
+
+def test_the_delta_method(bain):
+    result = lt.mle(bain, "exponential")
+    life = result.estimate(lambda life: 1 / life.lam)
+    assert (life.value, life.se) == pytest.approx((129, 129 / 13**0.5))
+    assert result.mean_life().se == pytest.approx(life.se)
+    assert life.interval() == pytest.approx(1 / np.array(result.interval("lam"))[::-1])
+
+
+@pytest.mark.parametrize(
+    ("removals", "limits", "law"),
+    [
+        ([0, 0, 0, 6], (0, np.inf), lt.Binomial(0)),
+        ([6, 0, 0, 0], (np.inf, 0), lt.Binomial(1)),
+        ([0, 6, 0, 0], (0, 0), None),
+        ([2, 1, 1, 2], (np.inf, np.inf), lt.Binomial(4 / 13)),
+    ],
+)
+def test_removal_laws_on_a_boundary(removals, limits, law):
+    with pytest.warns(lt.FitWarning, match="boundary"):
+        result = lt.fit_removals(lt.RandomRemovals(10, 4).observe([1, 2, 3, 4], removals))
+    assert (tuple(result.params.values()), result.law) == (limits, law)
+
+
+def test_binomial_removals(fluid, bain):
+    result = lt.fit_removals(fluid, "binomial")
+    assert result.params["p"] == pytest.approx(6 / 59)
+    terms = stats.binom([11, 11, 11, 8, 8, 5, 5], 6 / 59).logpmf([0, 0, 3, 0, 3, 0, 0])
+    assert result.loglik == pytest.approx(terms.sum())
+    with pytest.raises(lt.DataError, match="RandomRemovals"):
+        lt.fit_removals(bain)

@@ -1,0 +1,116 @@
+"""Plots draw the right numbers, and the report is safe to send."""
+
+import html.parser
+
+import lifetest as lt
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+CURVES = [lt.plot_reliability, lt.plot_hazard, lt.plot_density, lt.plot_probability, lt.plot_test]
+POSTERIORS = [lt.plot_prior_posterior, lt.plot_prediction]
+
+
+@pytest.fixture(autouse=True)
+def _close():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def rate(bain, fit):
+    return fit(bain, lt.Model("exponential", lam="Gamma(3, 323)"), "quadrature")
+
+
+def line(ax, label):
+    return next(one for one in ax.lines if one.get_label().startswith(label)).get_xydata().T
+
+
+@pytest.mark.parametrize("plot", CURVES + POSTERIORS)
+def test_every_plot_on_awkward_fits(plot, mixed, fit, quiet):
+    negative = lt.TypeII(8, 5).observe([-3, -1, 0, 2, 6])
+    fits = [
+        fit(mixed, "inverse_weibull", "quadrature"),
+        fit(negative, "two_parameter_exponential", "exact"),
+        fit(lt.Sample.from_times([500], [0], [1e9]), "exponential", "exact"),
+        fit(lt.Sample([1, 2, 4]), lt.Model("lognormal", mu="jeffreys", sigma=1), "importance"),
+    ]
+    for result in fits + [
+        lt.mle(mixed, "weibull"),
+        lt.mle(negative, "two_parameter_exponential"),
+    ] * (plot in CURVES):
+        ax = plt.subplots()[1]
+        assert plot(result, ax=ax) is ax
+        ax.figure.canvas.draw()
+        assert ax.get_xlabel() and ax.get_ylabel() and ax.get_legend()
+
+
+def test_the_reliability_band_and_kaplan_meier(rate):
+    ax, lam = lt.plot_reliability(rate, prob=0.9), stats.gamma(16, scale=1 / 2000)
+    t, median = line(ax, "posterior median")
+    np.testing.assert_allclose(median, np.exp(-lam.median() * t), rtol=0.005)
+    band = ax.collections[0].get_paths()[0].vertices
+    assert band[:, 1].min() == pytest.approx(np.exp(-lam.ppf(0.95) * t[-1]), rel=0.005)
+    assert line(ax, "Kaplan-Meier")[1][-1] == pytest.approx(7 / 20)
+
+
+def test_plotting_positions_allow_for_censoring():
+    result = lt.mle(lt.Sample([2, 6, 8], [4, 10]), "weibull")
+    ax = lt.plot_probability(result)
+    _, heights = line(ax, "data")
+    np.testing.assert_allclose(result.lifetime.reliability(np.exp(heights)), [9 / 10, 2 / 3, 2 / 5])
+    t, straight = line(ax, "maximum likelihood")
+    np.testing.assert_allclose(straight, np.log(t), atol=1e-9)
+
+
+def test_prior_posterior_prediction_and_timeline(rate, fluid):
+    x, prior = line(lt.plot_prior_posterior(rate), "prior")
+    np.testing.assert_allclose(prior, stats.gamma(3, scale=1 / 323).pdf(x))
+    t, density = lt.plot_prediction(rate).lines[0].get_xydata().T
+    np.testing.assert_allclose(density, stats.lomax(16, 138, 2000 / 7).pdf(t), rtol=1e-6)
+    bars = lt.plot_prediction(rate, horizon=50).patches
+    assert sum(bar.get_height() for bar in bars) == pytest.approx(1, abs=0.003)
+    ax = lt.plot_test(fluid)
+    assert line(ax, "removed")[0].tolist() == [0.96, 2.78, 7.35]
+    assert [text.get_text() for text in ax.texts] == ["3", "3", "5"]
+
+
+class Page(html.parser.HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.sources, self.text = set(), [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.mark.parametrize("method", ["nuts", "mle"])
+def test_the_report(method, bain, fit, tmp_path):
+    name = "<script>alert(1)</script>"
+    sample = lt.read(pd.DataFrame({name: bain.failures}), time=name, scheme=bain.scheme)
+    result = lt.mle(sample, "exponential") if method == "mle" else fit(sample, "exponential")
+    page = Page(lt.report(result, tmp_path / "out.html", title="<b>Pumps & seals"))
+    assert not {"script", "b", "link"} & page.tags
+    assert len(page.sources) >= 5
+    assert all(source.startswith("data:image/png") for source in page.sources)
+    b10 = result.quantile(0.1)
+    for text in (
+        name,
+        "<b>Pumps & seals",
+        "HybridTypeI(n=20",
+        f"{b10.value if method == 'mle' else b10.median:.5g}",
+    ):
+        assert text in page.text
+    assert (
+        ("closed form: passed" in page.text)
+        == ("default: Gamma" in page.text)
+        == (method == "nuts")
+    )
+    assert "<script>" not in result._repr_html_()
