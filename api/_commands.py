@@ -39,7 +39,7 @@ def _sample(arguments: argparse.Namespace) -> Sample:
         sample, origin = scheme.censor(sample, arguments.seed), f"{origin} Censored by the scheme."
     else:
         sample = lt.read(sample.to_frame(), scheme=scheme)
-    return Sample._of(*sample._rows, scheme, origin)
+    return Sample._of(sample.lower, sample.upper, sample.count, sample.entry, scheme, origin)
 
 
 def _model(arguments: argparse.Namespace) -> Any:

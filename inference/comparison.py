@@ -48,7 +48,8 @@ def leave_one_out(fit: Fit, rows: Sample) -> tuple[Array, Array, Array]:
         efficiency = float(np.nan_to_num(np.mean(sizes) / draws.size, nan=1.0))
     found = []
     for start in range(0, rows.count.size, _ROWS_AT_ONCE):
-        part = Sample._of(*(column[start : start + _ROWS_AT_ONCE] for column in rows._rows))
+        lower, upper, count, entry = (x[start : start + _ROWS_AT_ONCE] for x in rows._rows)
+        part = Sample._of(lower, upper, count, entry)
         for terms in idata.pointwise(fit._problem, draws, part).T:
             within = special.logsumexp(terms) - math.log(terms.size)
             if np.ptp(terms) < 1e-6:  # leaving this unit out changes nothing

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
@@ -12,17 +13,16 @@ from scipy import stats
 
 from ..likelihoods.errors import FitError, warn
 from ..models.closed_form import NoClosedFormError, closed_form
-from ..models.model import Model
+from ..models.model import Model, Problem
 from . import fitting
 from .display import Displayed
 from .draws import Settings
 from .estimate import Estimate
+from .result import Fit
 from .weighted import array_stats
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from .result import Fit
 
 _LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _MOST_Z = 4.0  # a right fit passes a dozen comparisons about 999 times in 1,000
@@ -67,37 +67,18 @@ def crosscheck(fit: Fit) -> CrossCheck:
     """Compare each free parameter with the best independent reference."""
     import pandas as pd
 
-    rows, used, doubts = {}, [], []
+    rows: dict[str, tuple[float, ...]] = {}
+    used, doubts = [], []
     for model, names in _independent_parts(fit):
-        problem = model._on(fit.sample)
-        try:
-            exact, reference = closed_form(problem), None
-            used.append("closed form")
-        except NoClosedFormError:
-            method = "importance" if fit._draws.nodes else "quadrature"
-            settings = Settings(50_000 if fit._draws.nodes else 1, 1, fit._rng(None))
-            try:
-                draws = fitting.posterior(problem, method, settings)
-            except FitError as error:
-                raise FitError(f"This fit has nothing to be checked against. {error}") from None
-            reference = fitting.Fit(problem, method, fit.seed, draws, [])
-            used.append(method)
-            doubts += draws.doubts
+        reference = _reference(fit, model._on(fit.sample))
+        used.append(reference.method if isinstance(reference, Fit) else "closed form")
+        doubts += reference.warnings if isinstance(reference, Fit) else []
         for name in names:
-            own, other = fit[name], reference and reference[name]
+            own, other = fit[name], reference[name] if isinstance(reference, Fit) else None
             if own._sd[1] and (other is None or other._sd[1]):
-                value = other._mean[0] if other else exact.mean(name)
-                error = math.hypot(own._mcse(), other._mcse() if other else 0, 1e-4 * own._sd[0])
-                z = (own._mean[0] - value) / error
-                if other is None or other._sd[0] < 2 * own._sd[0]:
-                    rows[f"{name} mean"] = own._mean[0], value, error, z
-                elif abs(z) > _MOST_Z:  # no sampler could pass, so this is no fault of its own
-                    warn(
-                        f"The mean of {name} is {value:.5g}, not {own._mean[0]:.5g}: it rests on "
-                        "a tail too remote for draws to reach. Use the median and an interval."
-                    )
+                rows |= _compare_mean(own, other, other._mean[0] if other else reference.mean(name))
             for p in _LEVELS:
-                value = other._quantile(p) if other else exact.quantile(name, p)
+                value = other._quantile(p) if other else reference.quantile(name, p)
                 rows[f"{name} {100 * p:g}%"], size = _compare_quantile(own, other, p, value)
                 if not size >= _LEAST_ESS:
                     doubts.append("There are too few effective draws to check. Use more draws.")
@@ -105,6 +86,34 @@ def crosscheck(fit: Fit) -> CrossCheck:
     table["ok"] = table["z"].abs() < _MOST_Z
     ok = bool(table["ok"].all()) and not doubts
     return CrossCheck(ok, table, " and ".join(dict.fromkeys(used)), list(dict.fromkeys(doubts)))
+
+
+def _reference(fit: Fit, problem: Problem) -> Any:
+    """The closed form, or else a fit by another method."""
+    with contextlib.suppress(NoClosedFormError):
+        return closed_form(problem)
+    method, size = ("importance", 50_000) if fit._draws.nodes else ("quadrature", 1)
+    try:
+        draws = fitting.posterior(problem, method, Settings(size, 1, fit._rng(None)))
+    except FitError as error:
+        reason = str(error).partition(" Use method=")[0]
+        raise FitError(f"This fit has nothing to be checked against. {reason}") from None
+    return Fit(problem, method, fit.seed, draws, draws.doubts)
+
+
+def _compare_mean(own: Estimate, other: Estimate | None, value: float) -> dict[str, Any]:
+    """A row of the table, unless the mean rests on a tail that no sampler could reach."""
+    mean, sd = own._mean[0], own._sd[0]
+    error = math.hypot(own._mcse(), other._mcse() if other else 0, 1e-4 * sd, 1e-15 * mean, 1e-300)
+    z = (mean - value) / error
+    if math.isfinite(value) and (other is None or other._sd[0] < 2 * sd):
+        return {f"{own.name} mean": (mean, value, error, z)}
+    if abs(z) > _MOST_Z:
+        warn(
+            f"The mean of {own.name} is {value:.5g}, not {mean:.5g}: it rests on a tail too "
+            "remote for draws to reach. Use the median and an interval."
+        )
+    return {}
 
 
 def _independent_parts(fit: Fit) -> Iterator[tuple[Model, list[str]]]:

@@ -84,7 +84,8 @@ class Kernel:
         density, size = target.density, target.size
         flat = [graph for row in density.with_gradients for graph in row]
         self.head = _Part(density.coordinates, density.constants, flat)
-        self.kinds, self.parts = kinds, []
+        self.kinds = kinds
+        self.parts: list[_Part] = []
         functions: dict[str, Any] = {"math": math, "inf": math.inf, "nan": math.nan}
         lines = [
             f"x{i} = data[{i}]"

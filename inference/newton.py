@@ -96,7 +96,7 @@ def climb(f: Callable[[Array], Expansion], start: Array, held: int | None = None
                 break
             radius = min(radius, length) / 4
         if expansion[0] <= value and (length < 1e-4 or radius < 1e-9):  # rounding hides the rest
-            return Summit(point, value, hessian, peaked and length < 1e-4)
+            return Summit(point, value, hessian, peaked and bool(length < 1e-4))
         radius = min(2 * radius, 50.0) if length > radius else radius
         point, (value, gradient, hessian) = trial, expansion
     return Summit(point, value, hessian, False)

@@ -81,7 +81,8 @@ def _never_falls(target: Target, point: np.ndarray, axis: int, sign: int) -> boo
     logged = kind in ("shape", "removal") or (name is not None and name not in target.density.plain)
     unit = search.widths(target, point)[axis] if kind in ("threshold", "real") else 1.0
     moves = _DISTANCES if logged else unit * np.expm1(_DISTANCES)
-    here, heights, basis = point.copy(), [], None
+    here, basis = point.copy(), None
+    heights: list[float] = []
     for distance, move in zip(_DISTANCES, moves):
         here[axis] = point[axis] + sign * move
         height = float(target(here[None])[0])

@@ -115,7 +115,7 @@ def _beta_binomial(block: Block, p: float, binomial_loglik: float) -> RemovalFit
         reason = "at each failure either no spare unit left or all did"
         return _on_boundary({"xi": 0.0, "zeta": 0.0}, loglik, None, reason)
     grid = np.stack(np.meshgrid(*[np.linspace(-9, 14, 47)] * 2), axis=-1).reshape(-1, 2)
-    heights = _loglik(BetaBinomial, block, grid.T, len(grid))
+    heights = _loglik(BetaBinomial, block, list(grid.T), len(grid))
     starts = [grid[heights.argmax()], *(np.log([c * p, c * (1 - p)]) for c in (2, 50))]
     expand = functools.partial(newton.expand, [(_expansion(), block)], constants=np.empty(0))
     summits = [summit for start in starts if (summit := newton.climb(expand, start)).found]

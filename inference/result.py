@@ -203,7 +203,8 @@ class Fit(Displayed):
     def _summary(self, prob: float) -> tuple[pd.DataFrame, list[str]]:
         import pandas as pd
 
-        rows, doubts = {}, []
+        rows = {}
+        doubts: list[str] = []
         for one in self._scalars():
             mixing = {"ess": self.diagnostics.get("ess", math.nan), "r_hat": math.nan}
             if self._draws.weights is None:

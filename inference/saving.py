@@ -184,7 +184,8 @@ def load_fit(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
     """
     record, groups = _read(as_path(path))
     scheme = record["scheme"] and as_scheme(record["scheme"], limited=False)
-    sample = Sample._of(*(groups["sample"][name] for name in _ROWS), scheme, record["source"])  # type: ignore[call-arg, arg-type]
+    lower, upper, count, entry = (groups["sample"][name] for name in _ROWS)
+    sample = Sample._of(lower, upper, count, entry, scheme, record["source"])
     shape = groups["posterior"][record["variables"][0]].shape[:2]
     if "weights" in groups:
         values, index, weights = groups["points"], *map(groups["weights"].get, ("index", "weight"))

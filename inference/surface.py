@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize
@@ -53,7 +54,7 @@ class _Chart:
         return self.terms[kind]
 
 
-_chart = functools.cache(_Chart)
+_chart: Callable[..., _Chart] = functools.cache(_Chart)
 
 
 class Surface:

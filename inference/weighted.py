@@ -52,7 +52,8 @@ def random_mean(values: Array, weights: Array | None, limit: float = 0.7) -> Che
         if not math.isfinite(total) or size.max() <= 5 * size.mean():
             return total, math.isfinite(total)
         gaps = (values - np.median(values)) * (1.0 if weights is None else weights)
-    far = 15 * abs(gaps).mean()
+    # A tail that heavy all but surely gives a draw this far out. Without one, k is only noise.
+    far = max(15, values.size ** (0.1 + limit / 2)) * abs(gaps).mean()
     return total, all(side.max() <= far or pareto_k(side) <= limit for side in (gaps, -gaps))
 
 

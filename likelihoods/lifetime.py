@@ -239,6 +239,8 @@ class Lifetime:
         """The time by which a fraction `p` has failed; 0.1 gives the B10 life."""
         if isinstance(p, Variable):
             return self._time_at(pt.log1p(-as_float(p)))
+        if isinstance(p, float) and 0 < p < 1:  # the usual case, which studies repeat endlessly
+            return self._time_at(np.log1p(-p))
         fractions = checks.floats("p", p)
         if not ((fractions >= 0) & (fractions <= 1)).all():
             raise DataError(f"p must lie between 0 and 1 (0.1 for the B10 life), not {shown(p)}.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from . import kang, kundu, pundir, vishwakarma
 from .kang import kang_half_logistic
@@ -29,7 +29,7 @@ __all__ = [
     "pundir_inverted_exponential",
     "vishwakarma_inverse_weibull",
 ]
-_PAPERS = [
+_PAPERS: list[tuple[Any, str]] = [
     (kundu_exponential, kundu.SOURCE),
     (vishwakarma_inverse_weibull, vishwakarma.SOURCE),
     (kang_half_logistic, kang.SOURCE),

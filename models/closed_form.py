@@ -110,7 +110,7 @@ class ThresholdPosterior:
             piece = np.minimum(ends.searchsorted(u), np.flatnonzero(mass)[-1])
             u = np.clip(1 - (ends[piece] - u) / mass[piece], 0, 1 - 1e-16)
         span, slope, rate, power = self.span[piece], self.slope[piece], self.rate[piece], 1 - self.k
-        rise = np.expm1(np.log1p(u * np.expm1(power * span)) / power if power else u * span)
+        rise = np.expm1(np.log1p(u * np.expm1(power * span)) * (1 / power) if power else u * span)
         if self.slope.all():
             back = rise * (rate / slope)
         else:
@@ -171,7 +171,8 @@ def closed_form(problem: Problem) -> GammaPosterior | ThresholdPosterior:
         if not sample._complete:
             raise _none("the inverted exponential has one only for uncensored data")
         present = sample.count > 0
-        return GammaPosterior(a + sample.n, b + sample.count[present] @ (1 / sample.lower[present]))
+        total = float(sample.count[present] @ (1 / sample.lower[present]))
+        return GammaPosterior(a + sample.n, b + total)
     if sample._inspected:
         raise _none("some failures are known only to lie in intervals")
     mu = problem.priors.get("mu", Fixed(0.0))

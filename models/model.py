@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import math
 import types
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -193,7 +193,7 @@ class Problem:
         return [self.scale.first_failure, *(x for p in self.priors.values() for x in p.numbers)]
 
     @property
-    def form(self) -> Hashable:
+    def form(self) -> Any:
         """What problems that can share a compiled function have in common; None if unknown."""
         forms = tuple((name, prior.form) for name, prior in self.priors.items())
         bounded = bool(self.family._threshold) and self.any_failed

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -11,7 +12,6 @@ from scipy import special
 from ..likelihoods import numerics
 from ..likelihoods.checks import Array
 from ..likelihoods.coordinates import lifetime_at
-from ..likelihoods.families import Family
 from ..likelihoods.graph import derivatives, scalars, substitute
 from ..likelihoods.lifetime import POSITIVE_KINDS, Lifetime
 from ..likelihoods.program import Program, program
@@ -21,7 +21,7 @@ _CELLS = 2_000_000
 
 
 @functools.cache
-def _scores(family: Family) -> Program:
+def _scores(family: Any) -> Program:
     """The gradients of the log hazard, then of log S, in the log parameters."""
     *logs, t = scalars(len(family.parameters) + 1)
     life = lifetime_at(family, logs)
@@ -49,12 +49,13 @@ class Criteria:
         self.regular = life._threshold not in free
         if not self.regular:
             return
-        kinds = life.parameters
+        family: Any = type(life)
+        kinds, scores = life.parameters, _scores(family)
         logs = [np.log(x) if kinds[k] in POSITIVE_KINDS else x for k, x in life.params.items()]
         places = [list(kinds).index(name) for name in free]
 
         def gradient(t: Array, offset: int) -> Array:
-            found = _scores(type(life))(*logs, t)
+            found = scores(*logs, t)
             return np.stack([found[offset + place] + np.zeros(t.shape) for place in places], -1)
 
         with np.errstate(all="ignore"):

@@ -75,25 +75,32 @@ class Job:
     def run(self, block: int) -> Outcome:
         """Samples have a stream to themselves, so that every method meets the same ones."""
         source, rng = (np.random.default_rng([self.seed, block, stream]) for stream in (1, 2))
-        settings, rows, excluded, failures, doubts = self.settings._replace(rng=rng), [], 0, [], []
+        settings, rows, doubts = self.settings._replace(rng=rng), [], []
+        samples, failures = [], []
+
+        def fail(error: Exception) -> None:  # whatever it is, it is counted and reported
+            failures.append(_kind(f"{type(error).__name__}: {error}"))
+
         with _LOCK, warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
             warnings.simplefilter("always", FitWarning)
             for _ in range(self.size(block)):
                 try:
-                    sample = self._sample(source)
-                    if self.min_failures and sample.n_failures < self.min_failures:
-                        excluded += 1
-                        continue
-                    row, found = self._analyse(sample, settings)
-                except Exception as error:  # whatever it is, it is counted and reported
-                    failures.append(_kind(f"{type(error).__name__}: {error}"))
-                else:
-                    rows.append(row)
-                    found += [str(one.message) for one in caught if one.category is FitWarning]
-                    if found:
-                        doubts.append(sorted(set(map(_kind, found))))
+                    samples.append(self._sample(source))
+                except Exception as error:
+                    fail(error)
+            kept = [sample for sample in samples if sample.n_failures >= self.min_failures]
+            for sample in kept:
                 caught.clear()
-        return Outcome(rows, excluded, failures, doubts)
+                try:
+                    row, found = self._analyse(sample, settings)
+                except Exception as error:
+                    fail(error)
+                    continue
+                rows.append(row)
+                found += [str(one.message) for one in caught if one.category is FitWarning]
+                if found:
+                    doubts.append(sorted(set(map(_kind, found))))
+        return Outcome(rows, len(samples) - len(kept), failures, doubts)
 
     def _sample(self, rng: np.random.Generator) -> Sample:
         if isinstance(self.truth, Lifetime):
@@ -106,7 +113,7 @@ class Job:
         problem = self.model._on(sample)
         if self.method == "exact":  # so quick that a Fit's diagnostics would take most of the time
             values = {**problem.fixed, **closed_form(problem).draw(settings.draws, settings.rng)}
-            columns = [values[name] for name in problem.family.parameters]
+            columns: list[Any] = [values[name] for name in problem.family.parameters]
             life = problem.family._of(np.broadcast_arrays(*columns) if problem.fixed else columns)
             doubts: list[str] = []
             return [self._of_draws(target, life, doubts) for target in self.targets], doubts

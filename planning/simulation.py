@@ -108,9 +108,7 @@ def study(
     if seed is None and record and record.settings:
         seed = record.settings.get("seed")
     by_level = np.ndim(prob) > 0
-    probs = tuple(
-        dict.fromkeys(checks.probability("prob", x) for x in (prob if by_level else [prob]))
-    )  # type: ignore[union-attr]
+    probs = tuple(dict.fromkeys(checks.probability("prob", x) for x in np.ravel(prob).tolist()))
     if not probs:
         raise DataError("prob is empty. Give a level such as 0.95.")
     if estimator not in ("mean", "median"):

@@ -124,9 +124,7 @@ def _sections(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
     percentiles = life_percentiles(fit, prob)
     yield _table(percentiles)
     if beyond := list(percentiles.index[percentiles.iloc[:, 0] > sample.stop_time]):
-        yield _text(
-            f"Past the last time observed, and so resting on the choice of family: {', '.join(beyond)}."
-        )
+        yield _text(f"Past the data, so resting on the choice of family: {', '.join(beyond)}.")
     yield "<h2>Estimates</h2>"
     if isinstance(fit, Fit):
         yield _text(f"Posterior summaries, with {level} highest-density intervals.")
@@ -153,7 +151,8 @@ def _sections(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
     which = (
         f"The first {_MOST_ROWS} of {len(rows):,} rows" if len(rows) > _MOST_ROWS else "The rows"
     )
-    yield f"<details><summary>{which}</summary>{_table(rows.head(_MOST_ROWS).map(checks.number_text))}</details>"
+    listed = _table(rows.head(_MOST_ROWS).map(checks.number_text))
+    yield f"<details><summary>{which}</summary>{listed}</details>"
     yield from checked
 
 

@@ -48,7 +48,7 @@ def plot_probability(fit: Fit | MLEFit, ax: Axes = None, *, prob: float = 0.95) 
     if logged:
         times = np.geomspace(ends[0] / 1.3, ends[1] * 1.3, 100)
     else:
-        times = np.linspace(*(ends + np.array([-0.05, 0.05]) * (np.ptp(ends) or 1.0)), 100)
+        times = ends[0] + np.linspace(-0.05, 1.05, 100) * (np.ptp(ends) or 1.0)
     ax = style.axes(ax, "Time", "Percent failed")
     lines = style.band(ax, fit, times, Lifetime.reliability, MLEFit.reliability, prob, height)
     ax.plot(

@@ -62,7 +62,7 @@ def _smoothed(draws: Array, grid: Array, ends: tuple[float, float]) -> Array:
     draws = draws[np.isfinite(draws)][:20_000]
     width = 0.9 * stats.iqr(draws) / 1.34 * draws.size**-0.2 or 1.0
     mirrored = [grid, *(2 * end - grid for end in ends if np.isfinite(end))]
-    return sum(stats.norm.pdf(x[:, None], draws, width).mean(axis=1) for x in mirrored)
+    return np.sum([stats.norm.pdf(x[:, None], draws, width).mean(axis=1) for x in mirrored], 0)
 
 
 def _one_parameter(ax: Axes, fit: Fit, name: str, prior_draws: Any) -> None:

@@ -41,9 +41,9 @@ def test_losses(case):
         assert lam.linex(c) == pytest.approx(A * math.log1p(c / B) / c, **close)
     for q in (1, -1, 0.5):
         assert lam.general_entropy(q) == pytest.approx(special.poch(A, -q) ** (-1 / q) / B, **close)
-    with pytest.warns(lt.FitWarning, match="LINEX.*median"):
+    with pytest.warns(lt.FitWarning, match=r"LINEX.*median"):
         lam.linex(-2 * B)
-    with pytest.warns(lt.FitWarning, match="general-entropy.*median"):
+    with pytest.warns(lt.FitWarning, match=r"general-entropy.*median"):
         lam.general_entropy(2 * A)
 
 

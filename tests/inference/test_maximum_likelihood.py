@@ -71,7 +71,7 @@ def test_hard_cases():
     assert lt.mle(large, "inverse_weibull").params["alpha"] == pytest.approx(4.01749, abs=1e-5)
     assert lt.mle(lt.Sample([25] * 4), "exponential").params["lam"] == pytest.approx(0.04)
     assert lt.mle(lt.Sample([0, 4, 9]), "exponential").params["lam"] == pytest.approx(3 / 13)
-    with pytest.raises(lt.DataError, match="time 0.*interval"):
+    with pytest.raises(lt.DataError, match=r"time 0.*interval"):
         lt.mle(lt.Sample([0, 4, 9]), "weibull")
 
 

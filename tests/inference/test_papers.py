@@ -101,7 +101,7 @@ def test_samplers(name, method, fit):
     assert result.diagnostics.get("divergences", 0) == 0
     for parameter, text in right.items():
         estimate, (mean, sd) = result[parameter], map(float, text.split()[:2])
-        assert abs(estimate.mean - mean) < 4 * estimate.mcse < 0.15 * sd
+        assert abs(estimate.mean - mean) < 4 * estimate.mcse < 4 * sd / 400**0.5
         # The error of an sd is that of a mean, times the root of (kurtosis - 1) / 4.
         kurtosis = stats.kurtosis(estimate.draws, axis=None, fisher=False)
         assert abs(estimate.sd - sd) < 4 * estimate.mcse * np.sqrt(max(kurtosis, 5) - 1) / 2

@@ -111,5 +111,5 @@ def test_no_closed_form_is_said_plainly(bain, mixed, fit):
         (bain, lt.Model("exponential", lam="LogNormal(0, 1)")),
         (bain, lt.Model("two_parameter_exponential", mu="Normal(0, 1)")),
     ]:
-        with pytest.raises(lt.FitError, match="no closed form.*quadrature"):
+        with pytest.raises(lt.FitError, match=r"no closed form.*quadrature"):
             fit(sample, model, "exact")

@@ -74,7 +74,7 @@ def test_every_method_meets_the_same_samples(method, quiet):
 
 def test_failures_are_counted_with_their_reasons():
     scheme, life = lt.TypeI(4, 0.3), lt.Exponential(1)
-    with pytest.warns(lt.FitWarning, match="failed.*no unit failed"):
+    with pytest.warns(lt.FitWarning, match=r"failed.*no unit failed"):
         table = study(scheme, life, method="mle", replications=200, interval="wald")
     ((reason, count),) = table.attrs["failures"].items()
     assert "no unit failed" in reason

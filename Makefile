@@ -1,0 +1,49 @@
+# PYTHON is the interpreter to build on, and VENV the folder for its environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+LAYERS := api likelihoods data models inference planning reporting
+
+# A strict editable install links each file, so it is repeated when one is added or removed.
+FILES := $(shell find $(LAYERS) -name '*.py' -o -name '*.toml' | sort | cksum | cut -d' ' -f1)
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+LINKED := $(VENV)/linked-$(FILES)
+
+.PHONY: demo test lint notebooks check-notebooks bench calibrate
+
+demo: $(LINKED)
+	$(BIN)/python notebooks/demo.py
+
+test: $(VENV)/with-test $(LINKED)
+	$(BIN)/python -m pytest -q -n 2
+
+lint: $(VENV)/with-dev $(LINKED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p lifetest
+
+notebooks: $(VENV)/with-dev $(LINKED)
+	$(BIN)/python notebooks/run.py --write
+
+check-notebooks: $(VENV)/with-dev $(LINKED)
+	$(BIN)/python notebooks/run.py
+
+# The packages that are compared need an older pandas, so they get an environment of their own.
+bench:
+	$(MAKE) VENV=$(VENV)-bench $(VENV)-bench/with-bench $(VENV)-bench/linked-$(FILES)
+	$(VENV)-bench/bin/python benchmarks/speed.py
+
+calibrate: $(LINKED)
+	$(BIN)/python benchmarks/calibration.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/with-%: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable '.[$*]' --config-settings editable_mode=strict
+	@rm -f $(VENV)/linked-* && touch $@ $(LINKED)
+
+$(LINKED): pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable . --config-settings editable_mode=strict
+	@rm -f $(VENV)/linked-* && touch $@
