@@ -128,7 +128,9 @@ class Job:
         return rows, fit.warnings
 
     def _of_draws(self, target: Target, life: Lifetime, doubts: list[str]) -> list[float]:
-        ordered = np.sort(_values(target, life))
+        # An interval needs only the draws in the tails to be in order; a median needs them all.
+        tail = (1 - min(self.probs)) / (1 if self.interval == "hpd" else 2)
+        ordered = _sorted_tails(_values(target, life), tail if self.estimator == "mean" else 1)
         size, mean = ordered.size, float(ordered.sum()) / ordered.size
         if math.isnan(ordered[-1]):
             quantities.defined(ordered, None, target.name)
@@ -168,6 +170,17 @@ def _values(target: Target, life: Lifetime) -> Array:
     if target.vectorised:
         return np.asarray(target.function(life), dtype=float)
     return quantities.at_each(target.function, life)
+
+
+def _sorted_tails(values: Array, share: float) -> Array:
+    count = int(share * values.size) + 3
+    if 4 * count > values.size:
+        return np.sort(values)
+    ordered = np.partition(values, count)
+    ordered[count:].partition(-count)
+    ordered[:count].sort()
+    ordered[-count:].sort()
+    return ordered
 
 
 def _quantile(ordered: Array, p: float) -> float:
