@@ -1,8 +1,9 @@
-"""Simulation-based calibration of NUTS, and the coverage of the default priors' intervals.
+"""The calibration of NUTS, of the default priors' intervals and of the goodness-of-fit test.
 
-``python benchmarks/calibration.py ranks`` or ``coverage`` runs one of the two.
+Name ``ranks``, ``coverage`` or ``goodness`` to run that part alone.
 """
 
+import contextlib
 import os
 import sys
 import warnings
@@ -13,7 +14,7 @@ import numpy as np
 from lifetest.likelihoods.families import FAMILIES
 from scipy import stats
 
-SIMULATIONS, KEPT, BINS, REPLICATIONS = 1000, 99, 20, 4000
+SIMULATIONS, KEPT, BINS, REPLICATIONS, TESTS = 1000, 99, 20, 2000, 400
 
 # Each paper's model, its priors again in SciPy, and a time limit near the prior's median life.
 PAPERS = {
@@ -67,21 +68,34 @@ def rank_row(case: tuple[str, str]) -> str:
 
 def coverage_row(truth: lt.Lifetime) -> str:
     warnings.simplefilter("ignore", lt.FitWarning)
-    options = {"targets": {"B10": lambda life: life.quantile(0.1)}, "seed": 1, "progress": False}
-    rows = [
-        lt.study(
-            lt.TypeII(20, 10), truth, replications=REPLICATIONS, interval=interval, **options
-        ).iloc[0]
-        for interval in ("hpd", "equal_tailed")
-    ]
+    rng, right, covered = np.random.default_rng(1), truth.quantile(0.1), []
+    for _ in range(REPLICATIONS):
+        with contextlib.suppress(lt.FitError):
+            sample = lt.TypeII(20, 10).simulate(truth, rng)
+            b10 = lt.fit(sample, type(truth), "quadrature", draws=1).quantile(0.1)
+            covered.append([low <= right <= high for low, high in (b10.hpd(), b10.equal_tailed())])
     values = ", ".join(f"{key} {x:.3g}" for key, x in truth.params.items())
-    shares = " | ".join(f"{row.coverage:.1%}" for row in rows)
-    return f"| `{truth.name}` | {values} | {shares} | {rows[0].failed:.0f} |"
+    shares = " | ".join(f"{share:.1%}" for share in np.mean(covered, axis=0))
+    return f"| `{truth.name}` | {values} | {shares} | {REPLICATIONS - len(covered)} |"
+
+
+def goodness_row(case: tuple[str, str]) -> str:
+    """How often a family is rejected at the 5% level, when lives are Weibull with shape 2."""
+    (kind, family), rng, truth, rejected = case, np.random.default_rng(1), lt.Weibull(2, 100), []
+    for _ in range(TESTS):
+        lives, limits = truth.draw(60, rng), rng.uniform(50, 200, 60)
+        sample = lt.HybridTypeI(60, 45, 130).censor(lives)
+        if kind == "random censoring":
+            sample = lt.Sample.from_times(np.minimum(lives, limits), lives < limits)
+        table = lt.goodness_of_fit(lt.mle(sample, family), 39, rng)
+        rejected.append(table.loc["family", "p_value"] <= 0.05)
+    return f"| {kind} | `{family}` | {np.mean(rejected):.1%} |"
 
 
 if __name__ == "__main__":
     assert {truth.name for truth in TRUTHS} == set(FAMILIES), "a family has no truth to test"
-    parts, pool = sys.argv[1:] or ["ranks", "coverage"], loky.get_reusable_executor(os.cpu_count())
+    parts = sys.argv[1:] or ["ranks", "coverage", "goodness"]
+    pool = loky.get_reusable_executor(os.cpu_count(), env={"OPENBLAS_NUM_THREADS": "1"})
     if "ranks" in parts:
         print("| Model | Scheme | p-values of uniform ranks | Fits with a divergence |")
         print("|---|---|---|---|")
@@ -91,4 +105,10 @@ if __name__ == "__main__":
     if "coverage" in parts:
         print("\n| Family | Truth | HPD | Equal-tailed | Failed |\n|---|---|---|---|---|")
         for line in pool.map(coverage_row, TRUTHS):
+            print(line, flush=True)
+    if "goodness" in parts:
+        print("\n| Test | Family fitted | Rejected |\n|---|---|---|")
+        families = ("weibull", "lognormal", "exponential")
+        cases = [(kind, family) for kind in ("hybrid", "random censoring") for family in families]
+        for line in pool.map(goodness_row, cases):
             print(line, flush=True)

@@ -38,9 +38,7 @@ def distance(curve: nonparametric.Curve, life: Lifetime) -> float:
     """
     if not curve.after.size:
         return 0.0
-    with np.errstate(invalid="ignore"):
-        logs = life.logsf(np.array([curve.left, curve.right])) - life.logsf(curve.start)
-    fitted = -np.expm1(np.minimum(np.nan_to_num(logs, nan=-np.inf), 0))
+    fitted = -np.expm1(life._logsf_between(curve.start, np.array([curve.left, curve.right])))
     seen = 1 - np.array([curve.before, curve.after])
     seen = np.where(curve.left == curve.right, seen.mean(axis=0), seen)
     gaps = (np.arcsin(np.sqrt(seen)) - np.arcsin(np.sqrt(fitted))) ** 2

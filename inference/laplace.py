@@ -39,11 +39,8 @@ def approximate(target: Target) -> Laplace:
     start = _start(target)
     first = _climb(target, start)
     best, peak = _leaning(target, first)
-    if (
-        target.anchored
-        and best.anchoring.lean < _ALL_THE_WAY
-        and (misfit := _misfit(best, peak)) > 1.5
-    ):
+    may_unanchor = target.anchored and best.anchoring.lean < _ALL_THE_WAY
+    if may_unanchor and (misfit := _misfit(best, peak)) > 1.5:
         plain = target.unanchored()
         other = _climb(plain, target.unanchor(first.point if first.converged else start))
         if _misfit(plain, other) < misfit:
@@ -80,13 +77,9 @@ def _leaning(target: Target, peak: Peak) -> tuple[Target, Peak]:
     if not target.problem.any_failed:  # the likelihood is only a wall, so lean all the way
         leaning = target.reanchored(lean=_ALL_THE_WAY, prior_centre=centre)
         return leaning, _climb(leaning, start)
-    points = search.line(
-        peak.point,
-        axis,
-        np.array([-1, 0, 1]) * 0.1 / np.linalg.norm(np.linalg.inv(peak.basis)[:, axis]),
-    )
+    step = 0.1 / np.linalg.norm(np.linalg.inv(peak.basis)[:, axis])
+    points = search.line(peak.point, axis, np.array([-step, 0, step]))
     before, here, after = target(points) - target.evaluate(points)[0]
-    step = points[2, axis] - points[1, axis]
     precision = (2 * here - before - after) / step**2
     if not precision > 0:
         return target, peak
@@ -95,11 +88,9 @@ def _leaning(target: Target, peak: Peak) -> tuple[Target, Peak]:
         centre=peak.point[axis] + shift, lean=precision**-0.5 / width, prior_centre=centre
     )
     other = _climb(leaning, start)
-    return (
-        (leaning, other)
-        if _misfit(leaning, other) < _misfit(target, peak) + 0.5
-        else (target, peak)
-    )
+    if _misfit(leaning, other) < _misfit(target, peak) + 0.5:
+        return leaning, other
+    return target, peak
 
 
 def _start(target: Target) -> Array:
@@ -113,6 +104,10 @@ def _start(target: Target) -> Array:
             logs = target.evaluate(points)[1 + density.names.index(name)]
             miss = np.nan_to_num(abs(logs - problem.guess(name)), nan=np.inf)
             point = points[miss.argmin()]
+    if len(density.own) < _free(target):  # a parameter is an expression of other variables
+        for axis in [axis for axis in range(target.size) if axis not in density.own.values()] * 2:
+            points = search.line(point, axis, _NEAR / 10)
+            point = points[target(points).argmax()]
     # The time scale is settled before the shapes, whose guesses are the better ones.
     order = sorted(density.own, key=lambda name: problem.kinds[name] == "shape")
     for offsets in (_NEAR, _FAR):
@@ -130,8 +125,14 @@ def _start(target: Target) -> Array:
     return point
 
 
+def _free(target: Target) -> int:
+    return len(target.problem.priors) - len(target.problem.fixed)
+
+
 def _axes(target: Target) -> list[int]:
     """The coordinates to maximise over. A hierarchy's joint density need have no mode."""
+    if target.size <= _free(target):
+        return list(range(target.size))
     return sorted(target.density.own.values())
 
 
@@ -141,11 +142,6 @@ def _climb(target: Target, start: Array) -> Peak:
         return search.maximize(target, start)
     point = start.copy()
     others = [axis for axis in range(target.size) if axis not in axes]
-    for axis in (
-        others * 2 if len(axes) < len(target.problem.priors) - len(target.problem.fixed) else []
-    ):
-        points = search.line(point, axis, _NEAR / 10)  # these carry a parameter between them
-        point = points[target(points).argmax()]
     basis, converged = np.eye(target.size), True
     if axes:
         part = search.maximize(search.restricted(target, point, axes), point[axes])
@@ -158,7 +154,7 @@ def _misfit(target: Target, peak: Peak) -> float:
     """How far the log density is from quadratic, 2.5 standard deviations out."""
     if not peak.converged:
         return np.inf
-    unit = np.eye(target.size)[_axes(target)]
+    unit = np.eye(target.size)[_axes(target) or slice(None)]
     pairs = [
         (a + sign * b) / 2**0.5 for a, b in itertools.combinations(unit, 2) for sign in (1, -1)
     ]
@@ -186,7 +182,8 @@ def _with_other_modes(target: Target, peak: Peak) -> tuple[Target, Peak, list[st
         if tops.size > 1 or prior.max() > prior[_FAR.size // 2] + 3:
             others += [_climb(plain, points[top]) for top in tops[np.argsort(-prior[tops])][:4]]
     masses = [(peak.log_mass if peak.converged else -np.inf, target, peak)]
-    homes = [home]
+    # A mode moves a little with the coordinates, and must not be counted twice for that.
+    homes = [home, _climb(plain, home).point] if others and target.anchored else [home]
     for other in others:
         distances = np.linalg.solve(other.basis, (homes - other.point).T) if other.converged else 0
         if other.converged and (not peak.converged or np.linalg.norm(distances, axis=0).min() > 2):

@@ -108,6 +108,9 @@ class MLEFit(Displayed):
         errors = (self._factors * np.sqrt(self._logs.diagonal())).tolist()
         self.se = {**dict.fromkeys(self.params, 0.0), **dict(zip(surface.free, errors))}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return mle, (self.sample, self._surface.problem.model)  # its programs cannot be pickled
+
     @property
     def cov(self) -> Array:
         """The covariance matrix of the estimates, in the order of `params`."""

@@ -44,13 +44,6 @@ def _part(life: Lifetime, which: Any) -> Lifetime:
     return life._of([value[which] for value in life.params.values()])
 
 
-def _conditional(life: Lifetime, start: Any, end: Any) -> Array:
-    """The log probability of surviving from `start` to `end`."""
-    with np.errstate(invalid="ignore"):
-        found = life.logsf(end) - life.logsf(start)
-    return np.minimum(np.where(np.isnan(found), -np.inf, found), 0.0)
-
-
 class FailureTime(Estimate):
     """The predicted time of the k-th failure among units of one age: an `Estimate` with curves.
 
@@ -97,7 +90,7 @@ class FailureTime(Estimate):
         chunks = (flat[start : start + step] for start in range(0, max(len(flat), 1), step))
         with np.errstate(all="ignore"):
             found = [
-                curve(x, _conditional(self._life, self.age, x)) @ self._weights for x in chunks
+                curve(x, self._life._logsf_between(self.age, x)) @ self._weights for x in chunks
             ]
         return np.where(np.isnan(times), np.nan, np.concatenate(found).reshape(times.shape))[()]
 
@@ -209,7 +202,7 @@ class FailureCount(Estimate):
         simulated, step = np.zeros(index.size), max(1, _CELLS // max(posterior.size, index.size))
         for start in range(0, ages.size, step):
             age, count = ages[start : start + step, None], counts[start : start + step]
-            chance = -np.expm1(_conditional(life, age, age + horizon))
+            chance = -np.expm1(life._logsf_between(age, age + horizon))
             expected += count @ chance
             self._noise += count @ (chance * (1 - chance))
             simulated += rng.binomial(count[:, None], abs(chance[:, index])).sum(axis=0)

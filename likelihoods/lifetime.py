@@ -227,6 +227,12 @@ class Lifetime:
         """The log of the probability of failing by `t`."""
         return self._evaluate("_logcdf", t)
 
+    def _logsf_between(self, start: Any, end: Any) -> Any:
+        """The log probability of surviving to `end`, having survived to `start`."""
+        with np.errstate(invalid="ignore"):
+            gap = self.logsf(end) - self.logsf(start)
+        return np.minimum(np.where(np.isnan(gap), -np.inf, gap), 0.0)
+
     def reliability(self, t: ArrayLike) -> Any:
         """The probability of surviving past `t`."""
         return (pt.exp if self._is_symbolic(t) else np.exp)(self.logsf(t))

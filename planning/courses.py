@@ -73,13 +73,6 @@ def _binomial(count: Array, n: Any, log_survival: Any) -> Array:
     return np.where(count <= n, np.exp(logs), 0.0)
 
 
-def _since(life: Lifetime, start: float, t: Any) -> Any:
-    """The log probability of surviving from `start` to `t`."""
-    with np.errstate(invalid="ignore"):
-        gap = life.logsf(t) - life.logsf(start)
-    return np.minimum(np.where(np.isnan(gap), -np.inf, gap), 0.0)
-
-
 def _hybrid(scheme: Hybrid, life: Lifetime) -> Course:
     (k, r, early, late), n = scheme._rule, scheme.n
     r = max(k, r)
@@ -123,7 +116,10 @@ def _by_failure(scheme: Any, life: Lifetime) -> Course:
     shares = np.maximum(np.diff(waiting, prepend=0.0), 0)
 
     def running(t: Array) -> Array:
-        later = _fewer_than(m - np.arange(m), active, _since(life, scheme.T, t)[:, None]) @ shares
+        later = (
+            _fewer_than(m - np.arange(m), active, life._logsf_between(scheme.T, t)[:, None])
+            @ shares
+        )
         return np.where(t < scheme.T, before_last(t), later)
 
     return Course(running, m, (scheme.T,))
@@ -134,7 +130,7 @@ def _by_time(scheme: ProgressiveTypeI, life: Lifetime) -> Course:
     spans = list(itertools.pairwise([-math.inf, *scheme.times]))
     on_test = [1.0 * (counts == scheme.n)]  # the distribution of that number as each span starts
     for (start, end), leaving in zip(spans, [*scheme.removals, scheme.n]):
-        logsf = _since(life, start, end)
+        logsf = life._logsf_between(start, end)
         failures -= np.expm1(logsf) * (on_test[-1] @ counts)
         failed = counts[:, None] - counts
         left = on_test[-1] @ (_binomial(abs(failed), counts[:, None], logsf) * (failed >= 0))
@@ -144,7 +140,7 @@ def _by_time(scheme: ProgressiveTypeI, life: Lifetime) -> Course:
         found = np.zeros(t.size)
         for (start, end), chances in zip(spans, on_test):
             within = (t >= start) & (t < end)
-            failing = -np.expm1(_since(life, start, t[within]))
+            failing = -np.expm1(life._logsf_between(start, t[within]))
             found[within] = (1 - failing[:, None] ** counts) @ chances
         return found
 

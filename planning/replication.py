@@ -74,7 +74,8 @@ class Job:
 
     def run(self, block: int) -> Outcome:
         """Samples have a stream to themselves, so that every method meets the same ones."""
-        source, rng = (np.random.default_rng([self.seed, block, stream]) for stream in (1, 2))
+        # SFC64 is the quickest of NumPy's generators, and an exact fit is mostly random numbers.
+        source, rng = (np.random.Generator(np.random.SFC64([self.seed, block, i])) for i in (1, 2))
         settings, rows, doubts = self.settings._replace(rng=rng), [], []
         samples, failures = [], []
 
