@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import json
 import os
 import secrets
@@ -25,6 +26,7 @@ from .draws import Draws
 from .result import Fit
 
 FORMAT_VERSION = 1
+_SEAL = b"\nlifetest sha256 "
 _ROWS = ("lower", "upper", "count", "entry")
 _Groups = dict[str, dict[str, Array]]
 
@@ -69,6 +71,11 @@ def _digest(record: str, groups: _Groups) -> str:
     return digest.hexdigest()
 
 
+def _seal(content: bytes) -> bytes:
+    """A checksum to follow the file's end. HDF5 can hang on damage, so it is checked first."""
+    return _SEAL + hashlib.sha256(content).hexdigest().encode()
+
+
 def _arrays(datasets: dict[str, Any]) -> _Groups:
     return {
         group: {name: np.array(variable.values) for name, variable in dataset.data_vars.items()}
@@ -78,8 +85,6 @@ def _arrays(datasets: dict[str, Any]) -> _Groups:
 
 def save(fit: Fit, path: object) -> None:
     """See `Fit.save`."""
-    import io
-
     import xarray
 
     problem, draws, sample = fit._problem, fit._draws, fit.sample
@@ -131,19 +136,23 @@ def save(fit: Fit, path: object) -> None:
     buffer = io.BytesIO()
     for i, (group, dataset) in enumerate([(None, root), *datasets.items()]):
         dataset.to_netcdf(buffer, mode="a" if i else "w", group=group, engine="h5netcdf")
-    write_whole(path, buffer.getvalue())
+    content = buffer.getvalue()
+    write_whole(path, content + _seal(content))
 
 
 def _read(path: Path) -> tuple[dict[str, Any], _Groups]:
     import xarray
 
     try:
-        file = open(path, "rb")  # noqa: SIM115
+        whole = path.read_bytes()
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from None
     damaged = DataError(f"{path} is damaged, or is not a saved fit. Restore it from a backup.")
+    content, seal = whole[: -len(_SEAL) - 64], whole[-len(_SEAL) - 64 :]
+    if seal.startswith(_SEAL) and seal != _seal(content):  # another program's edit drops the seal
+        raise damaged
     try:
-        with file, xarray.open_datatree(file, engine="h5netcdf") as tree:
+        with xarray.open_datatree(io.BytesIO(whole), engine="h5netcdf") as tree:
             if "lifetest" not in tree.attrs:
                 raise DataError(f"{path} was not written by Fit.save. Open it with ArviZ instead.")
             version = int(tree.attrs["format_version"])

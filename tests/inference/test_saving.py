@@ -78,6 +78,7 @@ def test_damage_and_newer_formats(bain, fit, path):
         b"",
         b"time,status\n",
         whole[: len(whole) // 2],
+        whole[:512] + bytes(512) + whole[1024:],  # HDF5 itself would loop for ever
         whole[:place] + b"12345678" + whole[place + 8 :],
     ):
         path.write_bytes(content)
