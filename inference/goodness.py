@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import stats
+from tqdm import tqdm
 
 from ..likelihoods import checks, limits
 from ..likelihoods.errors import DataError, FitError, warn
@@ -46,7 +47,7 @@ def distance(curve: nonparametric.Curve, life: Lifetime) -> float:
 
 
 def goodness_of_fit(
-    fit: Fit | MLEFit, replications: int = 500, seed: checks.Seed = None
+    fit: Fit | MLEFit, replications: int = 500, seed: checks.Seed = None, *, progress: bool = True
 ) -> pd.DataFrame:
     """Replay the test on the fitted model, and compare distances to the Kaplan-Meier curve.
 
@@ -58,6 +59,8 @@ def goodness_of_fit(
         A `Fit` gives posterior predictive p-values, and an `MLEFit` bootstrap ones.
     replications : int
     seed : int, optional
+    progress : bool
+        Show a progress bar if the check is slow enough to need one.
 
     Returns
     -------
@@ -81,7 +84,12 @@ def goodness_of_fit(
     curve, replay, best = nonparametric.estimate(sample), replay_of(sample), _refit(sample, model)
     pairs: dict[str, list[tuple[float, float]]] = {"family": [], "posterior": []}
     observed = distance(curve, best) if best else math.nan
-    for _ in range(replications):
+    if (curve.after[:-1] == 0).any():
+        warn(
+            "At some age every unit then at risk failed, and others entered later. The "
+            "Kaplan-Meier curve ends there, so this check ignores the later failures."
+        )
+    for _ in tqdm(range(replications), disable=not progress, delay=3, leave=False):
         life = (
             fit.lifetime
             if isinstance(fit, MLEFit)

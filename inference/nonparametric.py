@@ -13,7 +13,7 @@ from ..likelihoods.sample import Sample
 class Curve(NamedTuple):
     """The survival function drops from `before` to `after` somewhere from `left` to `right`.
 
-    With late entry it is conditional on surviving to `start`.
+    With late entry it is conditional on surviving to `start`, and leaves out earlier failures.
     """
 
     left: Array
@@ -36,12 +36,29 @@ def product_limit(times: Array, counts: Array, events: Array, entry: Array) -> t
     return knots, np.cumprod(1 - happened / (come - gone)[:-1])
 
 
+def _start(times: Array, counts: Array, entry: Array) -> float:
+    """The first age with enough units at risk. One failure among very few would end the curve."""
+    ages, which = np.unique(np.where(np.isnan(entry), -np.inf, entry), return_inverse=True)
+    if ages.size == 1:
+        return float(ages[0])
+    gone = np.bincount(ages.searchsorted(times, side="right"), counts, ages.size + 1)
+    at_risk = np.bincount(which, counts).cumsum() - gone.cumsum()[:-1]
+    return float(ages[(at_risk >= min(10, at_risk.max() / 4)).argmax()])
+
+
 def estimate(sample: Sample) -> Curve:
     """Kaplan-Meier, or Turnbull if some failures are known only to lie in intervals."""
     lower, upper, count, entry = (column[sample.count > 0] for column in sample._rows)
-    start = float(np.nan_to_num(entry, nan=-np.inf).min())
-    start = start if start > -1e308 else -np.inf
-    if sample._inspected:
+    start = _start(np.where(upper < np.inf, upper, lower), count, entry)
+    if start > -np.inf:
+        kept = np.where(upper < np.inf, upper, lower) >= start
+        lower, upper, count, entry = (
+            lower[kept],
+            upper[kept],
+            count[kept],
+            np.fmax(entry, start)[kept],
+        )
+    if count[(lower != upper) & (upper < np.inf)].any():
         return _turnbull(lower, upper, count, entry, start)
     knots, after = product_limit(lower, count, lower == upper, entry)
     return Curve(knots, knots, np.append(1.0, after)[:-1], after, start, "Kaplan-Meier")

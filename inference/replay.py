@@ -94,9 +94,16 @@ class _FromData:
         if self.grid is not None:
             grid = np.append(self.grid, np.inf)
             return grid[grid.searchsorted(time) - 1], grid[grid.searchsorted(time)]
-        # A unit is inspected as often as it was, or as a failed unit taken at random was.
         lower, upper, _ = self.failed
-        own = row < lower.size
+        own, left = row < lower.size, lower != upper
+        if not lower[left].any():  # a detection limit: failures past it are timed exactly
+            limits = np.concatenate([[0.0], np.sort(upper[left])])
+            seen = np.concatenate([upper, self.alive[0]])[row]
+            passed = limits.searchsorted(seen, side="right") - 1
+            below = limits[np.ceil(passed * rng.random(row.size)).astype(int)]
+            below = np.where(own & left[row * own], seen, below)
+            return np.where(time <= below, 0.0, time), np.maximum(time, below)
+        # A unit is inspected as often as it was, or as a failed unit taken at random was.
         like = np.where(own, row, rng.integers(lower.size, size=row.size))
         period, phase = (upper - lower)[like], np.where(own, upper[like], limit)
         end = phase + period * np.ceil((time - phase) / np.where(period > 0, period, 1.0))

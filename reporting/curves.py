@@ -16,10 +16,10 @@ from .style import Axes
 
 
 def observed_curve(fit: Fit | MLEFit) -> nonparametric.Curve:
-    """The data's own curve. If every unit entered late, it starts from the fitted one."""
+    """The data's own curve. If units entered late, it starts from the fitted one."""
     curve = nonparametric.estimate(fit.sample)
     level, shown = style.central(fit).reliability(curve.start), style.thinned(curve.left.size)
-    name = curve.name if level == 1 else f"{curve.name}, from the first entry"
+    name = curve.name if level == 1 else f"{curve.name}, from age {curve.start:g}"
     left, right, before, after = (column[shown] for column in curve[:4])
     return nonparametric.Curve(left, right, level * before, level * after, curve.start, name)
 

@@ -76,6 +76,7 @@ def _one_parameter(ax: Axes, fit: Fit, name: str, prior_draws: Any) -> None:
     margin = 0.2 * (forward(high) - forward(low))
     grid = np.linspace(forward(low) - margin, forward(high) + margin, 300)
     grid = grid[grid > ends[0]]
+    grid = grid[abs(grid) < 700] if logged else grid
     x = np.exp(grid) if logged else grid
     with np.errstate(all="ignore"):
         posterior = _smoothed(forward(estimate.draws.ravel()), grid, ends) * (grid <= top)

@@ -12,7 +12,7 @@ from ..inference.maximum_likelihood import MLEFit
 from ..inference.result import Fit
 from ..likelihoods import checks
 from ..likelihoods.checks import Array
-from ..likelihoods.errors import DataError
+from ..likelihoods.errors import DataError, shown
 from ..likelihoods.lifetime import Lifetime
 
 # From Okabe and Ito's palette for colour-blind readers.
@@ -28,6 +28,8 @@ def axes(ax: Axes, x: str, y: str) -> Axes:
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(figsize=SIZE, layout="constrained")[1]
+    if not hasattr(ax, "spines"):
+        raise DataError(f"ax must be one Matplotlib axes, not {shown(ax)}. Give options by name.")
     ax.set(xlabel=x, ylabel=y)
     ax.spines[["top", "right"]].set_visible(False)
     return ax

@@ -126,11 +126,12 @@ def records(life, rng):
     return {
         "scheme": lt.ProgressiveTypeII(60, [1] * 10 + [0] * 40).censor(times, rng),
         "field": lt.Sample.from_times(np.minimum(times, limits), times < limits),
+        "limit": lt.Sample.from_intervals(np.where(times < 0.8, 0, times), np.maximum(times, 0.8)),
         "grid": lt.Sample.from_intervals(ends[bins - 1], ends[bins]),
     }
 
 
-@pytest.mark.parametrize("kind", ["scheme", "field", "grid"])
+@pytest.mark.parametrize("kind", ["scheme", "field", "limit", "grid"])
 def test_goodness_of_fit_rejects_the_wrong_family_and_spares_the_right_one(kind, quiet):
     rng, tests = np.random.default_rng(5), 24
     samples = [records(lt.Weibull(2, 1.3), rng)[kind] for _ in range(tests)]
@@ -173,3 +174,11 @@ def test_replicates_are_valid_samples_with_the_same_units(mixed):
         assert {one.n for one in again} == {sample.n}
         failures = np.array([one.n_failures for one in again])
         assert abs(failures.mean() - sample.n_failures) < failures.std()
+
+
+def test_one_early_failure_does_not_end_the_curve_of_late_entrants():
+    lives = lt.Weibull(4, 100).quantile((np.arange(100) + 0.5) / 100)
+    sample = lt.Sample.from_times([9, *lives], 1, entry=[0] + [10] * 100)
+    curve = nonparametric.estimate(sample)
+    assert (curve.start, curve.after[0]) == (10, 0.99)
+    assert lt.goodness_of_fit(lt.mle(sample, "exponential"), 99, seed=1).p_value.iloc[0] == 0.01
