@@ -32,23 +32,30 @@ def tail_index(life: Lifetime) -> Any:
     return np.where(np.isfinite(index), index, np.inf)[()]
 
 
+def is_power_law(life: Lifetime) -> Any:
+    """Whether `tail_index` holds further out too, as it does not for a very wide lognormal."""
+    with np.errstate(invalid="ignore"):
+        further = (life.logsf(1e200) - life.logsf(1e250)) / np.log(1e50)
+    return np.isclose(further, tail_index(life), rtol=1e-3)
+
+
 def has_mean(index: Any) -> Any:
     """Whether a tail with this index has a mean, allowing for rounding at exactly 1."""
     return index > 1 + 1e-9
 
 
+@np.errstate(all="ignore")
 def mean(life: Lifetime) -> Any:
     """The integral of S, by the trapezoid rule in sinh-spaced log time about the median."""
     origin = life._origin
     early, median, late = (np.log(life.quantile(p) - origin) for p in (0.25, 0.5, 0.75))
     width, step = (late - early) / 2, 1 / 32
     total, beyond, index = 0.0, 0.0, tail_index(life)
-    with np.errstate(all="ignore"):
-        for s in np.arange(-12, 12, step):
-            log_age = median + width * np.sinh(s)
-            # Past 1e100 only a power-law tail still counts, and it is continued as one.
-            beyond = np.maximum(log_age - np.log(1e100), 0)
-            logsf = life.logsf(origin + np.exp(log_age - beyond))
-            logsf = logsf - np.where(beyond > 0, index * beyond, 0)
-            total += np.nan_to_num(np.exp(log_age + logsf)) * width * np.cosh(s) * step
+    for s in np.arange(-12, 12, step):
+        log_age = median + width * np.sinh(s)
+        # Past 1e100 only a power-law tail still counts, and it is continued as one.
+        beyond = np.maximum(log_age - np.log(1e100), 0)
+        logsf = life.logsf(origin + np.exp(log_age - beyond))
+        logsf = logsf - np.where(beyond > 0, index * beyond, 0)
+        total += np.nan_to_num(np.exp(log_age + logsf)) * width * np.cosh(s) * step
     return np.where(has_mean(index), origin + total, np.inf)[()]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +24,23 @@ def _numbers(values: Any) -> str:
     return " ".join(f"{value:.10g}" for value in np.ravel(values))
 
 
+def _behaviour(function: Any, probe: Lifetime) -> str:
+    found = []
+    for values in zip(*probe.params.values()):
+        try:
+            with np.errstate(all="ignore"):
+                found.append(_numbers(function(probe._of(values))))
+        except Exception:  # it need not be defined this far from the truth
+            found.append("undefined")
+    return hashlib.sha256(" ".join(found).encode()).hexdigest()
+
+
+def _checksum(record: Any) -> int:
+    return zlib.crc32(json.dumps(record).encode())
+
+
 def describe(job: Job, probe: Lifetime) -> dict[str, Any]:
     """The settings. A user's functions are known by their values at the lifetimes in `probe`."""
-    from ..inference.quantities import at_each
-
     if isinstance(job.truth, Lifetime):
         truth = f"{job.truth!r} {_numbers(job.truth.quantile([0.1, 0.5, 0.9]))}"
     else:
@@ -47,7 +61,7 @@ def describe(job: Job, probe: Lifetime) -> dict[str, Any]:
         "scheme": repr(job.scheme),
         "truth": truth,
         "model": model,
-        "targets": [[str(t.name), _numbers(at_each(t.function, probe))] for t in job.targets],
+        "targets": [[str(t.name), _behaviour(t.function, probe)] for t in job.targets],
         "prob": list(job.probs),
         **{name: getattr(job, name) for name in plain},
         **{name: value for name, value in options.items() if value},
@@ -74,7 +88,9 @@ class Checkpoint:
             header = json.loads(self._lines[0])
             newer, self.settings = header[_KEY] > FORMAT_VERSION, dict(header["settings"])
             for line in [] if newer else self._lines[1:]:
-                block, *outcome = json.loads(line)
+                block, *outcome, checksum = json.loads(line)
+                if checksum != _checksum([block, *outcome]):
+                    raise ValueError
                 self.done[int(block)] = Outcome(*outcome)
         except (ValueError, LookupError, TypeError):
             raise DataError(
@@ -96,4 +112,4 @@ class Checkpoint:
 
     def add(self, block: int, outcome: Outcome) -> None:
         with self.path.open("ab") as file:
-            file.write(json.dumps([block, *outcome]).encode() + b"\n")
+            file.write(json.dumps([block, *outcome, _checksum([block, *outcome])]).encode() + b"\n")

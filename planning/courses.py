@@ -110,7 +110,12 @@ def _by_failure(scheme: Any, life: Lifetime) -> Course:
     by_limit = _binomial(counts, n, life.logsf(scheme.T))
     waiting = np.array([by_limit @ pending(i) for i in range(m)])
     if isinstance(scheme, ProgressiveHybrid):
-        return Course(lambda t: before_last(t) * (t < scheme.T), m - waiting.sum(), (scheme.T,))
+        come = (
+            np.concatenate([np.zeros(i + 1), x.cumsum(), np.ones(m - i - 1)])
+            for i, x in stages.items()
+        )
+        failures = sum(float(by_limit @ chances) for chances in come)
+        return Course(lambda t: before_last(t) * (t < scheme.T), failures, (scheme.T,))
     # After T nobody is withdrawn: the units then on test owe the failures that are missing.
     active = n - np.arange(m) - np.cumsum([0, *scheme.removals[:-1]])
     shares = np.maximum(np.diff(waiting, prepend=0.0), 0)

@@ -10,7 +10,7 @@ from scipy import special
 
 from ..likelihoods import limits, numerics
 from ..likelihoods.checks import Array
-from ..likelihoods.errors import warn
+from ..likelihoods.errors import FitError, warn
 from ..likelihoods.lifetime import Lifetime, single
 from ..likelihoods.sample import Sample
 from ..likelihoods.schemes import ProgressiveHybrid, Scheme, as_scheme
@@ -43,6 +43,8 @@ def expected_duration(scheme: Scheme | str, lifetime: Lifetime) -> float:
     """
     scheme, life = as_scheme(scheme), single(lifetime)
     decay = float(numerics.tail_index(life)) * fewest_left(scheme, life)
+    if decay < 3 and not numerics.is_power_law(life):
+        raise FitError(f"The lives of {life!r} spread beyond floating point. Check its parameters.")
     if not (numerics.has_mean(decay) or math.isnan(decay)):
         return math.inf
     if _too_large(scheme):

@@ -117,6 +117,8 @@ class Job:
             columns: list[Any] = [values[name] for name in problem.family.parameters]
             life = problem.family._of(np.broadcast_arrays(*columns) if problem.fixed else columns)
             doubts: list[str] = []
+            if sample.n_failures < 2 and problem.uninformed:
+                doubts.append(f"The prior drives this result: {problem.uninformed}.")
             return [self._of_draws(target, life, doubts) for target in self.targets], doubts
         draws = fitting.posterior(problem, self.method, settings)
         fit = fitting.assess(problem, self.method, self.seed, draws)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from ..inference import fitting, quantities
 from ..inference.draws import Settings
@@ -107,13 +107,13 @@ def study(
     record = None if checkpoint is None else Checkpoint(checkpoint)
     if seed is None and record and record.settings:
         seed = record.settings.get("seed")
-    by_level = np.ndim(prob) > 0
-    probs = tuple(dict.fromkeys(checks.probability("prob", x) for x in np.ravel(prob).tolist()))
+    levels = checks.floats("prob", prob)
+    probs = tuple(dict.fromkeys(checks.probability("prob", x) for x in levels.flat))
     if not probs:
         raise DataError("prob is empty. Give a level such as 0.95.")
     if estimator not in ("mean", "median"):
         raise unknown("estimator", estimator, ("mean", "median"))
-    probe = _nearby(life)
+    probe = _nearby(life, 1.1, 7)
     job = Job(
         scheme,
         source,
@@ -129,7 +129,7 @@ def study(
         checks.recorded_seed(seed),
     )
     if record:
-        record.begin(describe(job, probe))
+        record.begin(describe(job, _nearby(life, 30.0, 41)))
     done = dict(record.done) if record else {}
     waiting = [block for block in range(job.blocks) if block not in done]
     bar = tqdm(
@@ -145,7 +145,7 @@ def study(
             if record:
                 record.add(block, outcome)
             bar.update(job.size(block))
-    return tabulate(job, [done[block] for block in range(job.blocks)], by_level)
+    return tabulate(job, [done[block] for block in range(job.blocks)], levels.ndim > 0)
 
 
 def _truth(scheme: Scheme, truth: Any, model: Any) -> tuple[Any, Lifetime, Model]:
@@ -160,11 +160,11 @@ def _truth(scheme: Scheme, truth: Any, model: Any) -> tuple[Any, Lifetime, Model
     return complete.failures, mle(complete, model).lifetime, as_model(model)
 
 
-def _nearby(life: Lifetime) -> Lifetime:
-    """Several lifetimes near the truth, on which to try out a user's functions."""
-    steps = np.linspace(0.9, 1.1, 7)
-    shifted = (x * steps ** (i + 1) if x else steps - 1 for i, x in enumerate(life.params.values()))
-    return life._of(list(shifted))
+def _nearby(life: Lifetime, factor: float, size: int) -> Lifetime:
+    """Lifetimes within a factor of the truth, on which to try out a user's functions."""
+    steps = np.geomspace(1 / factor, factor, size)
+    each = ((x, np.roll(steps, i * size // 3)) for i, x in enumerate(life.params.values()))
+    return life._of([x * ratios if x else np.log(ratios) for x, ratios in each])
 
 
 def _settings(
@@ -202,6 +202,8 @@ def _targets(targets: Any, life: Lifetime, probe: Lifetime, model: Model) -> tup
                 "differ. Give targets, such as {'B10': lambda life: life.quantile(0.1)}."
             )
         free = [name for name in life.parameters if not isinstance(model.priors.get(name), Fixed)]
+        if not free:
+            raise DataError("No parameter is left to estimate. Fix fewer of them.")
         return tuple(
             Target(name, operator.attrgetter(name), float(life.params[name]), True, name)
             for name in free

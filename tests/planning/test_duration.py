@@ -103,3 +103,10 @@ def test_a_vast_progressive_test_states_its_error():
     with pytest.warns(lt.FitWarning, match="standard error is"):
         found = lt.expected_duration(lt.ProgressiveTypeII(3000, [0, 2998]), lt.Exponential(1))
     assert found == pytest.approx(1 / 3000 + 1 / 2999, rel=4 / 800**0.5)
+
+
+def test_extremes():
+    brief = lt.ProgressiveHybrid(200, [9] * 20, 1e-14)
+    assert lt.expected_failures(brief, lt.Exponential(1)) == pytest.approx(2e-12, rel=1e-6, abs=0)
+    with pytest.raises(lt.FitError, match="floating point"):
+        lt.expected_duration(lt.Complete(1), lt.LogNormal(0, 20))

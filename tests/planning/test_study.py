@@ -165,6 +165,9 @@ def test_checkpoints(tmp_path):
     for change in ({"seed": 2}, {"power": 2}, {"prob": 0.9}, {"draws": 100}, {"min_failures": 1}):
         with pytest.raises(lt.DataError, match="different settings"):
             run(**change)
+    path.write_text(path.read_text().replace("[[[1.", "[[[7.", 1))
+    with pytest.raises(lt.DataError, match="damaged"):
+        run()
     path.write_text("time,status\n")
     with pytest.raises(lt.DataError, match="not a study's checkpoint"):
         run()
@@ -185,3 +188,9 @@ def test_checkpoints(tmp_path):
 def test_wrong_options(options, message):
     with pytest.raises(lt.DataError, match=message):
         study(*RATE[:2], **options)
+
+
+def test_exact_fits_without_failures_are_counted_as_warned():
+    with pytest.warns(lt.FitWarning, match="prior drives"):
+        table = study(lt.TypeI(10, 1e-9), lt.Exponential(0.1), method="exact", replications=10)
+    assert table.warned.iloc[0] == 10
