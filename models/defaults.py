@@ -21,8 +21,9 @@ def default_prior(family: Family, kind: str, scale: Reference) -> Prior:
     width = 2 + 2 * abs(log_time - scale.log_failure)
     if kind == "shape":
         # These families need a far larger shape for the same scatter of lives.
-        usual = 3.0 if issubclass(family, (Gamma, Exponentiated)) else 1.5
-        return Named.of("LogNormal", mu=0.0, sigma=usual + abs(family._log_shape(scale.spread)) / 2)
+        centre, usual = (1.0, 2.0) if issubclass(family, (Gamma, Exponentiated)) else (0.0, 1.5)
+        extra = abs(family._log_shape(scale.spread)) / 2
+        return Named.of("LogNormal", mu=centre, sigma=usual + extra)
     if family is InvertedExponential:
         return Named.of("Gamma", alpha=0.1, beta=0.1 / scale.time)
     if kind == "scale":

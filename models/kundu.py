@@ -108,7 +108,12 @@ def kundu_log_integrated_posterior(
         width = M2 - M1 if math.isfinite(M1) else 1.0
         return constant + posterior.log_evidence() - math.log(width)
 
-    return np.vectorize(one, otypes=[float])(checks.floats("a", a), checks.floats("b", b))[()]
+    shapes, rates = checks.floats("a", a), checks.floats("b", b)
+    try:
+        np.broadcast_shapes(shapes.shape, rates.shape)
+    except ValueError:
+        raise DataError(f"a and b must broadcast, not {shapes.shape} and {rates.shape}.") from None
+    return np.vectorize(one, otypes=[float])(shapes, rates)[()]
 
 
 def kundu_empirical_bayes(
