@@ -181,7 +181,8 @@ def compare_families(
     used = checks.recorded_seed(seed)
     if method != "mle":
         fitting.checked_settings(method, 1, 1, used)
-    listed = FAMILIES if families is None else [families] if isinstance(families, str) else families
+    listed: Any = FAMILIES if families is None else families
+    listed = [listed] if isinstance(listed, str) or not isinstance(listed, Iterable) else listed
     models = [as_model(family) for family in listed]
     names = [model.family.name for model in models]
     fits: dict[str, Any] = {}

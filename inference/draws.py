@@ -61,8 +61,13 @@ def in_order(settings: Settings) -> Array:
     return np.arange(settings.chains * settings.draws).reshape(settings.chains, settings.draws)
 
 
+def systematic(weights: Array, size: int, offset: float = 0.5) -> Array:
+    """Points at even steps of the cumulative weight."""
+    totals = weights.cumsum()
+    return totals.searchsorted((np.arange(size) + offset) / size * totals[-1])
+
+
 def resample(weights: Array, settings: Settings) -> Array:
     """The index of weighted points: a systematic sample, shuffled."""
-    size, totals = settings.chains * settings.draws, weights.cumsum()
-    chosen = totals.searchsorted((np.arange(size) + settings.rng.random()) / size * totals[-1])
+    chosen = systematic(weights, settings.chains * settings.draws, settings.rng.random())
     return settings.rng.permutation(chosen).reshape(settings.chains, settings.draws)

@@ -68,6 +68,8 @@ class Estimate(Displayed):
 
     @functools.cached_property
     def _mean(self) -> Checked:
+        if self._values.min() == self._values.max() and math.isfinite(self._values[0]):
+            return float(self._values[0]), True  # summing would add rounding to a fixed value
         return self._expect(lambda x: x)
 
     @functools.cached_property

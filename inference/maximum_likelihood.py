@@ -130,7 +130,10 @@ class MLEFit(Displayed):
         return MLEEstimate(name, self, _Scale(lambda life: np.log(quantity(life)), np.exp))
 
     def _time(self, name: str, quantity: Callable[[Lifetime], Any]) -> MLEEstimate:
-        if self.lifetime._threshold:  # then times may be negative
+        threshold = self.lifetime._threshold
+        if (
+            threshold and self._surface.problem.fixed.get(threshold, -1) < 0
+        ):  # times may be negative
             return MLEEstimate(name, self, _Scale(quantity))
         return self._positive(name, quantity)
 

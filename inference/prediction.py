@@ -17,12 +17,14 @@ from ..likelihoods.errors import DataError
 from ..likelihoods.lifetime import Lifetime
 from ..likelihoods.sample import Sample
 from . import weighted
-from .draws import Draws
+from .draws import Draws, systematic
 from .estimate import Estimate
 from .weighted import Checked
 
 _NODES = np.sinh(np.linspace(-3.6, 3.6, 37)) * np.pi  # logits, for the tanh-sinh rule
 _CELLS = 1_000_000
+_MOST_NODES = 30_000  # in a predictive curve; quadrature has more only on awkward posteriors
+_LEAST_COUNTS = 4000
 
 
 def survivors(sample: Sample) -> tuple[Array, Array]:
@@ -71,6 +73,10 @@ class FailureTime(Estimate):
         self.units, self.k, self.age, self._life = units, k, age, life
         weights = posterior.weights
         self._weights = np.full(posterior.size, 1 / posterior.size) if weights is None else weights
+        self._mixed = life
+        if posterior.nodes and posterior.size > _MOST_NODES:
+            kept, counts = np.unique(systematic(self._weights, _MOST_NODES), return_counts=True)
+            self._mixed, self._weights = _part(life, kept), counts / _MOST_NODES
         shape = posterior.index.shape
         hazard = np.log1p(rng.standard_gamma(k, shape) / rng.standard_gamma(units - k + 1, shape))
         self._draws = self._after(_part(life, posterior.index), hazard)
@@ -90,7 +96,7 @@ class FailureTime(Estimate):
         chunks = (flat[start : start + step] for start in range(0, max(len(flat), 1), step))
         with np.errstate(all="ignore"):
             found = [
-                curve(x, self._life._logsf_between(self.age, x)) @ self._weights for x in chunks
+                curve(x, self._mixed._logsf_between(self.age, x)) @ self._weights for x in chunks
             ]
         return np.where(np.isnan(times), np.nan, np.concatenate(found).reshape(times.shape))[()]
 
@@ -109,7 +115,7 @@ class FailureTime(Estimate):
         later = self.units - self.k
 
         def curve(t: Array, log_survival: Array) -> Array:
-            logs = self._life.logpdf(t) - self._life.logsf(self.age)
+            logs = self._mixed.logpdf(t) - self._mixed.logsf(self.age)
             logs += special.xlogy(self.k - 1, -np.expm1(log_survival))
             logs += (later * log_survival if later else 0) - special.betaln(self.k, later + 1)
             return np.where((t < self.age) | np.isnan(logs), 0.0, np.exp(logs))
@@ -118,6 +124,9 @@ class FailureTime(Estimate):
 
     @functools.cached_property
     def _rule(self) -> tuple[Array, Array]:
+        return self._rule_for(self._life)
+
+    def _rule_for(self, life: Lifetime) -> tuple[Array, Array]:
         """The failure time at each node, for each posterior point, and the nodes' weights."""
         later, early = self.units - self.k + 1, _NODES < 0
         tail = special.expit(-abs(_NODES))
@@ -125,23 +134,23 @@ class FailureTime(Estimate):
             late = -np.log(special.betaincinv(later, self.k, tail))
             hazard = np.where(early, -np.log1p(-special.betaincinv(self.k, later, tail)), late)
         weights = tail * (1 - tail) * np.hypot(np.pi, _NODES)
-        return self._after(self._life, hazard[:, None]), weights / weights.sum()
+        return self._after(life, hazard[:, None]), weights / weights.sum()
 
     def _expect(self, function: Callable[[Array], Array], limit: float = 0.7) -> Checked:
         times, weights = self._rule
         with np.errstate(all="ignore"):
             terms = function(times) * weights[:, None]
             given = terms.sum(axis=0)
-            # Where the last node still counts, the expectation given the parameters diverges.
-            endless = abs(terms[-1]) > 0.05 * abs(terms).sum(axis=0)
+            # Where an end node still counts, the expectation given the parameters diverges.
+            endless = abs(terms[[0, -1]]).max(axis=0) > 0.05 * abs(terms).sum(axis=0)
             return self._average(np.where(endless, np.copysign(np.inf, given), given), limit)
 
     @functools.cached_property
+    @np.errstate(all="ignore")
     def _mean(self) -> Checked:
         times, weights = self._rule
         exists = numerics.has_mean(numerics.tail_index(self._life) * (self.units - self.k + 1))
-        with np.errstate(all="ignore"):
-            return self._average(np.where(exists, weights @ times, np.inf))
+        return self._average(np.where(exists, weights @ times, np.inf))
 
     def _mcse(self) -> float:
         return Estimate(self.name, self._rule[1] @ self._rule[0], self._posterior)._mcse()
@@ -149,11 +158,10 @@ class FailureTime(Estimate):
     @functools.cached_property
     def _grid(self) -> tuple[Array, Array]:
         """Times across the distribution, and the probit of the probability of failing by each."""
-        times, weights = self._rule
         step = max(1, self._weights.size // 2000)
-        cloud = weighted.Distribution(
-            times[:, ::step].ravel(), np.outer(weights, self._weights[::step]).ravel(), False
-        )
+        times, weights = self._rule_for(_part(self._mixed, slice(None, None, step)))
+        masses = np.outer(weights, self._weights[::step])
+        cloud = weighted.Distribution(times.ravel(), masses.ravel(), False)
         levels = special.ndtr(np.linspace(-6, 6, 73)) * cloud.totals[-1]
         grid = np.unique(np.clip(cloud.quantile(levels), -1e300, 1e300))
         probits = np.clip(-special.ndtri(self.survival(grid)), -9, 9)
@@ -197,7 +205,13 @@ class FailureCount(Estimate):
         horizon: float,
         rng: np.random.Generator,
     ) -> None:
-        index = posterior.index.ravel()
+        # Intervals come from simulation, so there are enough counts however few the fit's draws.
+        size = max(_LEAST_COUNTS, posterior.index.size)
+        index = np.resize(posterior.index.ravel(), size)
+        if posterior.weights is not None:
+            index[posterior.index.size :] = systematic(
+                posterior.weights, size - posterior.index.size
+            )
         expected, self._noise = np.zeros((2, posterior.size))
         simulated, step = np.zeros(index.size), max(1, _CELLS // max(posterior.size, index.size))
         for start in range(0, ages.size, step):
@@ -206,9 +220,8 @@ class FailureCount(Estimate):
             expected += count @ chance
             self._noise += count @ (chance * (1 - chance))
             simulated += rng.binomial(count[:, None], abs(chance[:, index])).sum(axis=0)
-        super().__init__(
-            name, simulated, Draws({}, np.arange(index.size).reshape(posterior.index.shape))
-        )
+        first = np.arange(posterior.index.size).reshape(posterior.index.shape)
+        super().__init__(name, simulated, Draws({}, first))
         self._expected = Estimate(name, expected, posterior)
 
     def _quantile(self, p: float) -> float:

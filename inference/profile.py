@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -32,21 +33,24 @@ class Region:
         self.rim = self._rim(_directions(self.centre.size) @ np.linalg.cholesky(covariance).T)
 
     def _rim(self, directions: Array, halvings: int = 5) -> Array:
-        """Points just inside the region's edge, along rays from the maximum."""
+        """Points just inside the region's edge or floating point's, on rays from the maximum."""
         inner, outer = np.zeros(len(directions)), np.full(len(directions), math.sqrt(2 * self.drop))
 
         def at(radii: Array) -> Array:
             return np.clip(self.centre + radii[:, None] * directions, *self.box)
 
+        def within(points: Array) -> Array:
+            return (self.surface(points) >= self.level) & (self._extent(points) < 700)
+
         inside = np.ones(len(directions), dtype=bool)
         for _ in range(40):
-            inside[inside] = self.surface(at(outer)[inside]) >= self.level
+            inside[inside] = within(at(outer)[inside])
             if not inside.any():
                 break
             inner[inside], outer[inside] = outer[inside], 2 * outer[inside]
         for _ in range(halvings):
             middle = (inner + outer) / 2
-            inside = self.surface(at(middle)) >= self.level
+            inside = within(at(middle))
             inner, outer = np.where(inside, middle, inner), np.where(inside, outer, middle)
         return at(inner)
 
@@ -55,9 +59,18 @@ class Region:
 
         def at(points: Array) -> Array:
             with np.errstate(all="ignore"):
-                return quantity(self.surface.lifetimes(points))
+                # Where a parameter overflows, the likelihood is right but the quantity is not.
+                return np.where(
+                    self._extent(points) < 700, quantity(self.surface.lifetimes(points)), np.nan
+                )
 
         return -self._greatest(lambda points: -at(points)), self._greatest(at)
+
+    def _extent(self, points: Array) -> Array:
+        """The size of the largest log of a positive parameter."""
+        logs = self.surface.chart.logs(*points.T, *self.surface.constants)
+        sizes = [abs(x) for x, positive in zip(logs, self.surface.positive.values()) if positive]
+        return functools.reduce(np.maximum, sizes, np.zeros(len(points)))
 
     def _greatest(self, f: Callable[[Array], Array]) -> float:
         starts = np.vstack([self.centre, self.rim])
@@ -84,7 +97,8 @@ class Region:
         edge = np.isclose(point, self.box, rtol=1e-6, atol=1e-6)
         if self.surface.threshold is not None:
             edge[1, self.surface.threshold] = False
-        if edge.any() and best - finite[0] > 10:
+        overflowing = self._extent(point[None])[0] > 500  # floating point stopped it, not the data
+        if best - finite[0] > (3 if overflowing else 10 if edge.any() else math.inf):
             return math.inf
         if not (settled or best == np.inf):
             warn("A profile interval's end was not found exactly. The interval may be wider.")

@@ -33,7 +33,10 @@ def at_each(function: Quantity, life: Lifetime) -> Array:
     """
     found = all_at_once(function, life)
     if found is None:
-        return np.array([_single(function, life, i) for i in range(life._shape[0])])
+        results = [_single(function, life, i) for i in range(life._shape[0])]
+        if len({result.shape for result in results}) > 1:
+            raise DataError("The function's results differ in length. Give them all one shape.")
+        return np.array(results)
     return found
 
 

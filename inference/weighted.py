@@ -33,15 +33,18 @@ def pareto_k(terms: Array) -> float:
     largest = np.sort(terms)[-tail - 1 :]
     if tail < 5 or largest[0] == largest[-1]:
         return -math.inf
-    # Repeated draws would put a spike at the tail's start, which no Pareto distribution has.
-    terms = terms[terms != largest[0]] if largest[0] == largest[tail // 4] else terms
+    # Hill's rougher estimate serves where ArviZ's fit fails: on ties, or past floating point.
+    logs = np.log(largest[largest > 0])
+    hill = float(logs.mean() - logs[0]) if logs.size else -math.inf
+    if hill > 3 or largest[0] == largest[tail // 4] or logs.size < largest.size:
+        return hill
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         try:
             k = array_stats().pareto_khat(terms[None] / largest[-1], r_eff=1.0, tail="right")
-        except ValueError:
-            return -math.inf
-    return float(k) if not np.isnan(k) else -math.inf
+        except (ValueError, IndexError):
+            return hill
+    return hill if np.isnan(k) else float(k)
 
 
 def random_mean(values: Array, weights: Array | None, limit: float = 0.7) -> Checked:
@@ -51,7 +54,7 @@ def random_mean(values: Array, weights: Array | None, limit: float = 0.7) -> Che
         total, size = float(terms.sum()), abs(terms)
         if not math.isfinite(total) or size.max() <= 5 * size.mean():
             return total, math.isfinite(total)
-        gaps = (values - np.median(values)) * (1.0 if weights is None else weights)
+        gaps = (values - np.median(values)) * (1 / values.size if weights is None else weights)
     # A tail that heavy all but surely gives a draw this far out. Without one, k is only noise.
     far = max(15, values.size ** (0.1 + limit / 2)) * abs(gaps).mean()
     return total, all(side.max() <= far or pareto_k(side) <= limit for side in (gaps, -gaps))

@@ -178,3 +178,25 @@ def test_a_predictive_mean_that_does_not_exist(fit):
     assert np.isfinite(result.new_failure(2, 1).mean)
     with pytest.warns(lt.FitWarning, match="standard deviation"):
         assert result.new_failure(2, 1).sd == np.inf
+
+
+def test_an_expectation_that_diverges_at_zero(case):
+    with pytest.warns(lt.FitWarning, match="general-entropy"):
+        assert case[0].new_failure().general_entropy(1) == 0
+
+
+def test_tails_that_span_all_of_floating_point(fit, quiet):
+    for seed in range(8):
+        life = fit(lt.Sample([5, 90], [100] * 3), "weibull", seed=seed).mean_life()
+        with pytest.warns(lt.FitWarning, match="median"):
+            assert life.sd > 1e6
+
+
+def test_future_failures_do_not_depend_on_the_number_of_resampled_draws(fit):
+    count = fit(SAMPLE, MODEL, "quadrature", draws=1, chains=1).future_failures(8)
+    chance = -np.expm1(-8 * LAM.ppf((np.arange(1000) + 0.5) / 1000))
+    below = stats.binom.cdf(np.arange(8)[:, None], 7, chance).mean(axis=1)
+    for p in (0.2, 0.5, 0.95):
+        k, error = int(count.quantile(p)), 4 * (p * (1 - p) / 4000) ** 0.5
+        assert below[k - 1] - error < p < below[k] + error
+    assert count.draws.shape == (1, 1)

@@ -1,5 +1,7 @@
 """Maximum likelihood, against a general optimiser and against profiles found by brute force."""
 
+import pickle
+
 import lifetest as lt
 import numpy as np
 import pytest
@@ -185,3 +187,19 @@ def test_binomial_removals(fluid, bain):
     assert result.loglik == pytest.approx(terms.sum())
     with pytest.raises(lt.DataError, match="RandomRemovals"):
         lt.fit_removals(bain)
+
+
+def test_overflow_far_along_a_ridge_is_no_end_of_an_interval():
+    """The finite ends are from a profile by brute force with SciPy."""
+    sample = lt.Sample.from_intervals([0, 0, 3, 8, 0, 5], [4, 9, np.inf, np.inf, 12, np.inf])
+    assert lt.mle(sample, "gamma").quantile(0.1).interval() == pytest.approx((0, 5.647), abs=1e-3)
+    ends = lt.mle(sample, "loglogistic").quantile(0.9).interval()
+    assert ends == pytest.approx((6.490, np.inf), abs=1e-3)
+
+
+def test_a_threshold_fixed_at_zero_is_the_exponential_and_fits_can_be_pickled(bain):
+    fixed = pickle.loads(pickle.dumps(lt.mle(bain, lt.Model("two_parameter_exponential", mu=0))))
+    plain = lt.mle(bain, "exponential")
+    assert fixed.quantile(0.1).interval(method="wald") == pytest.approx(
+        plain.quantile(0.1).interval(method="wald")
+    )
