@@ -194,13 +194,13 @@ def rows() -> Iterator[Row]:
 
 
 def workers() -> Iterator[Row]:
-    def job(workers: int, replications: int = 8000) -> None:
+    def job(workers: int, replications: int = 5000) -> None:
         scheme, life = lt.HybridTypeI(30, 20, 120), lt.Weibull(2, 100)
         lt.study(scheme, life, replications=replications, seed=1, workers=workers, progress=False)
 
     job(1, 10)
     one, cold, warm = (seconds(lambda count=count: job(count)) for count in (1, 2, 2))
-    yield faster("Study of 8,000 quadrature fits, starting two workers", "one", cold, one, 1.6)
+    yield faster("Study of 5,000 quadrature fits, starting two workers", "one", cold, one, 1.6)
     yield faster("The same, with the workers already running", "one", warm, one, 1.6)
 
 
