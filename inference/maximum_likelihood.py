@@ -87,6 +87,7 @@ class MLEFit(Displayed):
         self._surface, self.sample = surface, surface.problem.sample
         self._summit, self._regular = surface.maximum()
         self._regions: dict[float, Region] = {}
+        self._profiles: dict[tuple[str, float], tuple[float, float]] = {}
         self.lifetime = surface.lifetimes(self._summit.point)
         self.params = {name: float(value) for name, value in self.lifetime.params.items()}
         self.loglik, size = self._summit.value, len(surface.free)
@@ -186,8 +187,13 @@ class MLEFit(Displayed):
             leave the parameter's range.
         """
         estimate = self[name]
+        if method == "profile":  # slow on large samples, and asked for again by each display
+            key = name, checks.probability("prob", prob)
+            if key not in self._profiles:
+                self._profiles[key] = estimate.interval(prob)
+            return self._profiles[key]
         if method != "wald":
-            return estimate.interval(prob, method)
+            raise unknown("method", method, ("profile", "wald"))
         half = _z(prob) * estimate._required(self.se[name])
         return self.params[name] - half, self.params[name] + half
 

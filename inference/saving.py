@@ -67,7 +67,7 @@ def _digest(record: str, groups: _Groups) -> str:
     for group in sorted(groups):
         for name, values in sorted(groups[group].items()):
             digest.update(f"{group}/{name}{values.shape}".encode())
-            digest.update(np.ascontiguousarray(np.nan_to_num(values.astype(float), nan=-1), "<f8"))
+            digest.update(np.nan_to_num(values.astype(float), nan=-1).astype("<f8").tobytes())
     return digest.hexdigest()
 
 

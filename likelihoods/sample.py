@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -177,7 +178,7 @@ class Sample:
         """The number of units."""
         return int(self.count.sum())
 
-    @property
+    @functools.cached_property
     def n_failures(self) -> int:
         """The number of units known to have failed, at an exact time or in an interval."""
         return int(self.count[self.upper < np.inf].sum())

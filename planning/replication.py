@@ -113,9 +113,9 @@ class Job:
             return self._by_likelihood(sample), []
         problem = self.model._on(sample)
         if self.method == "exact":  # so quick that a Fit's diagnostics would take most of the time
-            values = {**problem.fixed, **closed_form(problem).draw(settings.draws, settings.rng)}
-            columns: list[Any] = [values[name] for name in problem.family.parameters]
-            life = problem.family._of(np.broadcast_arrays(*columns) if problem.fixed else columns)
+            values: dict[str, Any] = closed_form(problem).draw(settings.draws, settings.rng)
+            values |= {name: np.full(settings.draws, x) for name, x in problem.fixed.items()}
+            life = problem.family._of([values[name] for name in problem.family.parameters])
             doubts: list[str] = []
             if sample.n_failures < 2 and problem.uninformed:
                 doubts.append(f"The prior drives this result: {problem.uninformed}.")
