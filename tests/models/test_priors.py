@@ -2,13 +2,27 @@
 
 import lifetest as lt
 import numpy as np
-import preliz
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
+
+
+def preliz_gamma():
+    try:
+        import preliz
+    except AttributeError:  # its last release for Python 3.11 breaks on a new Matplotlib
+        pytest.skip("PreliZ cannot be imported with this Matplotlib")
+    return preliz.Gamma(5, 400)
+
+
+class PrelizPrior:
+    """The part of a PreliZ distribution that is relied on."""
+
+    def to_pymc(self, name=None):
+        return pm.Gamma(name, 5, 400) if name else pm.Gamma.dist(5, 400)
 
 
 class ExtrasPrior:
@@ -24,7 +38,8 @@ FORMS = {
     "moments": lambda: f"Gamma(mu=0.0125, sigma={5**0.5 / 400})",
     "pymc": lambda: pm.Gamma.dist(5, 400),
     "opaque": lambda: pm.Truncated.dist(pm.Gamma.dist(5, 400), upper=1),
-    "preliz": lambda: preliz.Gamma(5, 400),
+    "preliz": preliz_gamma,
+    "like preliz": PrelizPrior,
     "extras": ExtrasPrior,
     "function": lambda: lambda name: pm.Gamma(name, 5, 400),
     "expression": lambda: lambda name: pm.Gamma("events", 5, 1) / 400,
