@@ -30,7 +30,7 @@ _ROWS_AT_ONCE = 256
 
 def _distinct(sample: Sample) -> Sample:
     """The same units, with equal rows merged and in a fixed order."""
-    lower, upper, count, entry = (column[sample.count > 0] for column in sample._rows)
+    lower, upper, count, entry = sample._occupied._rows
     columns = [lower, upper, np.where(np.isnan(entry), -np.inf, entry)]
     (lower, upper, entry), which = np.unique(columns, axis=1, return_inverse=True)
     merged = np.bincount(which.ravel(), count).astype(np.int64)
@@ -48,8 +48,7 @@ def leave_one_out(fit: Fit, rows: Sample) -> tuple[Array, Array, Array]:
         efficiency = float(np.nan_to_num(np.mean(sizes) / draws.size, nan=1.0))
     found = []
     for start in range(0, rows.count.size, _ROWS_AT_ONCE):
-        lower, upper, count, entry = (x[start : start + _ROWS_AT_ONCE] for x in rows._rows)
-        part = Sample._of(lower, upper, count, entry)
+        part = rows._take(slice(start, start + _ROWS_AT_ONCE))
         for terms in idata.pointwise(fit._problem, draws, part).T:
             within = special.logsumexp(terms) - math.log(terms.size)
             if np.ptp(terms) < 1e-6:  # leaving this unit out changes nothing
@@ -108,7 +107,7 @@ def _named(fits: Any) -> dict[Any, Any]:
         raise DataError('Give the fits by name, as in {"weibull": one, "lognormal": other}.')
     if not isinstance(fits, Mapping):
         listed = [check_fit(fit) for fit in fits]
-        names = [(f.lifetime if isinstance(f, MLEFit) else f.model.family).name for f in listed]
+        names = [fit._problem.family.name for fit in listed]
         fits = {
             name if names.count(name) == 1 else f"{name} {i + 1}": fit
             for i, (name, fit) in enumerate(zip(names, listed))

@@ -62,7 +62,7 @@ def of_priors(problem: Problem, draws: Draws) -> Iterator[str]:
             f"The prior drives this result: {problem.uninformed}. Use priors that you can "
             "defend, and compare several with lt.prior_sensitivity."
         )
-    weights = np.full(draws.size, 1 / draws.size) if draws.weights is None else draws.weights
+    weights = draws.shares
     for name, prior in problem.priors.items():
         values = draws.values.get(name)
         if values is None:

@@ -51,6 +51,11 @@ class Draws:
     def size(self) -> int:
         return self.index.size if self.weights is None else self.weights.size
 
+    @property
+    def shares(self) -> Array:
+        """`weights`, or equal ones."""
+        return np.full(self.size, 1 / self.size) if self.weights is None else self.weights
+
     def resampled(self) -> dict[str, Array]:
         """Equally weighted draws by (chain, draw), in new arrays."""
         return {name: values[self.index] for name, values in self.values.items()}

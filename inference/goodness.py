@@ -76,7 +76,7 @@ def goodness_of_fit(
 
     fit, rng = check_fit(fit), checks.generator(seed)
     replications = checks.whole("replications", replications, 1, limits.REPLICATIONS)
-    sample, problem = fit.sample, fit._problem if isinstance(fit, Fit) else fit._surface.problem
+    sample, problem = fit.sample, fit._problem
     if not sample.n_failures:
         raise FitError("No unit failed, so there is no curve to check the model against.")
     family = problem.family

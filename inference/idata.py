@@ -62,9 +62,8 @@ def build(problem: Problem, draws: Draws) -> Any:
     import xarray
 
     sample, groups = problem.sample, sampled_groups(draws)
-    rows = np.arange(sample.count.size)
     by_unit = sample.n <= limits.POINTWISE_UNITS
-    rows, dim = (np.repeat(rows, sample.count), UNIT) if by_unit else (rows, "row")
+    rows, dim = (sample._unit_rows, UNIT) if by_unit else (np.arange(sample.count.size), "row")
     coords = {dim: np.arange(rows.size)}
     # ArviZ's censored plots look for the status under the observed variable's name.
     constants = {
@@ -80,10 +79,9 @@ def build(problem: Problem, draws: Draws) -> Any:
         {k: (dim, x[rows]) for k, x in constants.items()}, coords
     )
     if _by_unit(sample, draws.index.size):
-        present = sample.count > 0
-        lower, upper, count, entry = (column[present] for column in sample._rows)
-        terms = pointwise(problem, draws, Sample._of(lower, upper, count, entry))
-        terms = np.repeat(terms, count, axis=1).reshape(*draws.index.shape, -1)
+        occupied = sample._occupied
+        terms = np.repeat(pointwise(problem, draws, occupied), occupied.count, axis=1)
+        terms = terms.reshape(*draws.index.shape, -1)
         groups["log_likelihood"] = by_draw({OBSERVED: terms}, UNIT)
     return compat.inference_data(groups)
 

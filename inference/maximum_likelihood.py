@@ -84,7 +84,7 @@ class MLEFit(Displayed):
     method = "mle"
 
     def __init__(self, surface: Surface) -> None:
-        self._surface, self.sample = surface, surface.problem.sample
+        self._surface, self._problem, self.sample = surface, surface.problem, surface.problem.sample
         self._summit, self._regular = surface.maximum()
         self._regions: dict[float, Region] = {}
         self._profiles: dict[tuple[str, float], tuple[float, float]] = {}
@@ -110,7 +110,7 @@ class MLEFit(Displayed):
         self.se = {**dict.fromkeys(self.params, 0.0), **dict(zip(surface.free, errors))}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return mle, (self.sample, self._surface.problem.model)  # its programs cannot be pickled
+        return mle, (self.sample, self._problem.model)  # its programs cannot be pickled
 
     @property
     def cov(self) -> Array:
@@ -132,9 +132,7 @@ class MLEFit(Displayed):
 
     def _time(self, name: str, quantity: Callable[[Lifetime], Any]) -> MLEEstimate:
         threshold = self.lifetime._threshold
-        if (
-            threshold and self._surface.problem.fixed.get(threshold, -1) < 0
-        ):  # times may be negative
+        if threshold and self._problem.fixed.get(threshold, -1) < 0:  # times may be negative
             return MLEEstimate(name, self, _Scale(quantity))
         return self._positive(name, quantity)
 

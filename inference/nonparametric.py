@@ -48,17 +48,12 @@ def _start(times: Array, counts: Array, entry: Array) -> float:
 
 def estimate(sample: Sample) -> Curve:
     """Kaplan-Meier, or Turnbull if some failures are known only to lie in intervals."""
-    lower, upper, count, entry = (column[sample.count > 0] for column in sample._rows)
-    start = _start(np.where(upper < np.inf, upper, lower), count, entry)
-    if start > -np.inf:
-        kept = np.where(upper < np.inf, upper, lower) >= start
-        lower, upper, count, entry = (
-            lower[kept],
-            upper[kept],
-            count[kept],
-            np.fmax(entry, start)[kept],
-        )
-    if count[(lower != upper) & (upper < np.inf)].any():
+    sample = sample._occupied
+    start = _start(sample._times, sample.count, sample.entry)
+    sample = sample._take(sample._times >= start)
+    lower, upper, count, entry = sample._rows
+    entry = np.fmax(entry, start) if start > -np.inf else entry
+    if sample._inspected:
         return _turnbull(lower, upper, count, entry, start)
     knots, after = product_limit(lower, count, lower == upper, entry)
     return Curve(knots, knots, np.append(1.0, after)[:-1], after, start, "Kaplan-Meier")

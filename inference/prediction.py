@@ -71,9 +71,7 @@ class FailureTime(Estimate):
     ) -> None:
         super().__init__(name, np.empty(posterior.size), posterior)
         self.units, self.k, self.age, self._life = units, k, age, life
-        weights = posterior.weights
-        self._weights = np.full(posterior.size, 1 / posterior.size) if weights is None else weights
-        self._mixed = life
+        self._mixed, self._weights = life, posterior.shares
         if posterior.nodes and posterior.size > _MOST_NODES:
             kept, counts = np.unique(systematic(self._weights, _MOST_NODES), return_counts=True)
             self._mixed, self._weights = _part(life, kept), counts / _MOST_NODES

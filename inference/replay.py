@@ -33,13 +33,12 @@ class _FromData:
 
     def __init__(self, sample: Sample) -> None:
         check_listable(sample.n_failures, "There are too many failures to simulate the test.")
-        lower, upper, count, entry = (column[sample.count > 0] for column in sample._rows)
+        sample = sample._occupied
+        lower, upper, count, entry = sample._rows
         failed = upper < np.inf
         self.alive = lower[~failed], count[~failed], entry[~failed]
         self.failed = [np.repeat(column[failed], count[failed]) for column in (lower, upper, entry)]
-        self.knots, self.uncensored = product_limit(
-            np.where(failed, upper, lower), count, ~failed, entry
-        )
+        self.knots, self.uncensored = product_limit(sample._times, count, ~failed, entry)
         self.grid, self.once = None, False
         self.inspected = sample._inspected
         if self.inspected and (lower != upper).all():

@@ -52,7 +52,7 @@ def CensoredLikelihood(
     family, rows = type(lifetime), sample.count.size
     split(family, sample)  # refuses impossible times now, not when the model is first sampled
     by_unit = sample.n <= limits.POINTWISE_UNITS
-    row_of = unit_rows(sample) if by_unit else np.arange(rows)
+    row_of = sample._unit_rows if by_unit else np.arange(rows)
     first_of = np.minimum(np.searchsorted(row_of, np.arange(rows)), row_of.size - 1)
     values = [as_float(value) for value in lifetime.params.values()]
     if any(value.ndim > 1 for value in values):
@@ -79,8 +79,3 @@ def CensoredLikelihood(
     if dims is not None and dims not in model.coords:
         model.add_coord(dims, np.arange(times.size))
     return pm.CustomDist(name, *by_element, logp=logp, random=random, observed=times, dims=dims)
-
-
-def unit_rows(sample: Sample) -> Array:
-    """The row of each unit."""
-    return np.repeat(np.arange(sample.count.size), sample.count)

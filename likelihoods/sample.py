@@ -158,6 +158,22 @@ class Sample:
     def _rows(self) -> tuple[Array, Array, Array, Array]:
         return self.lower, self.upper, self.count, self.entry
 
+    def _take(self, which: Array | slice) -> Sample:
+        """Some of the rows, which no longer follow a scheme."""
+        return Sample._of(
+            self.lower[which], self.upper[which], self.count[which], self.entry[which]
+        )
+
+    @property
+    def _occupied(self) -> Sample:
+        """The rows that hold at least one unit."""
+        return self._take(self.count > 0)
+
+    @property
+    def _unit_rows(self) -> Array:
+        """The row of each unit."""
+        return np.repeat(np.arange(self.count.size), self.count)
+
     @property
     def _times(self) -> Array:
         """The last time at which each row was seen, failed or not."""

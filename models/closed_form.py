@@ -30,8 +30,6 @@ class NoClosedFormError(FitError):
 class GammaPosterior:
     """lam is gamma with this shape and rate."""
 
-    names: tuple[str, ...] = ("lam",)
-
     def __init__(self, shape: float, rate: float) -> None:
         if not (shape > 0 and rate > 0):
             raise FitError(_IMPROPER)
@@ -54,8 +52,6 @@ class ThresholdPosterior:
     mu. The density of mu is proportional to B^-k. B is linear between the times at which units
     entered or left, so everything is a sum over those pieces.
     """
-
-    names: tuple[str, ...] = ("mu", "lam")
 
     def __init__(self, sample: Sample, a: float, b: float, M1: float, M2: float) -> None:
         times, counts = _exposures(sample)

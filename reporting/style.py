@@ -59,7 +59,7 @@ def central(fit: Fit | MLEFit) -> Lifetime:
 
 def family_name(fit: Fit | MLEFit) -> str:
     """The family's name, in words."""
-    name = (fit.lifetime if isinstance(fit, MLEFit) else fit.model.family).name.replace("_", " ")
+    name = fit._problem.family.name.replace("_", " ")
     return (name[0].upper() + name[1:]).replace("weibull", "Weibull").replace("$", "")
 
 

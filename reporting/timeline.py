@@ -25,9 +25,9 @@ def plot_test(fit: Fit | MLEFit | Sample, ax: Axes = None) -> Axes:
     matplotlib.axes.Axes
     """
     sample = fit if isinstance(fit, Sample) else check_fit(fit).sample
-    present = sample.count > 0
-    lower, upper, count, entry = (column[present] for column in sample._rows)
-    times, start, failed = sample._times[present], min(0.0, lower.min()), upper < np.inf
+    occupied = sample._occupied
+    lower, upper, count, entry = occupied._rows
+    times, start, failed = occupied._times, min(0.0, lower.min()), upper < np.inf
     # At one time, units enter first, then fail, then leave.
     kinds = np.concatenate([np.zeros(count.size), np.where(failed, 1, 2)])
     events, which = np.unique(
