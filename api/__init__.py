@@ -12,7 +12,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "likelihoods.errors": ["DataError", "FitError", "FitWarning"],
+    "likelihoods.support.errors": ["DataError", "FitError", "FitWarning"],
     "likelihoods.sample": ["Sample"],
     "likelihoods.lifetime": ["Lifetime"],
     "likelihoods.families": [
@@ -32,14 +32,14 @@ _HOMES = {
     "data.bundled": ["datasets", "load_dataset"],
     "models.model": ["Model"],
     "inference.fitting": ["fit"],
-    "inference.result": ["Fit"],
-    "inference.estimate": ["Estimate"],
-    "inference.crosscheck": ["CrossCheck"],
-    "inference.saving": ["load_fit"],
-    "inference.maximum_likelihood": ["mle", "MLEFit", "MLEEstimate"],
+    "inference.fit": ["Fit"],
+    "inference.results.estimate": ["Estimate"],
+    "inference.checks.crosscheck": ["CrossCheck"],
+    "inference.results.saving": ["load_fit"],
+    "inference.mle": ["mle", "MLEFit", "MLEEstimate"],
     "inference.removal_fit": ["fit_removals", "RemovalFit"],
-    "inference.comparison": ["compare", "compare_families", "prior_sensitivity"],
-    "inference.goodness": ["goodness_of_fit"],
+    "inference.checks.comparison": ["compare", "compare_families", "prior_sensitivity"],
+    "inference.checks.goodness": ["goodness_of_fit"],
     "planning.duration": ["expected_duration", "expected_failures"],
     "planning.plans": ["best_removals"],
     "planning.simulation": ["study"],

@@ -9,8 +9,9 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from lifetest.data.options import OPTIONS
+
 from . import __version__
-from .data.options import OPTIONS
 
 _METHODS = "nuts, metropolis, exact, importance, quadrature or mle"
 _SAMPLING = {

@@ -13,13 +13,12 @@ import warnings
 from typing import Any
 
 import lifetest as lt
-
-from .data.bundled import DATASET_NAMES
-from .data.options import OPTIONS
-from .likelihoods import calltext
-from .likelihoods.errors import DataError, FitError, FitWarning, shown, unknown
-from .likelihoods.sample import Sample
-from .likelihoods.schemes import SCHEMES, as_scheme
+from lifetest.data.bundled import DATASET_NAMES
+from lifetest.data.options import OPTIONS
+from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.schemes import SCHEMES, as_scheme
+from lifetest.likelihoods.support import calltext
+from lifetest.likelihoods.support.errors import DataError, FitError, FitWarning, shown, unknown
 
 
 def _sample(arguments: argparse.Namespace) -> Sample:
@@ -107,9 +106,9 @@ def run_fit(arguments: argparse.Namespace) -> str:
         for k in ("draws", "chains", "tune", "thin")
         if (x := getattr(arguments, k)) is not None
     }
-    from .inference.display import table_text
-    from .likelihoods.checks import probability
-    from .reporting.page import life_percentiles
+    from lifetest.inference.results.display import table_text
+    from lifetest.likelihoods.support.checks import probability
+    from lifetest.reporting.page import life_percentiles
 
     probability("--prob", prob)
     with warnings.catch_warnings(record=True) as caught:
@@ -173,7 +172,7 @@ def _checks(fit: Any) -> tuple[dict[str, Any], list[str]]:
 
 def run_compare(arguments: argparse.Namespace) -> str:
     sample = _sample(arguments)
-    from .inference.display import table_text
+    from lifetest.inference.results.display import table_text
 
     table = lt.compare_families(sample, method=arguments.method, seed=arguments.seed)
     if arguments.json:
@@ -197,7 +196,7 @@ def run_compare(arguments: argparse.Namespace) -> str:
 
 
 def run_list(arguments: argparse.Namespace) -> str:
-    from .likelihoods.families import FAMILIES
+    from lifetest.likelihoods.families import FAMILIES
 
     def signature(name: str, function: Any) -> str:
         return f"{name}({', '.join(inspect.signature(function).parameters)})"

@@ -6,9 +6,9 @@ import tomllib
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
-from ..likelihoods.errors import unknown
-from ..likelihoods.sample import Sample
-from ..likelihoods.schemes import as_scheme
+from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.schemes import as_scheme
+from lifetest.likelihoods.support.errors import unknown
 
 if TYPE_CHECKING:
     import pandas as pd

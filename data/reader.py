@@ -6,15 +6,16 @@ import os
 from collections.abc import Sequence
 from typing import IO, TYPE_CHECKING, Any
 
-from ..likelihoods.sample import Sample
-from ..likelihoods.schemes import Scheme, as_scheme
-from . import doubts
-from .layouts import Layout
-from .protocol import under_scheme
+from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.schemes import Scheme, as_scheme
+
+from .formats.sources import load
+from .formats.table import plural
+from .layouts import doubts
+from .layouts.layout import Layout
+from .layouts.protocol import under_scheme
+from .layouts.roles import assign, listed
 from .request import checked_request
-from .roles import assign, listed
-from .sources import load
-from .table import plural
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,8 +7,7 @@ import numbers
 from typing import Any
 
 import numpy as np
-
-from ..likelihoods.errors import DataError, shown
+from lifetest.likelihoods.support.errors import DataError, shown
 
 ROLES = (
     "time", "status", "count", "lower", "upper", "entry", "removed", "failure_times",

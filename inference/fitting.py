@@ -7,16 +7,17 @@ import importlib
 from typing import Any
 
 import numpy as np
+from lifetest.likelihoods import limits
+from lifetest.likelihoods.families import Family
+from lifetest.likelihoods.sample import Sample, check_sample
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.errors import DataError, unknown, warn
+from lifetest.models.closed_form import closed_form
+from lifetest.models.model import Model, Problem, as_model
 
-from ..likelihoods import checks, limits
-from ..likelihoods.errors import DataError, unknown, warn
-from ..likelihoods.families import Family
-from ..likelihoods.sample import Sample, check_sample
-from ..models.closed_form import closed_form
-from ..models.model import Model, Problem, as_model
-from . import diagnostics
-from .draws import Draws, Settings, in_order
-from .result import Fit
+from .checks import diagnostics
+from .fit import Fit
+from .methods.draws import Draws, Settings, in_order
 
 METHODS = {  # each with the options that it takes
     "nuts": ("tune", "target_accept"),
@@ -128,11 +129,11 @@ def posterior(problem: Problem, method: str, settings: Settings) -> Draws:
     if method == "exact":
         values = closed_form(problem).draw(settings.draws * settings.chains, settings.rng)
         return Draws(values, in_order(settings))
-    from .laplace import approximate
-    from .target import Target
+    from .engine.modes import approximate
+    from .engine.objective import Target
 
     laplace = approximate(Target(problem))
-    draws = importlib.import_module(f".{method}", __package__).sample(laplace, settings)
+    draws = importlib.import_module(f".methods.{method}", __package__).sample(laplace, settings)
     return dataclasses.replace(draws, doubts=laplace.doubts + draws.doubts)
 
 

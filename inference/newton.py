@@ -7,11 +7,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-
-from ..likelihoods.checks import Array
-from ..likelihoods.graph import NoDerivativeError, Tensor, derivatives
-from ..likelihoods.program import Program, program
-from ..likelihoods.terms import Block
+from lifetest.likelihoods.compiler.graph import NoDerivativeError, Tensor, derivatives
+from lifetest.likelihoods.compiler.program import Program, program
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.terms import Block
 
 Expansion = tuple[float, Array, Array]  # value, gradient, Hessian
 _CHUNK = 8192

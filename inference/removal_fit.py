@@ -9,19 +9,19 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from lifetest.likelihoods.compiler.graph import scalars
+from lifetest.likelihoods.compiler.program import Program
+from lifetest.likelihoods.removals import LAWS, BetaBinomial, Binomial, RemovalLaw
+from lifetest.likelihoods.sample import Sample, check_sample
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.errors import FitError, unknown, warn
+from lifetest.likelihoods.terms import Block
+from lifetest.models.model import removal_block
 from scipy import special
 
-from ..likelihoods.checks import Array
-from ..likelihoods.errors import FitError, unknown, warn
-from ..likelihoods.graph import scalars
-from ..likelihoods.program import Program
-from ..likelihoods.removals import LAWS, BetaBinomial, Binomial, RemovalLaw
-from ..likelihoods.sample import Sample, check_sample
-from ..likelihoods.terms import Block
-from ..models.model import removal_block
 from . import newton
-from .display import Displayed
-from .target import add_terms, term_graph
+from .engine.objective import add_terms, term_graph
+from .results.display import Displayed
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import pytensor.tensor as pt
 
-from .graph import Tensor, substitute
+from .compiler.graph import Tensor, substitute
 from .lifetime import POSITIVE_KINDS, Lifetime
 
 

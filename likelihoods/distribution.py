@@ -10,12 +10,12 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 
 from . import limits
-from .checks import Array
-from .errors import DataError
-from .graph import Tensor, as_float
+from .compiler.graph import Tensor, as_float
 from .lifetime import POSITIVE_KINDS, Lifetime
 from .loglik import check_lifetime, row_terms
 from .sample import Sample, check_sample
+from .support.checks import Array
+from .support.errors import DataError
 from .terms import split
 
 

@@ -12,10 +12,11 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.graph.basic import Variable
 
-from . import checks, numerics, special
-from .errors import DataError, shown, unknown
-from .graph import Tensor, as_float, derivatives, scalars
-from .program import Program, program
+from . import numerics, special
+from .compiler.graph import Tensor, as_float, derivatives, scalars
+from .compiler.program import Program, program
+from .support import checks
+from .support.errors import DataError, shown, unknown
 
 POSITIVE_KINDS = ("shape", "scale", "rate", "scale_power")
 REAL_KINDS = ("log_scale", "threshold", "real")

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from .checks import Array
-from .errors import DataError, shown
-from .graph import Tensor, scalars
+from .compiler.graph import Tensor, scalars
+from .compiler.program import Program, program
 from .lifetime import Lifetime
-from .program import Program, program
 from .sample import Sample, check_sample
+from .support.checks import Array
+from .support.errors import DataError, shown
 from .terms import COLUMNS, Block, split, term
 
 _CELLS = 12_000  # evaluated at once: small enough to stay in the processor's cache

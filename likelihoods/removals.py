@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from . import checks
-from .checks import Array
-from .errors import DataError
+from .support import checks
+from .support.checks import Array
+from .support.errors import DataError
 
 
 class RemovalLaw:

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks, limits
-from .checks import Array
-from .errors import DataError
+from . import limits
+from .support import checks
+from .support.checks import Array
+from .support.errors import DataError
 
 if TYPE_CHECKING:
     import pandas as pd

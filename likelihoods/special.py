@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 import pytensor.tensor as pt
 
-from .graph import Tensor
+from .compiler.graph import Tensor
 
 LOG_2 = math.log(2)
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)

@@ -8,11 +8,11 @@ import numpy as np
 import pytensor.tensor as pt
 
 from . import special
-from .checks import Array
-from .errors import DataError
-from .graph import Tensor
+from .compiler.graph import Tensor
 from .lifetime import Lifetime
 from .sample import Sample
+from .support.checks import Array
+from .support.errors import DataError
 
 COLUMNS = {"exact": 1, "right": 1, "left": 1, "interval": 2}
 _MERGE_FROM = 200  # rows; below this, finding equal ones costs more than it saves

@@ -5,16 +5,16 @@ from __future__ import annotations
 import inspect
 from typing import TYPE_CHECKING, Any
 
-from . import kang, kundu, pundir, vishwakarma
-from .kang import kang_half_logistic
-from .kundu import (
+from .papers import kang, kundu, pundir, vishwakarma
+from .papers.kang import kang_half_logistic
+from .papers.kundu import (
     kundu_empirical_bayes,
     kundu_exponential,
     kundu_log_integrated_posterior,
     kundu_percentile,
 )
-from .pundir import pundir_inverted_exponential
-from .vishwakarma import vishwakarma_inverse_weibull
+from .papers.pundir import pundir_inverted_exponential
+from .papers.vishwakarma import vishwakarma_inverse_weibull
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,14 +8,14 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from lifetest.likelihoods.families import Exponential, InvertedExponential, TwoParameterExponential
+from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.errors import FitError
 from scipy import optimize, special
 
-from ..likelihoods.checks import Array
-from ..likelihoods.errors import FitError
-from ..likelihoods.families import Exponential, InvertedExponential, TwoParameterExponential
-from ..likelihoods.sample import Sample
 from .model import Problem, no_mass
-from .priors import Fixed, Named
+from .priors.records import Fixed, Named
 
 _IMPROPER = (
     "The posterior is improper: the data do not make up for the improper prior. Use proper "
@@ -160,7 +160,7 @@ def closed_form(problem: Problem) -> GammaPosterior | ThresholdPosterior:
         raise _none("it needs a gamma or Jeffreys prior on lam, and no law for removals")
     a, b, _ = kernel
     if family is not TwoParameterExponential:
-        from ..likelihoods.terms import split
+        from lifetest.likelihoods.terms import split
 
         split(family, sample)  # refuses times at which the family cannot fail
     if family is InvertedExponential:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 
-from ..likelihoods.families import Family, Gamma, InvertedExponential
-from ..likelihoods.families.shapes import Exponentiated
-from ..likelihoods.reference import Reference
-from .priors import Named, Prior, RootLogNormal
+from lifetest.likelihoods.families import Family, Gamma, InvertedExponential
+from lifetest.likelihoods.families.shapes import Exponentiated
+from lifetest.likelihoods.time_scale import Reference
+
+from .priors.records import Named, Prior, RootLogNormal
 
 
 def default_prior(family: Family, kind: str, scale: Reference) -> Prior:

@@ -10,18 +10,18 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from lifetest.likelihoods.families import Family, find_family
+from lifetest.likelihoods.lifetime import POSITIVE_KINDS
+from lifetest.likelihoods.removals import BetaBinomial, Binomial, RemovalLaw, stages
+from lifetest.likelihoods.sample import Sample, check_sample
+from lifetest.likelihoods.schemes.progressive import removals_of
+from lifetest.likelihoods.support.errors import DataError, unknown
+from lifetest.likelihoods.terms import Block
+from lifetest.likelihoods.time_scale import Reference, reference, why_no_maximum
 
-from ..likelihoods.errors import DataError, unknown
-from ..likelihoods.families import Family, find_family
-from ..likelihoods.lifetime import POSITIVE_KINDS
-from ..likelihoods.reference import Reference, reference, why_no_maximum
-from ..likelihoods.removals import BetaBinomial, Binomial, RemovalLaw, stages
-from ..likelihoods.sample import Sample, check_sample
-from ..likelihoods.schemes.progressive import removals_of
-from ..likelihoods.terms import Block
 from . import defaults
-from .prior_forms import as_prior
-from .priors import Fixed, Prior
+from .priors.reading import as_prior
+from .priors.records import Fixed, Prior
 
 OBSERVED = "life"  # the name of the observed variable
 UNIT = "unit"  # and of its dimension
@@ -92,10 +92,10 @@ class Model:
     def build(self, sample: Sample) -> Any:
         """The plain ``pm.Model`` for a sample, whose observed variable is called ``life``."""
         import pymc as pm
+        from lifetest.likelihoods.distribution import CensoredLikelihood
 
-        from ..likelihoods.distribution import CensoredLikelihood
-        from .density import density_of
-        from .variables import create_variables
+        from .priors.density import density_of
+        from .priors.variables import create_variables
 
         problem = self._on(sample)
         density_of(problem).check_ranges(problem)

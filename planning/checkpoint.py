@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from lifetest.inference.results.saving import as_path, write_whole
+from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.support.errors import DataError
 
-from ..inference.saving import as_path, write_whole
-from ..likelihoods.errors import DataError
-from ..likelihoods.lifetime import Lifetime
-from ..likelihoods.sample import Sample
 from .replication import Job, Outcome
 
 FORMAT_VERSION = 1
@@ -47,7 +47,7 @@ def describe(job: Job, probe: Lifetime) -> dict[str, Any]:
         truth = hashlib.sha256(job.truth.astype("<f8").tobytes()).hexdigest()
     model = repr(job.model)
     if not all(prior.portable for prior in job.model.priors.values()) and job.method != "mle":
-        from ..inference.target import Target
+        from lifetest.inference.engine.objective import Target
 
         target = Target(job.model._on(Sample([1.0, 2.0, 4.0])))
         model += _numbers(target.evaluate(np.outer([-1.0, 0.3, 2.0], np.ones(target.size)))[0])

@@ -8,18 +8,18 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
-
-from ..likelihoods.checks import Array
-from ..likelihoods.lifetime import Lifetime
-from ..likelihoods.removals import Binomial
-from ..likelihoods.schemes import (
+from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.removals import Binomial
+from lifetest.likelihoods.schemes import (
     AdaptiveProgressive,
     ProgressiveHybrid,
     ProgressiveTypeI,
     RandomRemovals,
 )
-from ..likelihoods.schemes.hybrid import Hybrid
+from lifetest.likelihoods.schemes.hybrid import Hybrid
+from lifetest.likelihoods.support.checks import Array
+from scipy import special
+
 from . import ranks
 
 

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from lifetest.likelihoods import numerics
+from lifetest.likelihoods.compiler.graph import derivatives, scalars, substitute
+from lifetest.likelihoods.compiler.program import Program, program
+from lifetest.likelihoods.coordinates import lifetime_at
+from lifetest.likelihoods.lifetime import POSITIVE_KINDS, Lifetime
+from lifetest.likelihoods.support.checks import Array
 from scipy import special
 
-from ..likelihoods import numerics
-from ..likelihoods.checks import Array
-from ..likelihoods.coordinates import lifetime_at
-from ..likelihoods.graph import derivatives, scalars, substitute
-from ..likelihoods.lifetime import POSITIVE_KINDS, Lifetime
-from ..likelihoods.program import Program, program
 from . import ranks
 
 _CELLS = 2_000_000

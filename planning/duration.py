@@ -6,15 +6,15 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from lifetest.likelihoods import limits, numerics
+from lifetest.likelihoods.lifetime import Lifetime, single
+from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.schemes import ProgressiveHybrid, Scheme, as_scheme
+from lifetest.likelihoods.schemes.hybrid import Hybrid
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.errors import FitError, warn
 from scipy import special
 
-from ..likelihoods import limits, numerics
-from ..likelihoods.checks import Array
-from ..likelihoods.errors import FitError, warn
-from ..likelihoods.lifetime import Lifetime, single
-from ..likelihoods.sample import Sample
-from ..likelihoods.schemes import ProgressiveHybrid, Scheme, as_scheme
-from ..likelihoods.schemes.hybrid import Hybrid
 from .courses import Course, course, fewest_left
 
 _LOG_AGES = (-700.0, 345.0)  # past 1e150 only a power-law tail counts, and it has a formula

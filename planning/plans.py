@@ -8,13 +8,14 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from lifetest.inference.fit import Fit
+from lifetest.inference.mle import MLEFit
+from lifetest.likelihoods import limits
+from lifetest.likelihoods.lifetime import Lifetime, single
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.errors import DataError, unknown, warn
 
-from ..inference.maximum_likelihood import MLEFit
-from ..inference.result import Fit
-from ..likelihoods import checks, limits
-from ..likelihoods.checks import Array
-from ..likelihoods.errors import DataError, unknown, warn
-from ..likelihoods.lifetime import Lifetime, single
 from .criteria import Criteria
 
 if TYPE_CHECKING:

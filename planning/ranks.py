@@ -10,9 +10,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-
-from ..likelihoods.checks import Array
-from ..likelihoods.removals import RemovalLaw
+from lifetest.likelihoods.removals import RemovalLaw
+from lifetest.likelihoods.support.checks import Array
 
 
 def _next_failure(chances: Array, active: Array, withdrawn: Array) -> Array:
@@ -41,8 +40,8 @@ def planned(n: int, plans: Array) -> Iterator[Array]:
 
 def last_under_law(n: int, m: int, law: RemovalLaw) -> Array:
     """The probability that the m-th failure has rank m + row, under random removals."""
-    from ..likelihoods.graph import scalars
-    from ..likelihoods.program import program
+    from lifetest.likelihoods.compiler.graph import scalars
+    from lifetest.likelihoods.compiler.program import program
 
     withdrawn, inputs = np.arange(n - m + 1), scalars(2 + len(law.parameters))
     removed, spare = withdrawn - withdrawn[:, None], (n - m - withdrawn)[:, None]

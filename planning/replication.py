@@ -10,18 +10,18 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-
-from ..inference import fitting, quantities, weighted
-from ..inference.draws import Settings
-from ..inference.estimate import Estimate
-from ..inference.maximum_likelihood import mle
-from ..likelihoods.checks import Array
-from ..likelihoods.errors import FitWarning
-from ..likelihoods.lifetime import Lifetime
-from ..likelihoods.sample import Sample
-from ..likelihoods.schemes import Scheme
-from ..models.closed_form import closed_form
-from ..models.model import Model
+from lifetest.inference import fitting
+from lifetest.inference.methods.draws import Settings
+from lifetest.inference.mle import mle
+from lifetest.inference.results import quantities, weighted
+from lifetest.inference.results.estimate import Estimate
+from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.schemes import Scheme
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.errors import FitWarning
+from lifetest.models.closed_form import closed_form
+from lifetest.models.model import Model
 
 BLOCK = 10  # replications that share a random stream
 # One block at a time in a process: threads would compile twice, and mix up their warnings.

@@ -10,21 +10,23 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from lifetest.inference import fitting
+from lifetest.inference.methods.draws import Settings
+from lifetest.inference.mle import mle
+from lifetest.inference.results import quantities
+from lifetest.likelihoods import limits
+from lifetest.likelihoods.families import Family
+from lifetest.likelihoods.lifetime import Lifetime, single
+from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.schemes import Complete, RandomRemovals, Scheme, as_scheme
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.errors import DataError, shown, unknown
+from lifetest.models.closed_form import closed_form
+from lifetest.models.model import Model, as_model
+from lifetest.models.priors.records import Fixed
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from ..inference import fitting, quantities
-from ..inference.draws import Settings
-from ..inference.maximum_likelihood import mle
-from ..likelihoods import checks, limits
-from ..likelihoods.errors import DataError, shown, unknown
-from ..likelihoods.families import Family
-from ..likelihoods.lifetime import Lifetime, single
-from ..likelihoods.sample import Sample
-from ..likelihoods.schemes import Complete, RandomRemovals, Scheme, as_scheme
-from ..models.closed_form import closed_form
-from ..models.model import Model, as_model
-from ..models.priors import Fixed
 from .checkpoint import Checkpoint, describe
 from .replication import Job, Target
 from .tables import tabulate

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.errors import warn
 
-from ..likelihoods.checks import Array
-from ..likelihoods.errors import warn
 from .replication import Job, Outcome
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import cloudpickle
+from lifetest.likelihoods.support.errors import DataError, FitError, shown
 
-from ..likelihoods.errors import DataError, FitError, shown
 from .replication import Job, Outcome
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

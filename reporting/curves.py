@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from lifetest.inference.checks import nonparametric
+from lifetest.inference.fit import Fit
+from lifetest.inference.mle import MLEFit
+from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.support.checks import Array
 
-from ..inference import nonparametric
-from ..inference.maximum_likelihood import MLEFit
-from ..inference.result import Fit
-from ..likelihoods.checks import Array
-from ..likelihoods.lifetime import Lifetime
 from . import style
 from .style import Axes
 

@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from lifetest.inference.checks.goodness import check_fit
+from lifetest.inference.fit import Fit
+from lifetest.inference.mle import MLEFit
+from lifetest.inference.results.display import table_html
+from lifetest.inference.results.saving import as_path, write_whole
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.errors import FitError
 
-from ..inference.display import table_html
-from ..inference.goodness import check_fit
-from ..inference.maximum_likelihood import MLEFit
-from ..inference.result import Fit
-from ..inference.saving import as_path, write_whole
-from ..likelihoods import checks
-from ..likelihoods.errors import FitError
 from . import style
 from .curves import plot_density, plot_hazard, plot_reliability
 from .paper import plot_probability

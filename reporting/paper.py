@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+from lifetest.inference.checks.goodness import check_fit
+from lifetest.inference.fit import Fit
+from lifetest.inference.mle import MLEFit
+from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.support.checks import Array
 
-from ..inference.goodness import check_fit
-from ..inference.maximum_likelihood import MLEFit
-from ..inference.result import Fit
-from ..likelihoods.checks import Array
-from ..likelihoods.lifetime import Lifetime
 from . import style
 from .curves import observed_curve
 from .style import Axes

@@ -6,16 +6,16 @@ import functools
 from typing import Any
 
 import numpy as np
+from lifetest.inference.fit import Fit
+from lifetest.inference.results.estimate import Estimate
+from lifetest.inference.results.prediction import FailureCount, FailureTime, survivors
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.errors import DataError, FitError, unknown
+from lifetest.models.model import is_positive
+from lifetest.models.priors.records import Improper, Named
 from scipy import stats
 
-from ..inference.estimate import Estimate
-from ..inference.prediction import FailureCount, FailureTime, survivors
-from ..inference.result import Fit
-from ..likelihoods import checks
-from ..likelihoods.checks import Array
-from ..likelihoods.errors import DataError, FitError, unknown
-from ..models.model import is_positive
-from ..models.priors import Improper, Named
 from . import style
 from .style import Axes
 
@@ -48,7 +48,7 @@ def plot_prior_posterior(fit: Fit, ax: Axes = None, *, name: str | None = None) 
 
     @functools.cache
     def prior_draws() -> dict[str, Array]:
-        from ..models.variables import draw_prior
+        from lifetest.models.priors.variables import draw_prior
 
         return draw_prior(problem, 4000, fit._rng(None))
 
@@ -102,7 +102,7 @@ def _one_parameter(ax: Axes, fit: Fit, name: str, prior_draws: Any) -> None:
 
 
 def _prior_curve(prior: Any, x: Array) -> Any:
-    from ..models.prior_forms import evaluate
+    from lifetest.models.priors.reading import evaluate
 
     if isinstance(prior, Improper):
         logs = (prior.power - 1) * np.log(x) - prior.rate * x - prior.inverse_rate / x

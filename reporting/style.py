@@ -6,14 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-
-from ..inference.goodness import check_fit
-from ..inference.maximum_likelihood import MLEFit
-from ..inference.result import Fit
-from ..likelihoods import checks
-from ..likelihoods.checks import Array
-from ..likelihoods.errors import DataError, shown
-from ..likelihoods.lifetime import Lifetime
+from lifetest.inference.checks.goodness import check_fit
+from lifetest.inference.fit import Fit
+from lifetest.inference.mle import MLEFit
+from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.errors import DataError, shown
 
 # From Okabe and Ito's palette for colour-blind readers.
 BLUE, ORANGE, VERMILION, GREY = "#0072B2", "#E69F00", "#D55E00", "#333333"

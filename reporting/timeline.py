@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+from lifetest.inference.checks.goodness import check_fit
+from lifetest.inference.fit import Fit
+from lifetest.inference.mle import MLEFit
+from lifetest.likelihoods.sample import Sample
 
-from ..inference.goodness import check_fit
-from ..inference.maximum_likelihood import MLEFit
-from ..inference.result import Fit
-from ..likelihoods.sample import Sample
 from . import style
 from .style import Axes
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 
-from ..errors import DataError, shown, unknown
-from ..lifetime import DEFINED, Lifetime
+from lifetest.likelihoods.lifetime import DEFINED, Lifetime
+from lifetest.likelihoods.support.errors import DataError, shown, unknown
+
 from .exponential import Exponential
 from .exponentiated_half_logistic import ExponentiatedHalfLogistic
 from .gamma import Gamma

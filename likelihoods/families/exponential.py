@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import pytensor.tensor as pt
-
-from ..graph import Tensor
-from ..lifetime import Lifetime
+from lifetest.likelihoods.compiler.graph import Tensor
+from lifetest.likelihoods.lifetime import Lifetime
 
 
 class Exponential(Lifetime):

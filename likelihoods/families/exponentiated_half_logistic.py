@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import pytensor.tensor as pt
+from lifetest.likelihoods import special
+from lifetest.likelihoods.compiler.graph import Tensor
 
-from .. import special
-from ..graph import Tensor
 from .shapes import Exponentiated
 
 

@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 
 import pytensor.tensor as pt
-
-from .. import special
-from ..graph import Tensor
-from ..incomplete_gamma import LogGammaTail
-from ..lifetime import Lifetime
+from lifetest.likelihoods import special
+from lifetest.likelihoods.compiler.graph import Tensor
+from lifetest.likelihoods.compiler.incomplete_gamma import LogGammaTail
+from lifetest.likelihoods.lifetime import Lifetime
 
 # The series needs about 10 sqrt(shape) terms. Past this shape the cube root of T is normal
 # (Wilson and Hilferty) to within 1e-9 in probability.

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 import pytensor.tensor as pt
+from lifetest.likelihoods import special
+from lifetest.likelihoods.compiler.graph import Tensor
+from lifetest.likelihoods.lifetime import Lifetime
 
-from .. import special
-from ..graph import Tensor
-from ..lifetime import Lifetime
 from .shapes import LogLocationScale
 
 

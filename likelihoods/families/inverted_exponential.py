@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
+from lifetest.likelihoods.compiler.graph import Tensor
 
-from ..graph import Tensor
 from .inverse_weibull import InverseWeibull
 
 

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 import pytensor.tensor as pt
+from lifetest.likelihoods import special
+from lifetest.likelihoods.compiler.graph import Tensor
 
-from .. import special
-from ..graph import Tensor
 from .shapes import LogLocationScale
 
 

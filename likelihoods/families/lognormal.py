@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 
 import pytensor.tensor as pt
-
-from .. import special
-from ..graph import Tensor
-from ..lifetime import Lifetime
+from lifetest.likelihoods import special
+from lifetest.likelihoods.compiler.graph import Tensor
+from lifetest.likelihoods.lifetime import Lifetime
 
 
 class LogNormal(Lifetime):

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from .. import calltext
-from ..errors import DataError, shown, unknown
-from ..removals import LAWS
+from lifetest.likelihoods.removals import LAWS
+from lifetest.likelihoods.support import calltext
+from lifetest.likelihoods.support.errors import DataError, shown, unknown
+
 from .base import Scheme, check_scheme
 from .hybrid import (
     Complete,

@@ -6,15 +6,15 @@ import dataclasses
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from lifetest.likelihoods import limits
+from lifetest.likelihoods.sample import Sample, check_listable
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.checks import Array, Seed
+from lifetest.likelihoods.support.errors import DataError
 from numpy.typing import ArrayLike
 
-from .. import checks, limits
-from ..checks import Array, Seed
-from ..errors import DataError
-from ..sample import Sample, check_listable
-
 if TYPE_CHECKING:
-    from ..lifetime import Lifetime
+    from lifetest.likelihoods.lifetime import Lifetime
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -86,7 +86,7 @@ class Scheme:
         lifetime : Lifetime
         seed : int, optional
         """
-        from ..lifetime import single
+        from lifetest.likelihoods.lifetime import single
 
         return self._simulate(single(lifetime), checks.generator(seed))
 

@@ -7,15 +7,15 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from lifetest.likelihoods.sample import Sample, check_listable
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.errors import DataError
 
-from .. import checks
-from ..checks import Array
-from ..errors import DataError
-from ..sample import Sample, check_listable
 from .base import Scheme
 
 if TYPE_CHECKING:
-    from ..lifetime import Lifetime
+    from lifetest.likelihoods.lifetime import Lifetime
 
 
 class Rule(NamedTuple):

@@ -8,13 +8,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from lifetest.likelihoods import limits
+from lifetest.likelihoods.removals import RemovalLaw
+from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.errors import DataError, shown
 from numpy.typing import ArrayLike
 
-from .. import checks, limits
-from ..checks import Array
-from ..errors import DataError, shown
-from ..removals import RemovalLaw
-from ..sample import Sample
 from . import events
 from .base import Scheme, failure_times
 from .events import Plan

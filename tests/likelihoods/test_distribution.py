@@ -7,8 +7,8 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from lifetest.likelihoods import limits
-from lifetest.likelihoods.compat import get_group, inference_data
 from lifetest.likelihoods.families import FAMILIES
+from lifetest.likelihoods.support.stacks import get_group, inference_data
 from pytensor.compile.mode import Mode
 from scipy import stats
 

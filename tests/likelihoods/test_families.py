@@ -7,9 +7,9 @@ import mpmath as mp
 import numpy as np
 import pytensor.tensor as pt
 import pytest
+from lifetest.likelihoods.compiler.graph import derivatives, scalars
+from lifetest.likelihoods.compiler.program import program
 from lifetest.likelihoods.families import FAMILIES, find_family
-from lifetest.likelihoods.graph import derivatives, scalars
-from lifetest.likelihoods.program import program
 from lifetest.likelihoods.terms import COLUMNS, blocks, term
 from scipy import integrate, stats
 

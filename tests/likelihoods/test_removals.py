@@ -4,8 +4,8 @@ import lifetest as lt
 import mpmath as mp
 import numpy as np
 import pytest
-from lifetest.likelihoods.graph import scalars
-from lifetest.likelihoods.program import program
+from lifetest.likelihoods.compiler.graph import scalars
+from lifetest.likelihoods.compiler.program import program
 from lifetest.likelihoods.removals import LAWS, stages
 from lifetest.likelihoods.schemes.progressive import removals_of
 from scipy import stats

@@ -1,0 +1,177 @@
+"""Numbers as people write them: either decimal mark, thousands separators and censoring marks."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.errors import DataError, shown
+
+from .table import MISSING, TEXT, Column, Table
+from .workbook import UNSAVED
+
+_SPECIAL = dict.fromkeys(MISSING, math.nan) | {
+    sign + word: float(sign + "inf")
+    for sign in ("", "+", "-")
+    for word in ("inf", "infinity", "\N{INFINITY}")
+}
+_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d:\d\d|\d[- ][A-Za-z]{3}[- ]\d|^\d+ days")
+_TO_ASCII = str.maketrans("\u2212\uff0e\uff0b", "-.+")  # a true minus, and full-width marks
+_OTHER = {".": ",", ",": "."}
+_NAMES = {".": "point", ",": "comma"}
+
+
+def _grammar(mark: str) -> re.Pattern[str]:
+    gap = rf"[{_OTHER[mark]}\s'\u2019]"
+    grouped = rf"[1-9]\d{{0,2}}({gap})(?:\d{{3}}\1)*\d{{3}}|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    return re.compile(rf"[-+]?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?")
+
+
+_GRAMMARS = {mark: _grammar(mark) for mark in ".,"}
+
+
+class Numbers(NamedTuple):
+    """A column's values, NaN where missing, and the rows marked as lower or upper bounds."""
+
+    values: Array
+    above: Array  # 20+ or >20
+    below: Array  # <20
+
+
+class _UnreadableError(Exception):
+    def __init__(self, column: Column, row: int) -> None:
+        self.column, self.row, self.cell = column, row, str(column.cells[row])
+
+
+def read_numbers(
+    table: Table, columns: Sequence[Column], decimal: str | None, marked: Column | None = None
+) -> dict[Column, Numbers]:
+    """The columns as numbers, all with one decimal mark. Only `marked` may have censoring marks."""
+    readings, errors = {}, {}
+    marks = decimal or ".,"
+    if not decimal and not any(_punctuated(column).any() for column in columns):
+        marks = "."
+    for mark in marks:
+        try:
+            readings[mark] = {column: _parse(column, mark, column is marked) for column in columns}
+        except _UnreadableError as error:
+            errors[mark] = error
+    if not readings:
+        raise _explain(table, errors, marked)
+    mark = _settle(table, columns) if len(readings) > 1 else next(iter(readings))
+    if mark == ",":
+        table.notes.append("took the comma as the decimal mark")
+    elif any(_punctuated(column, ",").any() for column in columns):
+        table.notes.append("took commas as thousands separators")
+    return readings[mark]
+
+
+def _punctuated(column: Column, marks: str = ".,") -> Array:
+    """The text cells with any of the marks beside a digit."""
+    found = np.zeros(column.cells.size, bool)
+    if column.cells.dtype == TEXT:
+        for mark in marks:
+            found |= (np.strings.find(column.cells, mark) >= 0) & (column.cells != mark)
+    return found if column.stored is None else found & ~column.stored
+
+
+def _parse(column: Column, mark: str, marked: bool) -> Numbers:
+    cells = column.cells
+    above, below = np.zeros((2, cells.size), bool)
+    if cells.dtype != TEXT:
+        return Numbers(cells, above, below)
+    values = np.full(cells.size, np.nan)
+    stored = np.zeros(cells.size, bool) if column.stored is None else column.stored
+    values[stored] = cells[stored].astype(float)
+    for start in range(0, cells.size, 2**16):
+        part = slice(start, start + 2**16)
+        text, todo = cells[part], ~stored[part]
+        plain = todo & np.strings.isdecimal(np.strings.replace(text, mark, "", 1))
+        plain &= np.strings.str_len(text) < 100
+        digits = text[plain] if mark == "." else np.strings.replace(text[plain], mark, ".")
+        values[part][plain] = digits.astype(float)
+        rest = np.flatnonzero(todo & ~plain & (text != ""))
+        for row, cell in zip((rest + start).tolist(), text[rest].tolist()):
+            found = _cell(cell, mark, marked)
+            if found is None:
+                raise _UnreadableError(column, row)
+            values[row], above[row], below[row] = found
+    return Numbers(values, above, below)
+
+
+def _cell(cell: str, mark: str, marked: bool) -> tuple[float, bool, bool] | None:
+    if not cell.isascii():
+        cell = cell.translate(_TO_ASCII)
+    if cell.lower() in _SPECIAL:
+        return _SPECIAL[cell.lower()], False, False
+    above, below = marked and (cell[-1] == "+" or cell[0] == ">"), marked and cell[0] == "<"
+    if above or below:
+        cell = (cell[1:] if cell[0] in "<>" else cell[:-1]).strip()
+    if len(cell) > 400 or not (match := _GRAMMARS[mark].fullmatch(cell)):
+        return None
+    if mark == "," and cell.count(",") > 1:
+        return None
+    digits = cell.replace(match[1] or _OTHER[mark], "").replace(mark, ".")
+    value = float(digits)
+    return (value, above, below) if math.isfinite(value) else None
+
+
+def _settle(table: Table, columns: Sequence[Column]) -> str:
+    """The decimal mark, when every mark has three digits after it as in 1,234 or 1.234."""
+    marks = [(c, m, found) for c in columns for m in ".," if (found := _punctuated(c, m)).any()]
+    column, mark, rows = marks[0]
+    row, one_mark = int(rows.argmax()), all(m == mark for _, m, _ in marks)
+    cell = str(column.cells[row])
+    # A format with three decimals shows them on every number, and thousands leave small ones bare.
+    bare = any((np.strings.isdecimal(c.cells) & ~found).any() for c, _, found in marks)
+    if one_mark and mark == "." and (table.delimiter == "," or table.lines is None):
+        return "."
+    if one_mark and mark == "," and table.delimiter == "," and bare:
+        return "."
+    if one_mark and not bare and table.delimiter and (table.delimiter == ";") == (mark == ","):
+        table.notes.append(
+            f"took {cell} to have decimals (for thousands, give decimal='{_OTHER[mark]}')"
+        )
+        return mark
+    raise table.refuse(
+        row,
+        column,
+        f"has {shown(cell)}, whose {_NAMES[mark]} may mark decimals or thousands. Give "
+        f"decimal='{mark}' for decimals, or decimal='{_OTHER[mark]}' for thousands.",
+    )
+
+
+def _explain(table: Table, errors: dict[str, _UnreadableError], marked: Column | None) -> DataError:
+    for error in errors.values():
+        if not any(_cell(error.cell, mark, error.column is marked) for mark in ".,"):
+            return table.refuse(error.row, error.column, not_a_number(table, error.row, error.cell))
+    (mark, error), *others = errors.items()
+    problem = f"which does not go with decimal='{mark}'. Correct the cell or the option."
+    for _, other in others:
+        problem = (
+            f"and {table.locate(other.row)} has {shown(other.cell)}: their decimal marks differ. "
+            "Write all the numbers one way."
+        )
+    return table.refuse(error.row, error.column, f"has {shown(error.cell)}, {problem}")
+
+
+def not_a_number(table: Table, row: int, cell: str) -> str:
+    """What is wrong with a cell, and what to do."""
+    if cell == UNSAVED:
+        return (
+            "has a formula whose value was not saved. Open the workbook in a spreadsheet program, "
+            "recalculate and save it."
+        )
+    if _DATE.search(cell[:100]):
+        return (
+            f"has {shown(cell)}, a date or a clock time. Give ages as plain numbers in one unit, "
+            f"such as hours since the unit entered service.{table.if_footer(row)}"
+        )
+    return (
+        f"has {shown(cell)}, which is not a number. Correct it; a unit of time belongs in the "
+        f"header.{table.if_footer(row)}"
+    )

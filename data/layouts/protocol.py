@@ -1,0 +1,107 @@
+"""Holding a file's rows to the censoring scheme under which they were recorded."""
+
+from __future__ import annotations
+
+import numpy as np
+from lifetest.likelihoods import limits
+from lifetest.likelihoods.sample import Sample, check_listable, checked_rows
+from lifetest.likelihoods.schemes import ProgressiveTypeII, RandomRemovals, Scheme
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.errors import DataError, shown
+
+from .layout import Reading
+
+
+def under_scheme(reading: Reading, scheme: Scheme | None, removals_named: bool) -> Sample:
+    """The sample with its scheme, which is the one given or the one that removals imply."""
+    sample, removed = reading.sample, reading.removed
+    if removed is not None:
+        if sample._complete and sample.count.all():
+            return _progressive(sample, removed, scheme)
+        sample = _with_removed(reading, removed, removals_named)
+    if scheme is None:
+        return sample
+    lower, upper, count, entry = sample._rows
+    for rows, what in (
+        ((lower != upper) & (upper < np.inf), "a failure in an interval"),
+        (entry > 0, "a late entry"),
+    ):
+        if (found := rows & (count > 0)).any():
+            where = reading.locate(int(found.argmax()))
+            raise DataError(
+                f"At {where}, there is {what}, which {shown(scheme, 100)} cannot have produced. "
+                "Leave scheme= out."
+            )
+    check_listable(sample.n_failures, "Leave scheme= out and give the survivors rows.")
+    failures, (times, units) = sample.failures, _survivors(sample)
+    if isinstance(scheme, RandomRemovals) and (times.size or failures.size == scheme.n):
+        removals = np.zeros(failures.size + 1)
+        np.add.at(removals, failures.searchsorted(times, side="right"), units)
+        expected = scheme.observe(failures, removals[1:])
+    else:
+        expected = scheme.observe(failures)
+    if times.size:
+        _compare(times, units, expected)
+    return expected
+
+
+def _progressive(sample: Sample, removed: Array, scheme: Scheme | None) -> Sample:
+    """Exact failures, each with the number of units withdrawn at it."""
+    check_listable(sample.n, "Give the units withdrawn rows of their own, with a status.")
+    if removed.max() > limits.UNITS or removed.sum() > limits.UNITS:
+        raise DataError(f"The removals add up to more than the limit of {limits.UNITS:,} units.")
+    order = sample.lower.argsort(kind="stable")
+    failures, removals = sample.failures, np.zeros(sample.n)
+    removals[sample.count[order].cumsum() - 1] = removed[order]
+    if isinstance(scheme, RandomRemovals):
+        return scheme.observe(failures, removals)
+    if scheme is None:
+        plan = removals.astype(np.int64).tolist()
+        return ProgressiveTypeII(failures.size + sum(plan), plan).observe(failures)
+    expected = scheme.observe(failures)
+    times, units = _merged(failures, removals)
+    if expected.stop_time > failures[-1]:  # no row can give those who left at the time limit
+        times, units = np.append(times, expected.stop_time), np.append(units, expected.count[-1])
+    _compare(times, units, expected)
+    return expected
+
+
+def _with_removed(reading: Reading, removed: Array, named: bool) -> Sample:
+    """Rows of any kind, each followed by one for the units withdrawn at its time."""
+    sample = reading.sample
+    if not named and removed.any():
+        raise DataError(
+            "The table has a column of removals beside rows that are not exact failures. If it "
+            "counts further units, withdrawn at the end of each row's time, name it with "
+            "removed=; if not, name it with ignore=."
+        )
+    rows = np.flatnonzero(removed)
+    extra = (sample._times[rows], np.full(rows.size, np.inf), removed[rows], sample.entry[rows])
+    lower, upper, count, entry = map(np.concatenate, zip(sample._rows, extra))
+    return Sample._of(*checked_rows(lower, upper, count, entry))
+
+
+def _merged(times: Array, units: Array) -> tuple[Array, Array]:
+    distinct, index = np.unique(times[units > 0], return_inverse=True)
+    return distinct, np.bincount(index, units[units > 0], distinct.size)
+
+
+def _survivors(sample: Sample) -> tuple[Array, Array]:
+    """The times at which working units left, and how many left at each."""
+    return _merged(sample.lower, sample.count * (sample.upper == np.inf))
+
+
+def _compare(times: Array, units: Array, expected: Sample) -> None:
+    due, due_units = _survivors(expected)
+    if due.size == times.size:  # a spreadsheet's arithmetic can leave a time off by a rounding
+        times = np.where(np.isclose(times, due, rtol=1e-12, atol=0), due, times)
+    every = np.union1d(times, due)
+    found, wanted = np.zeros((2, every.size))
+    found[every.searchsorted(times)], wanted[every.searchsorted(due)] = units, due_units
+    if (found != wanted).any():
+        i = int((found != wanted).argmax())
+        raise DataError(
+            f"The data contradict {shown(expected.scheme, 100)}: {found[i]:,.0f} working units "
+            f"leave at {every[i]:.12g}, where the scheme has {wanted[i]:,.0f}. Correct the data "
+            "or the scheme, or leave scheme= out."
+        )

@@ -1,0 +1,1 @@
+"""Reasons to doubt a fit: diagnostics, the cross-check, goodness of fit and comparison."""

@@ -1,0 +1,101 @@
+"""The distribution of lives without a family: Kaplan and Meier's estimate, or Turnbull's."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.support.checks import Array
+
+
+class Curve(NamedTuple):
+    """The survival function drops from `before` to `after` somewhere from `left` to `right`.
+
+    With late entry it is conditional on surviving to `start`, and leaves out earlier failures.
+    """
+
+    left: Array
+    right: Array
+    before: Array
+    after: Array
+    start: float
+    name: str
+
+
+def product_limit(times: Array, counts: Array, events: Array, entry: Array) -> tuple[Array, Array]:
+    """The distinct times of events, and the probability of no event up to and at each."""
+    knots, which = np.unique(times[events & (counts > 0)], return_inverse=True)
+    happened = np.bincount(which, counts[events & (counts > 0)], knots.size)
+    entry = np.where(
+        entry < times, entry, np.where(entry == times, np.nextafter(times, -np.inf), -np.inf)
+    )
+    gone = np.bincount(knots.searchsorted(times, side="right"), counts, knots.size + 1).cumsum()
+    come = np.bincount(knots.searchsorted(entry, side="right"), counts, knots.size + 1).cumsum()
+    return knots, np.cumprod(1 - happened / (come - gone)[:-1])
+
+
+def _start(times: Array, counts: Array, entry: Array) -> float:
+    """The first age with enough units at risk. One failure among very few would end the curve."""
+    ages, which = np.unique(np.where(np.isnan(entry), -np.inf, entry), return_inverse=True)
+    if ages.size == 1:
+        return float(ages[0])
+    gone = np.bincount(ages.searchsorted(times, side="right"), counts, ages.size + 1)
+    at_risk = np.bincount(which, counts).cumsum() - gone.cumsum()[:-1]
+    return float(ages[(at_risk >= min(10, at_risk.max() / 4)).argmax()])
+
+
+def estimate(sample: Sample) -> Curve:
+    """Kaplan-Meier, or Turnbull if some failures are known only to lie in intervals."""
+    sample = sample._occupied
+    start = _start(sample._times, sample.count, sample.entry)
+    sample = sample._take(sample._times >= start)
+    lower, upper, count, entry = sample._rows
+    entry = np.fmax(entry, start) if start > -np.inf else entry
+    if sample._inspected:
+        return _turnbull(lower, upper, count, entry, start)
+    knots, after = product_limit(lower, count, lower == upper, entry)
+    return Curve(knots, knots, np.append(1.0, after)[:-1], after, start, "Kaplan-Meier")
+
+
+def _turnbull(lower: Array, upper: Array, count: Array, entry: Array, start: float) -> Curve:
+    # Rows are (lower, upper], so an exact failure starts just below its time.
+    exact = lower == upper
+    opens = np.where(exact, np.nextafter(lower, -np.inf), np.fmax(lower, entry))
+    entered = np.minimum(np.nan_to_num(entry, nan=-np.inf, neginf=-np.inf), opens)
+    closes = np.unique(np.concatenate([upper, entered[entered > max(start, -1e308)]]))
+    starts = np.unique(opens)
+    closes = closes[closes > starts[0]]
+    # Mass lies only on the innermost intervals: a start followed directly by an end.
+    left, first = np.unique(starts[starts.searchsorted(closes) - 1], return_index=True)
+    right, size = closes[first], first.size
+    low, high, since = (
+        left.searchsorted(opens),
+        right.searchsorted(upper, "right"),
+        left.searchsorted(entered),
+    )
+    (low, high, since), which = np.unique([low, high, since], axis=1, return_inverse=True)
+    count, mass = np.bincount(which.ravel(), count), np.full(size, 1 / size)
+
+    def improve(mass: Array) -> Array:
+        beyond = np.append(mass[::-1].cumsum()[::-1], 0.0)
+        seen = count / np.maximum(beyond[low] - beyond[high], 1e-300)
+        pull = np.bincount(low, seen, size + 1) - np.bincount(high, seen, size + 1)
+        # Units that failed before they could enter are unseen, and are added in expectation.
+        unseen = np.bincount(since, count / np.maximum(beyond[since], 1e-300), size + 1)
+        new = mass * np.maximum(pull.cumsum()[:-1] + unseen[::-1].cumsum()[::-1][1:], 0)
+        return new / new.sum()
+
+    for _ in range(2000):  # self-consistency, with squared extrapolation to speed it up
+        once = improve(mass)
+        twice = improve(once)
+        step, bend = once - mass, twice - 2 * once + mass
+        if abs(step).sum() < 1e-7 * (1 - mass.max()) + 1e-15:
+            break
+        stride = min(max(np.linalg.norm(step) / (np.linalg.norm(bend) + 1e-300), 1.0), 50.0)
+        mass = improve(np.maximum(mass + 2 * stride * step + stride**2 * bend, twice / 10))
+    before = np.minimum(mass[::-1].cumsum()[::-1], 1.0)
+    shown = (right < np.inf) & (mass > 1e-6 * mass[right < np.inf].max())
+    left = np.where(np.nextafter(left, np.inf) == right, right, left)
+    after = np.append(before[1:], 0.0)
+    return Curve(left[shown], right[shown], before[shown], after[shown], start, "Turnbull")

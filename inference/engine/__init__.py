@@ -1,0 +1,1 @@
+"""The objective, its coordinates, and the searches on it."""

@@ -1,0 +1,77 @@
+"""What every method returns: points of the posterior, weighted or not."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from lifetest.likelihoods.support.checks import Array
+
+
+class Settings(NamedTuple):
+    """The user's choices, already checked."""
+
+    draws: int
+    chains: int
+    rng: np.random.Generator
+    progress: bool = False
+    tune: int | None = None
+    thin: int | None = None
+    target_accept: float | None = None
+    proposal: str | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Draws:
+    """Points along the first axis of each of `values`.
+
+    Attributes
+    ----------
+    index : Array
+        The point behind each (chain, draw). Weighted points are resampled.
+    weights : Array or None
+        They add up to 1.
+    nodes : bool
+        Whether the points are the nodes of an integration rule, and so not random.
+    stats : dict
+        ArviZ's sample statistics, by (chain, draw).
+    """
+
+    values: dict[str, Array]
+    index: Array
+    weights: Array | None = None
+    nodes: bool = False
+    stats: dict[str, Array] = dataclasses.field(default_factory=dict)
+    diagnostics: dict[str, float] = dataclasses.field(default_factory=dict)
+    doubts: list[str] = dataclasses.field(default_factory=list)
+
+    @property
+    def size(self) -> int:
+        return self.index.size if self.weights is None else self.weights.size
+
+    @property
+    def shares(self) -> Array:
+        """`weights`, or equal ones."""
+        return np.full(self.size, 1 / self.size) if self.weights is None else self.weights
+
+    def resampled(self) -> dict[str, Array]:
+        """Equally weighted draws by (chain, draw), in new arrays."""
+        return {name: values[self.index] for name, values in self.values.items()}
+
+
+def in_order(settings: Settings) -> Array:
+    """The index of unweighted points."""
+    return np.arange(settings.chains * settings.draws).reshape(settings.chains, settings.draws)
+
+
+def systematic(weights: Array, size: int, offset: float = 0.5) -> Array:
+    """Points at even steps of the cumulative weight."""
+    totals = weights.cumsum()
+    return totals.searchsorted((np.arange(size) + offset) / size * totals[-1])
+
+
+def resample(weights: Array, settings: Settings) -> Array:
+    """The index of weighted points: a systematic sample, shuffled."""
+    chosen = systematic(weights, settings.chains * settings.draws, settings.rng.random())
+    return settings.rng.permutation(chosen).reshape(settings.chains, settings.draws)

@@ -1,0 +1,107 @@
+"""A deterministic posterior for one or two free parameters.
+
+The nodes are a Fibonacci lattice, stretched by sinh to reach far tails, over a box that is grown
+until the density at its edges is negligible. The rule converges as fast as the trapezoid rule,
+and since no two nodes share a coordinate, it also gives smooth marginal distributions.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from lifetest.inference.engine import propriety
+from lifetest.inference.engine.modes import Laplace
+from lifetest.inference.results import weighted
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.errors import FitError
+
+from .draws import Draws, Settings, resample
+
+_SIZES = {1: (301, 2001, 8001, 32001), 2: (1597, 6765, 17711, 46368, 121393, 317811, 832040)}
+_LINEAR = 2.5  # standard deviations, within which the nodes are about evenly spaced
+_DEPTHS = (40.0, 160.0)  # in log density below the top: the usual reach, and for heavy tails
+_TOLERANCE = 1e-4  # between a lattice and the next, whose own error is far smaller
+
+
+class _Rule(NamedTuple):
+    stretched: Array
+    weights: Array
+    values: dict[str, Array]
+
+
+def sample(laplace: Laplace, settings: Settings) -> Draws:
+    """Weighted nodes, refined until means and standard deviations are good to four digits."""
+    size = laplace.target.size
+    if size > 2:
+        raise FitError(
+            f"Quadrature handles one or two free parameters, and this model has {size}. Use "
+            "method='nuts', or fix a parameter."
+        )
+    box = np.array([[-2.6] * size, [2.6] * size])
+    for depth in _DEPTHS:
+        box, rule = _enclose(laplace, box, depth, _SIZES[size][0])
+        if not any(weighted.reaches_further(x, rule.weights) for x in _columns(rule)):
+            break
+    for nodes in _SIZES[size][1:]:
+        before = _moments(rule)
+        box, rule = _enclose(laplace, box, depth, nodes)
+        after = _moments(rule)
+        with np.errstate(invalid="ignore"):
+            error = np.nanmax(abs(after - before) / np.fmax(abs(after), after[:, 1:]))
+        if error < _TOLERANCE:
+            break
+    doubts = []
+    if not error < 10 * _TOLERANCE:
+        doubts.append(
+            f"Quadrature did not settle: its relative error may be {error:.1g}. The posterior "
+            "has an edge or a very narrow ridge. Compare with method='nuts'."
+        )
+    diagnostics = {"nodes": rule.weights.size, "relative_error": float(error)}
+    index = resample(rule.weights, settings)
+    return Draws(rule.values, index, rule.weights, True, diagnostics=diagnostics, doubts=doubts)
+
+
+@functools.lru_cache(maxsize=4)
+def _lattice(nodes: int, size: int) -> Array:
+    steps = np.array([1, round(nodes * (5**0.5 - 1) / 2)])[:size]
+    return (np.arange(nodes)[:, None] * steps % nodes + 0.5) / nodes
+
+
+def _enclose(laplace: Laplace, box: Array, depth: float, nodes: int) -> tuple[Array, _Rule]:
+    """A box that fits the posterior down to `depth`, and the rule on it."""
+    for _ in range(60):
+        if abs(box).max() > 60:
+            break
+        width = box[1] - box[0]
+        stretched = box[0] + width * _lattice(nodes, width.size)
+        z = _LINEAR * np.sinh(stretched)
+        logs = laplace(z) + np.log(np.cosh(stretched)).sum(axis=1)
+        kept = logs > logs.max() - depth
+        if not kept.any():
+            box = box / 4
+            continue
+        inside = stretched[kept]
+        reach = np.array([inside.min(axis=0), inside.max(axis=0)])
+        margin = np.array([[-1], [1]]) * width
+        touching = abs(reach - box) < 0.015 * width
+        fitted = np.where(touching, box + 0.3 * margin, reach + 0.05 * margin)
+        if not touching.any() and (fitted[1] - fitted[0] > 0.6 * width).all():
+            weights = np.exp(logs[kept] - logs.max())
+            return fitted, _Rule(inside, weights / weights.sum(), laplace.values(z[kept]))
+        box = fitted
+    raise propriety.improper(laplace.target)
+
+
+def _columns(rule: _Rule) -> list[Array]:
+    return [x for values in rule.values.values() for x in values.reshape(len(values), -1).T]
+
+
+def _moments(rule: _Rule) -> Array:
+    """Rows of (mean, standard deviation), NaN where the tail is too heavy for them."""
+    found = []
+    for x in [*rule.stretched.T, *_columns(rule)]:
+        (mean, has_mean), (sd, has_sd) = weighted.mean_and_sd(x, rule.weights)
+        found.append((mean if has_mean else np.nan, sd if has_sd else np.nan))
+    return np.array(found)

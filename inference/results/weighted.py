@@ -1,0 +1,192 @@
+"""Quantiles, intervals and expectations of plain arrays of points, weighted or not."""
+
+from __future__ import annotations
+
+import functools
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from lifetest.likelihoods.support.checks import Array
+from scipy import special
+
+Checked = tuple[float, bool]  # an expectation, and whether the tail is light enough to trust it
+_CORE = 12.0  # in log weight below the top; beyond it lies a probability of about 1e-5
+_SHELLS = 8
+_PROBITS = np.linspace(-6, 6, 1201)
+_WINDOW = 80
+
+
+def array_stats() -> Any:
+    """ArviZ's statistics for plain arrays, which are slow to import."""
+    from arviz_stats.base import array_stats
+
+    return array_stats
+
+
+def pareto_k(terms: Array) -> float:
+    """The shape of the right tail. An average is unreliable above 0.7, and infinite from 1."""
+    tail = int(3 * math.sqrt(terms.size)) if terms.size > 225 else terms.size // 5
+    largest = np.sort(terms)[-tail - 1 :]
+    if tail < 5 or largest[0] == largest[-1]:
+        return -math.inf
+    # Hill's rougher estimate serves where ArviZ's fit fails: on ties, or past floating point.
+    logs = np.log(largest[largest > 0])
+    hill = float(logs.mean() - logs[0]) if logs.size else -math.inf
+    if hill > 3 or largest[0] == largest[tail // 4] or logs.size < largest.size:
+        return hill
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        try:
+            k = array_stats().pareto_khat(terms[None] / largest[-1], r_eff=1.0, tail="right")
+        except (ValueError, IndexError):
+            return hill
+    return hill if np.isnan(k) else float(k)
+
+
+def random_mean(values: Array, weights: Array | None, limit: float = 0.7) -> Checked:
+    """The average over random draws; untrusted if a heavy tail can move it."""
+    with np.errstate(all="ignore"):
+        terms = values / values.size if weights is None else values * weights
+        total, size = float(terms.sum()), abs(terms)
+        if not math.isfinite(total) or size.max() <= 5 * size.mean():
+            return total, math.isfinite(total)
+        gaps = (values - np.median(values)) * (1 / values.size if weights is None else weights)
+    # A tail that heavy all but surely gives a draw this far out. Without one, k is only noise.
+    far = max(15, values.size ** (0.1 + limit / 2)) * abs(gaps).mean()
+    return total, all(side.max() <= far or pareto_k(side) <= limit for side in (gaps, -gaps))
+
+
+def _shells(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Running sums from the core outwards, and each shell's share of the size so far."""
+    depth = np.log(weights.max() / weights)
+    outermost = max(depth.max(), 2 * _CORE) * (1 + 1e-9)
+    shell = np.ceil(np.log(np.maximum(depth / _CORE, 1)) * (_SHELLS / np.log(outermost / _CORE)))
+    with np.errstate(all="ignore"):
+        terms, which = values * weights, shell.astype(int)
+        sizes = np.bincount(which, abs(terms), _SHELLS + 1)
+        share = np.where(np.isfinite(sizes.cumsum()), np.nan_to_num(sizes / sizes.cumsum()), 2.0)
+        return np.bincount(which, terms, _SHELLS + 1).cumsum(), share
+
+
+def node_mean(values: Array, weights: Array) -> Checked:
+    """The integral over quadrature nodes.
+
+    Many posterior means are infinite only through a region of vanishing probability, such as a
+    Weibull shape near 0. If the integral settles to four digits before that region, it is cut
+    there, which is also the value that any sampler gives. If it never settles, it is untrusted.
+    """
+    sums, share = _shells(values, weights)
+    last = _SHELLS if share[-1] < 1e-5 else 1 + int(share[1:].argmin())
+    trusted = bool(share[last] < 1e-4)
+    return float(sums[last if trusted or np.isfinite(sums[-1]) else -1]), trusted
+
+
+def _standardised(values: Array, centre: float, weights: Array | None) -> tuple[Array, float]:
+    """Squared deviations in a unit that keeps them from overflowing, and that unit."""
+    with np.errstate(all="ignore"):
+        gaps = abs(values - centre)
+        typical = gaps if weights is None else gaps[weights > weights.max() / 100]
+        unit = float(typical.mean())
+        unit = unit if 0 < unit < math.inf else 1.0
+        return (gaps / unit) ** 2, unit
+
+
+def mean_and_sd(values: Array, weights: Array) -> tuple[Checked, Checked]:
+    """Both from quadrature nodes."""
+    mean, has_mean = node_mean(values, weights)
+    squares, unit = _standardised(values, mean, weights)
+    variance, has_sd = node_mean(squares, weights)
+    return (mean, has_mean), (unit * math.sqrt(variance), has_mean and has_sd)
+
+
+def reaches_further(values: Array, weights: Array) -> bool:
+    """Whether a mean or a variance is still converging at the outermost nodes."""
+    squares = _standardised(values, values[weights.argmax()], weights)[0]
+    shares = (_shells(x, weights)[1] for x in (values, squares))
+    return any(1e-5 <= share[-1] < min(share[-2], 0.5) for share in shares)
+
+
+class Distribution:
+    """The distribution of weighted points. `smooth` evens out the steps of quadrature nodes."""
+
+    def __init__(self, values: Array, weights: Array, smooth: bool) -> None:
+        order = values.argsort()
+        self.values, self.weights, self.smooth = values[order], weights[order], smooth
+        self.totals = self.weights.cumsum()
+
+    def _step(self, p: Any) -> Any:
+        return self.values[np.minimum(self.totals.searchsorted(p), self.values.size - 1)]
+
+    @functools.cached_property
+    def _curve(self) -> Array:
+        """Quantiles at `_PROBITS`."""
+        middles = np.clip(self.totals - self.weights / 2, 1e-300, 1 - 1e-16)
+        with np.errstate(all="ignore"):
+            raw = np.interp(_PROBITS, special.ndtri(middles), self.values)
+            raw = np.where(np.isfinite(raw), raw, self._step(special.ndtr(_PROBITS)))
+            padded = np.pad(raw, _WINDOW, mode="edge")
+            positive = raw[0] > 0
+            smooth = np.convolve(np.log(padded) if positive else padded, _smoother(), mode="valid")
+            smooth = np.exp(smooth) if positive else smooth
+        # Smoothing may move a value only so far, and hardly at all if the quantity has jumps.
+        reach = 1 if (np.diff(raw[300:-300]) == 0).any() else 15
+        bounds = (padded[_WINDOW + shift :][: raw.size] for shift in (-reach, reach))
+        return np.clip(np.where(np.isfinite(smooth), smooth, raw), *bounds)
+
+    def quantile(self, p: Any) -> Any:
+        if not self.smooth:
+            return self._step(p)
+        with np.errstate(invalid="ignore"):
+            found = np.interp(special.ndtri(p), _PROBITS, self._curve)
+        return np.where(np.isfinite(found), found, self._step(p))
+
+    def shortest(self, prob: float) -> tuple[float, float]:
+        """The HPD interval, by Chen and Shao's method: the shortest with this much weight."""
+        if self.smooth:
+            return shortest_of(self.quantile, prob)
+        ends = self.totals.searchsorted(self.totals - self.weights + prob)
+        starts = np.flatnonzero(ends < self.values.size)
+        return (
+            _narrowest(self.values[starts], self.values[ends[starts]])
+            if starts.size
+            else (float(self.values[0]), float(self.values[-1]))
+        )
+
+
+@functools.cache
+def _smoother() -> Array:
+    """The weights of a local fit of degree 4, over `_WINDOW` steps each way."""
+    x = np.linspace(-1, 1, 2 * _WINDOW + 1)
+    taper = 1 - x * x
+    return (np.linalg.pinv(np.vander(x, 5, increasing=True) * taper[:, None]) * taper)[0]
+
+
+def _narrowest(lower: Array, upper: Array) -> tuple[float, float]:
+    with np.errstate(invalid="ignore"):
+        best = np.nan_to_num(upper - lower, nan=np.inf).argmin()
+    return float(lower[best]), float(upper[best])
+
+
+def shortest_of(quantile: Callable[[Array], Array], prob: float) -> tuple[float, float]:
+    """The HPD interval from a quantile function."""
+    below = (1 - prob) * special.ndtr(np.linspace(-5.5, 4.5, 4001))
+    lower, upper = quantile(below), quantile(below + prob)
+    with np.errstate(all="ignore"):
+        widths = upper - lower
+        # Near the minimum the widths are nearly level, so a fitted curve locates it better.
+        near = np.flatnonzero(widths < np.nanmin(np.append(widths, np.inf)) * 1.002)
+    if near.size > 10 and near[0] > 0 and near[-1] < below.size - 1 and widths[near].min() > 0:
+        best = near[
+            np.polynomial.Polynomial.fit(near, widths[near] / widths[near].min(), 4)(near).argmin()
+        ]
+        return float(lower[best]), float(upper[best])
+    return _narrowest(lower, upper)
+
+
+def shortest_sorted(ordered: Array, prob: float) -> tuple[float, float]:
+    """ArviZ's HPD interval for draws that are already sorted, and may be infinite."""
+    inside = int(prob * ordered.size)
+    return _narrowest(ordered[: ordered.size - inside], ordered[inside:])

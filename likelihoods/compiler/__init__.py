@@ -1,0 +1,1 @@
+"""From PyTensor graphs to code that NumPy or Numba runs."""

@@ -1,0 +1,122 @@
+"""The log of the regularised incomplete gamma function with its derivatives, compiled by Numba.
+
+The power series and Legendre's continued fraction are differentiated term by term. SciPy has no
+derivative in the shape, and its value underflows in the tail.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from lifetest.likelihoods.support.checks import Array
+
+_MOST_TERMS = 100_000
+Triple = tuple[float, float, float]  # a value, and its first two derivatives in the shape
+
+
+def _jit(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(function, cache=True, error_model="numpy", nogil=True)
+    except RuntimeError:  # there is no folder to keep the cache in
+        return numba.njit(function, error_model="numpy", nogil=True)
+
+
+@_jit
+def log_gamma(a: float) -> Triple:
+    """The log of the gamma function, digamma and trigamma, for a > 0."""
+    if not a > 0:
+        return math.nan, math.nan, math.nan
+    value, first, second = math.lgamma(a), 0.0, 0.0
+    while a < 15:
+        first -= 1 / a
+        second += 1 / (a * a)
+        a += 1
+    r = 1 / (a * a)
+    first += math.log(a) - 0.5 / a - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
+    second += (1 + 0.5 / a + r * (1 / 6 - r * (1 / 30 - r * (1 / 42 - r / 30)))) / a
+    return value, first, second
+
+
+@_jit
+def _log_series(a: float, x: float) -> Triple:
+    """The log of P(a, x) over x^a e^-x / Gamma(a + 1)."""
+    term, total, first, second, h, g = 1.0, 1.0, 0.0, 0.0, 0.0, 0.0
+    for n in range(1, _MOST_TERMS):
+        step = 1 / (a + n)
+        term *= x * step
+        h += step
+        g += step * step
+        total += term
+        first -= term * h
+        second += term * (h * h + g)
+        if term < 1e-17 * total:
+            return math.log(total), first / total, second / total - (first / total) ** 2
+    return math.nan, math.nan, math.nan
+
+
+@_jit
+def _log_fraction(a: float, x: float) -> Triple:
+    """The log of x^a e^-x / Gamma(a) over Q(a, x), by Lentz's method.
+
+    Each convergent is held with the first two derivatives of its log.
+    """
+    b = x + 1 - a
+    c, c1, c2 = b, -1 / b, -1 / (b * b)
+    d, d1, d2 = math.inf, 0.0, 0.0
+    value, first, second = b, c1, c2
+    for i in range(1, _MOST_TERMS):
+        b += 2
+        c, c1, c2 = _convergent(b, i * (a - i), i, c, c1, c2)
+        d, d1, d2 = _convergent(b, i * (a - i), i, d, d1, d2)
+        value *= c / d
+        first += c1 - d1
+        second += c2 - d2
+        if abs(c / d - 1) + abs(c1 - d1) + abs(c2 - d2) < 1e-15:
+            return math.log(value), first, second
+    return math.nan, math.nan, math.nan
+
+
+@_jit
+def _convergent(b: float, top: float, slope: float, v: float, v1: float, v2: float) -> Triple:
+    new = b + top / v
+    first = (-1 + (slope - top * v1) / v) / new
+    return new, first, (top * (v1 * v1 - v2) - 2 * slope * v1) / v / new - first * first
+
+
+@_jit
+def log_tail(a: float, log_x: float, sign: float) -> tuple[float, float, float, float]:
+    """log Q(a, x) if `sign` is 1 and log P(a, x) if it is -1; then d/da, d/dlog x, d2/da2."""
+    if math.isnan(log_x) or not 0 < a < math.inf:
+        return math.nan, math.nan, math.nan, math.nan
+    if log_x > 700:
+        return (-math.inf if sign > 0 else 0.0), 0.0, 0.0, 0.0
+    x = math.exp(log_x)
+    upper = x >= a + 1
+    g, g1, g2 = log_gamma(a if upper else a + 1)
+    if upper:
+        f, f1, f2 = _log_fraction(a, x)
+        by_x = -math.exp(f)
+        f, f1, f2 = -f, -f1, -f2
+    else:
+        f, f1, f2 = _log_series(a, x)
+        by_x = a * math.exp(-f)
+    value, first, second = a * log_x - x - g + f, log_x - g1 + f1, f2 - g2
+    if upper == (sign > 0):
+        return value, first, by_x, second
+    rest = -math.expm1(value)
+    odds = math.exp(value) / rest
+    other = math.log1p(-math.exp(value)) if value < -0.7 else math.log(rest)
+    return other, -odds * first, -odds * by_x, -odds * (second + first * first / rest)
+
+
+@_jit
+def log_tails(a: Array, log_x: Array, sign: float) -> Array:
+    """`log_tail` along two flat arrays, as four rows."""
+    out = np.empty((4, a.size))
+    for i in range(a.size):
+        out[0, i], out[1, i], out[2, i], out[3, i] = log_tail(a[i], log_x[i], sign)
+    return out

@@ -1,0 +1,92 @@
+"""The PyTensor operation behind the gamma family's tails."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.stacks import with_gradient
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.graph.replace import _vectorize_node
+
+from .graph import Tensor
+
+
+@with_gradient
+class LogGammaTail(Op):
+    """A tail of the gamma distribution from (shape, log x), as in `gamma_series.log_tail`.
+
+    Its derivatives are outputs too, so a value and a gradient cost one pass.
+    """
+
+    __props__ = ("sign",)
+
+    def __init__(self, sign: float) -> None:
+        _teach_numba()
+        self.sign = sign
+        self.label = "GammaUpper" if sign > 0 else "GammaLower"
+
+    def make_node(self, shape: Tensor, log_x: Tensor) -> Any:
+        inputs = [pt.as_tensor_variable(x).astype("float64") for x in (shape, log_x)]
+        if inputs[0].ndim or inputs[1].ndim:
+            inputs = list(pt.broadcast_arrays(*inputs))
+        return Apply(self, inputs, [inputs[0].type() for _ in range(4)])
+
+    def elementwise(self, shape: Any, log_x: Any) -> Array:
+        """The four outputs for NumPy arrays."""
+        from .gamma_series import log_tails
+
+        shape, log_x = np.broadcast_arrays(shape, log_x)
+        return log_tails(shape.flatten(), log_x.flatten(), self.sign).reshape(4, *shape.shape)
+
+    def perform(self, node: Any, inputs: list[Array], outputs: list[list[Any]]) -> None:
+        for cell, result in zip(outputs, self.elementwise(*inputs)):
+            cell[0] = np.array(result)
+
+    def gradient(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
+        a, log_x = inputs
+        _, by_a, by_x, by_aa = outputs
+        mixed = by_x * (log_x - pt.psi(a) - by_a)
+        by_xx = by_x * (a - pt.exp(pt.minimum(log_x, 700.0)) - by_x)
+        jacobian = [(by_a, by_x), (by_aa, mixed), (mixed, by_xx)]
+        used = [not isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents]
+        if used[3]:
+            raise NotImplementedError("The gamma family has derivatives up to the second.")
+        rows = [(cotangents[i], jacobian[i]) for i in range(3) if used[i]]
+        return [sum(cotangent * row[j] for cotangent, row in rows) for j in range(2)]
+
+
+@_vectorize_node.register(LogGammaTail)
+def _vectorize(op: LogGammaTail, node: Any, *inputs: Tensor) -> Any:
+    return op.make_node(*inputs)
+
+
+@functools.cache
+def _teach_numba() -> None:
+    """Register the operation with PyTensor's Numba back end, which is slow to import."""
+    import numba
+    from pytensor.link.numba.dispatch import numba_funcify
+
+    from .gamma_series import log_tails
+
+    @numba_funcify.register(LogGammaTail)
+    def funcify(op: LogGammaTail, **kwargs: Any) -> Any:
+        sign = op.sign
+
+        @numba.njit
+        def run(a: Array, log_x: Array) -> tuple[Array, Array, Array, Array]:
+            out = log_tails(a.flatten(), log_x.flatten(), sign)
+            shape = a.shape
+            return (
+                out[0:1].copy().reshape(shape),
+                out[1:2].copy().reshape(shape),
+                out[2:3].copy().reshape(shape),
+                out[3:4].copy().reshape(shape),
+            )
+
+        return run

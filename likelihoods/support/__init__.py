@@ -1,0 +1,1 @@
+"""Errors, argument checks, parsed text, and what differs among other libraries' versions."""

@@ -1,0 +1,156 @@
+"""Kundu, Samanta, Ganguly and Mitra's two-parameter exponential model, and their closed forms."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from lifetest.likelihoods.families import TwoParameterExponential
+from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.errors import DataError, FitError, warn
+from lifetest.models.closed_form import ThresholdPosterior, closed_form
+from lifetest.models.model import Model
+from lifetest.models.priors.records import Named, conjugate
+from numpy.typing import ArrayLike
+from scipy import optimize, special
+
+SOURCE = (
+    "Kundu, Samanta, Ganguly and Mitra, Bayesian analysis of different hybrid and progressive "
+    "life tests"
+)
+
+
+def kundu_exponential(a: float, b: float, M1: float, M2: float) -> Model:
+    """The two-parameter exponential with a gamma prior on lam and a uniform prior on mu.
+
+    Parameters
+    ----------
+    a, b : float
+        The shape and the rate of the gamma prior. Zeros give 1/lam.
+    M1, M2 : float
+        The ends of the uniform prior. ``-inf`` and ``inf`` together give a flat one.
+
+    Returns
+    -------
+    Model
+    """
+    low, high = checks.number("M1", M1, finite=False), checks.number("M2", M2, finite=False)
+    if not low < high or math.isinf(low) != math.isinf(high):
+        raise DataError(
+            f"M1 must be below M2, and both finite or both infinite, not {low:g} and {high:g}."
+        )
+    mu = Named.of("Flat") if math.isinf(low) else Named.of("Uniform", lower=low, upper=high)
+    return Model(TwoParameterExponential, mu=mu, lam=conjugate("Gamma", a=a, b=b))
+
+
+def _posterior(sample: Sample, a: float, b: float, M1: float, M2: float) -> ThresholdPosterior:
+    posterior = closed_form(kundu_exponential(a, b, M1, M2)._on(sample))
+    assert isinstance(posterior, ThresholdPosterior)
+    return posterior
+
+
+def kundu_percentile(sample: Sample, p: float, a: float, b: float, M1: float, M2: float) -> float:
+    """The exact posterior mean of the time by which a fraction `p` has failed.
+
+    Parameters
+    ----------
+    sample : Sample
+        Under any scheme.
+    p : float
+    a, b, M1, M2 : float
+        As in `kundu_exponential`.
+
+    Returns
+    -------
+    float
+        ``inf``, with a warning, unless a plus the number of failures exceeds 1.
+
+    Examples
+    --------
+    >>> round(lt.models.kundu_percentile(lt.load_dataset("bain"), 0.9, 5, 0.1, -100, 100), 3)
+    230.666
+    """
+    hazard = -math.log1p(-checks.probability("p", p))
+    posterior = _posterior(sample, a, b, M1, M2)
+    if math.isinf(M1) and posterior.k <= 2:
+        raise FitError("With a flat prior on mu, the mean needs a + failures above 2. Bound mu.")
+    if posterior.k <= 1:
+        warn("The posterior mean is infinite unless a + failures exceeds 1. Use a fit's median.")
+        return math.inf
+    return posterior.mean("mu") + hazard * posterior.rate_moment(1) / (posterior.k - 1)
+
+
+def kundu_log_integrated_posterior(
+    sample: Sample, a: ArrayLike, b: ArrayLike, M1: float = -math.inf, M2: float = math.inf
+) -> Any:
+    """The log of the likelihood times the prior, integrated over both parameters.
+
+    Parameters
+    ----------
+    sample : Sample
+    a, b : array_like
+        Greater than 0. They broadcast, for contour plots.
+    M1, M2 : float
+        As in `kundu_exponential`. If infinite, the prior density of mu is taken as 1.
+
+    Returns
+    -------
+    float or numpy.ndarray
+    """
+
+    def one(a: float, b: float) -> float:
+        a, b = checks.number("a", a, positive=True), checks.number("b", b, positive=True)
+        posterior = _posterior(sample, a, b, M1, M2)
+        constant = a * math.log(b) + special.gammaln(posterior.k) - special.gammaln(a)
+        width = M2 - M1 if math.isfinite(M1) else 1.0
+        return constant + posterior.log_evidence() - math.log(width)
+
+    shapes, rates = checks.floats("a", a), checks.floats("b", b)
+    try:
+        np.broadcast_shapes(shapes.shape, rates.shape)
+    except ValueError:
+        raise DataError(f"a and b must broadcast, not {shapes.shape} and {rates.shape}.") from None
+    return np.vectorize(one, otypes=[float])(shapes, rates)[()]
+
+
+def kundu_empirical_bayes(
+    sample: Sample, a: float, M1: float = -math.inf, M2: float = math.inf
+) -> float:
+    """b*(a): the b that maximises the integrated posterior for a given `a`.
+
+    No finite (a, b) maximises it, so the choice of `a` remains yours. A `FitWarning` says so.
+
+    Parameters
+    ----------
+    sample : Sample
+    a : float
+    M1, M2 : float
+        As in `kundu_exponential`. The default flat prior gives the paper's formula.
+
+    Returns
+    -------
+    float
+    """
+    a = checks.number("a", a, positive=True)
+    first = _posterior(sample, a, 1.0, M1, M2)
+    failures, past_first = sample.n_failures, float(_posterior(sample, 2, 0, M1, M2).rate[0])
+    if failures < 1 + math.isinf(M1):
+        raise FitError("There are too few failures for any b to be best. Choose b yourself.")
+    if math.isinf(M1) and first.right.size == 1:
+        best = a * past_first / (failures - 1)
+    else:  # at the maximum, the prior mean of lam equals its posterior mean
+
+        def excess(log_b: float) -> float:
+            b = math.exp(log_b)
+            return math.log(_posterior(sample, a, b, M1, M2).mean("lam") * b / a)
+
+        low = math.log(a * past_first / failures)
+        best = math.exp(optimize.brentq(excess, low - 1, low + 25, xtol=1e-12))
+    warn(
+        "The integrated posterior has no finite maximiser: it keeps rising as a grows, while the "
+        f"prior shrinks to a point. b = {best:.6g} is best only for a = {a:g}, and the intervals "
+        "are narrow because a is large, not because the data say so."
+    )
+    return best

@@ -1,0 +1,1 @@
+"""Priors: their records, how they are read, and their PyMC variables."""

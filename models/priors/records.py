@@ -1,0 +1,258 @@
+"""Priors as records. Their numbers are kept apart from their form, so that one compiled model
+serves every choice of hyperparameters."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from lifetest.likelihoods.support.checks import number, number_text
+from lifetest.likelihoods.support.errors import DataError
+
+Kernel = tuple[float, float, float]  # of the density x^(power - 1) exp(-rate x - inverse_rate / x)
+
+
+class Prior:
+    """What is assumed of one parameter. `str` gives text that reads back as the same prior."""
+
+    portable = True  # whether that text is enough to rebuild it
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        """The hyperparameters that can change without a new compilation."""
+        return ()
+
+    @property
+    def form(self) -> Hashable:
+        """All that is not in `numbers`; None if equal priors cannot be recognised."""
+        return None
+
+    @property
+    def kernel(self) -> Kernel | None:
+        """(power, rate, inverse_rate), if the density has that conjugate form."""
+        return None
+
+    @property
+    def bell(self) -> tuple[float, ...] | None:
+        """The centre and the width, if the parameter, its log or its root's log is normal."""
+        return None
+
+    def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
+        """The variable in the current model, with tensors or floats in place of `numbers`.
+
+        `shape` is the family's shape parameter, and `guess` a rough value from the data.
+        """
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Fixed(Prior):
+    """A parameter whose value is known."""
+
+    value: float
+    form = "fixed"
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        return (self.value,)
+
+    def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
+        from lifetest.likelihoods.compiler.graph import as_float
+
+        return as_float(next(numbers))
+
+    def __str__(self) -> str:
+        return number_text(self.value)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Named(Prior):
+    """A PyMC distribution. An argument is a number, a `Named`, or a tuple of either."""
+
+    distribution: str
+    arguments: tuple[tuple[str, Any], ...]
+
+    @classmethod
+    def of(cls, distribution: str, **arguments: Any) -> Named:
+        return cls(distribution, tuple(arguments.items()))
+
+    def _rebuilt(
+        self, number: Callable[[float], Any], nested: Callable[..., Any]
+    ) -> dict[str, Any]:
+        def visit(value: Any, listed: bool = False) -> Any:
+            if isinstance(value, Named):
+                return nested(value.distribution, value._rebuilt(number, nested))
+            if isinstance(value, tuple):
+                items = [visit(item, True) for item in value]
+                return np.array(items) if all(isinstance(x, float) for x in items) else items
+            return value if listed or math.isinf(value) else number(value)
+
+        return {name: visit(value) for name, value in self.arguments}
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        found: list[float] = []
+        self._rebuilt(found.append, lambda *_: None)
+        return tuple(found)
+
+    @property
+    def form(self) -> Hashable:
+
+        def visit(value: Any) -> Hashable:
+            if isinstance(value, Named):
+                return value.form
+            return value if isinstance(value, tuple) or math.isinf(value) else None
+
+        return self.distribution, *((name, visit(value)) for name, value in self.arguments)
+
+    @property
+    def kernel(self) -> Kernel | None:
+        given = dict(self.arguments)
+        if self.distribution == "Gamma" and "mu" in given:
+            return (given["mu"] / given["sigma"]) ** 2, given["mu"] / given["sigma"] ** 2, 0.0
+        if self.distribution == "Gamma":
+            return given["alpha"], given["beta"], 0.0
+        if self.distribution == "Exponential":
+            return 1.0, given.get("lam", 1 / given.get("scale", 1.0)), 0.0
+        if self.distribution == "ChiSquared":
+            return given["nu"] / 2, 0.5, 0.0
+        if self.distribution == "InverseGamma" and "alpha" in given:
+            return -given["alpha"], 0.0, given.get("beta", 1.0)
+        return (1.0, 0.0, 0.0) if self.distribution in ("Flat", "HalfFlat") else None
+
+    @property
+    def bell(self) -> tuple[float, ...] | None:
+        named = [name for name, _ in self.arguments] == ["mu", "sigma"]
+        return self.numbers if named and self.distribution in ("Normal", "LogNormal") else None
+
+    def unnamed(self, numbers: Iterator[Any], name: str | None = None) -> Any:
+        """The distribution outside any model, or, with `name`, in the current one."""
+        from .distributions import find_distribution
+
+        def nested(distribution: str, arguments: dict[str, Any]) -> Any:
+            return find_distribution(distribution).dist(**arguments)
+
+        arguments = self._rebuilt(lambda _: next(numbers), nested)
+        if name is None:
+            return nested(self.distribution, arguments)
+        return find_distribution(self.distribution)(name, **arguments)
+
+    def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
+        return self.unnamed(numbers, name)
+
+    def __str__(self) -> str:
+        return _call_text(self.distribution, dict(self.arguments))
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Improper(Prior):
+    """A limit of gamma or inverse gamma priors. All zeros is 1/x."""
+
+    power: float = 0.0
+    rate: float = 0.0
+    inverse_rate: float = 0.0
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.power, self.rate, self.inverse_rate
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        return tuple(value for value in self.kernel if value)
+
+    @property
+    def form(self) -> Hashable:
+        return "improper", *map(bool, self.kernel)
+
+    def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
+        from .distributions import improper
+
+        return improper(name, [next(numbers) if value else None for value in self.kernel], guess)
+
+    def __str__(self) -> str:
+        return _call_text("Improper", dataclasses.asdict(self)) if self.numbers else "jeffreys"
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class RootLogNormal(Prior):
+    """For a time to the power of the shape: its root, the time itself, is lognormal."""
+
+    mu: float
+    sigma: float
+    form = "root"
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        return self.mu, self.sigma
+
+    bell = numbers
+
+    def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
+        from .distributions import LogNormal
+
+        return LogNormal(name, mu=shape * next(numbers), sigma=shape * next(numbers))
+
+    def __str__(self) -> str:
+        return _call_text("RootLogNormal", dataclasses.asdict(self))
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Function(Prior):
+    """A user's function from a name to a variable."""
+
+    function: Callable[[str], Any]
+    portable = False
+
+    def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
+        return self.function(name)
+
+    def __str__(self) -> str:
+        return f"function {getattr(self.function, '__name__', type(self.function).__name__)}"
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Opaque(Prior):
+    """An unnamed PyMC distribution that text cannot describe. It is None in a loaded fit."""
+
+    distribution: Any
+    text: str
+    portable = False
+
+    def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
+        if self.distribution is None:
+            raise DataError(
+                f"This needs the prior on {name}, which a file cannot hold. Pass the model to "
+                "load_fit, as model=."
+            )
+        return self.distribution.owner.clone().outputs[self.distribution.index]
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def conjugate(distribution: str, **hyperparameters: Any) -> Prior:
+    """A gamma or inverse gamma prior from a paper's (shape, rate); zeros give improper limits."""
+    values = []
+    for name, value in hyperparameters.items():
+        values.append(number(name, value))
+        if values[-1] < 0:
+            raise DataError(f"{name} must be 0 or greater, not {value:g}.")
+    shape, rate = values
+    if shape and rate:
+        return Named.of(distribution, alpha=shape, beta=rate)
+    return Improper(shape, rate) if distribution == "Gamma" else Improper(0 - shape, 0.0, rate)
+
+
+def _call_text(name: str, arguments: Mapping[str, Any]) -> str:
+    def text(value: Any) -> str:
+        if isinstance(value, tuple):
+            return f"[{', '.join(map(text, value))}]"
+        return str(value) if isinstance(value, Named) else number_text(value)
+
+    return f"{name}({', '.join(f'{key}={text(value)}' for key, value in arguments.items())})"
