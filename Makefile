@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 LAYERS := api likelihoods data models inference planning reporting
 
 # A strict editable install links each file, so it is repeated when one is added or removed.
-FILES := $(shell find $(LAYERS) -name '*.py' -o -name '*.toml' | sort | cksum | cut -d' ' -f1)
+FILES := $(shell find $(LAYERS) -name '*.py*' -not -name '*.pyc' -o -name '*.toml' | sort | cksum | cut -d' ' -f1)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 LINKED := $(VENV)/linked-$(FILES)
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import importlib
+import io
 import os
 import re
 import sys
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from lifetest.data.options import OPTIONS
+from lifetest.likelihoods.support.errors import DataError, FitError
 
 from . import __version__
 
@@ -50,6 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument("--method", default="nuts", help=f"{_METHODS} (default nuts)")
     for name, text in _SAMPLING.items():
         fit.add_argument(_flag(name), type=int, metavar="N", help=text)
+    fit.add_argument("--backend", help="compiled or pymc, for nuts and metropolis")
     fit.add_argument("--prob", type=float, default=0.95, help="of intervals (default 0.95)")
     fit.add_argument("--save", metavar="FILE", help="save the fit, as netCDF")
     fit.add_argument("--report", metavar="FILE", help="write a report, as one HTML page")
@@ -71,13 +75,11 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     arguments = _parser().parse_args(argv)
-    from . import DataError, FitError, _commands
-
-    stdout: Any = sys.stdout
-    if hasattr(stdout, "reconfigure"):  # a column's name may not fit the terminal's encoding
-        stdout.reconfigure(errors="backslashreplace")
+    commands = importlib.import_module("._commands", __package__)  # --help need not wait for it
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name may not fit its encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        print(getattr(_commands, f"run_{arguments.command}")(arguments), flush=True)
+        print(getattr(commands, f"run_{arguments.command}")(arguments), flush=True)
     except (DataError, FitError) as error:
         message = _KEYWORD.sub(lambda match: _flag(match[1]) + " ", " ".join(str(error).split()))
         message = re.sub(r"(--[a-z-]+) ([ .,])", r"\1\2", message)

@@ -10,15 +10,22 @@ import os
 import sys
 import textwrap
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import lifetest as lt
 from lifetest.data.bundled import DATASET_NAMES
 from lifetest.data.options import OPTIONS
-from lifetest.likelihoods.sample import Sample
+from lifetest.inference.checks.crosscheck import findings
+from lifetest.inference.results.base import fitted_of
+from lifetest.inference.results.display import table_text
+from lifetest.likelihoods.families import FAMILIES
+from lifetest.likelihoods.sample import Sample, rows_of, sample_of
 from lifetest.likelihoods.schemes import SCHEMES, as_scheme
 from lifetest.likelihoods.support import calltext
+from lifetest.likelihoods.support.checks import probability
 from lifetest.likelihoods.support.errors import DataError, FitError, FitWarning, shown, unknown
+from lifetest.reporting.page import life_percentiles
 
 
 def _sample(arguments: argparse.Namespace) -> Sample:
@@ -34,14 +41,14 @@ def _sample(arguments: argparse.Namespace) -> Sample:
     if not options:
         return sample
     scheme, origin = as_scheme(options["scheme"]), sample.source
-    if sample._complete and scheme.n == sample.n:
+    if rows_of(sample).complete and scheme.n == sample.n:
         sample, origin = scheme.censor(sample, arguments.seed), f"{origin} Censored by the scheme."
     else:
         sample = lt.read(sample.to_frame(), scheme=scheme)
-    return Sample._of(sample.lower, sample.upper, sample.count, sample.entry, scheme, origin)
+    return sample_of(rows_of(sample), scheme, origin)
 
 
-def _model(arguments: argparse.Namespace) -> Any:
+def _model(arguments: argparse.Namespace) -> lt.Model:
     priors = {}
     for text in arguments.prior:
         name, _, prior = (part.strip() for part in text.partition("="))
@@ -76,8 +83,8 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         taken.append(real)
 
 
-def _json(record: Any) -> str:
-    def plain(value: Any) -> Any:
+def _json(record: dict[str, Any]) -> str:
+    def plain(value: object) -> object:
         if isinstance(value, dict):
             return {key: plain(item) for key, item in value.items()}
         if isinstance(value, list):
@@ -103,14 +110,11 @@ def run_fit(arguments: argparse.Namespace) -> str:
     model, prob = _model(arguments), arguments.prob
     sampling = {
         k: x
-        for k in ("draws", "chains", "tune", "thin")
+        for k in ("draws", "chains", "tune", "thin", "backend")
         if (x := getattr(arguments, k)) is not None
     }
-    from lifetest.inference.results.display import table_text
-    from lifetest.likelihoods.support.checks import probability
-    from lifetest.reporting.page import life_percentiles
-
     probability("--prob", prob)
+    fit: lt.Fit | lt.MLEFit
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
         if arguments.method == "mle":
@@ -120,7 +124,7 @@ def run_fit(arguments: argparse.Namespace) -> str:
             fit = lt.fit(sample, model, arguments.method, **options)
             extra, lines = _checks(fit)
         summary, percentiles = fit.summary(prob), life_percentiles(fit, prob)
-        if arguments.save:
+        if arguments.save and isinstance(fit, lt.Fit):
             fit.save(arguments.save)
         if arguments.report:
             lt.report(fit, arguments.report, prob=prob)
@@ -134,20 +138,19 @@ def run_fit(arguments: argparse.Namespace) -> str:
         }
         what = {"family": model.family.name, "method": fit.method, "prob": prob}
         return _json({**_about(sample), **what, **tables, **extra, "warnings": doubts})
-    title, *about = fit._parts()[0]
+    about = fitted_of(fit).heading(prob)
     summary = summary.drop(columns="prior", errors="ignore").dropna(axis=1, how="all")
     heading = (
         f"Life percentiles (B10 is the time by which 10% fail), with {100 * prob:g}% intervals"
     )
-    title = title.replace("95%", f"{100 * prob:g}%")
     return "\n".join(
-        [title, *about, "", table_text(summary), "", heading, table_text(percentiles), *lines]
+        [*about, "", table_text(summary), "", heading, table_text(percentiles), *lines]
     )
 
 
 def _by_likelihood(
-    sample: Sample, model: Any, save: str | None, sampling: dict[str, int]
-) -> tuple[Any, dict[str, Any], list[str]]:
+    sample: Sample, model: lt.Model, save: str | None, sampling: dict[str, int]
+) -> tuple[lt.MLEFit, dict[str, Any], list[str]]:
     if save or sampling or any(prior.form != "fixed" for prior in model.priors.values()):
         raise DataError(
             "Maximum likelihood has no priors or draws, and nothing to save. Use --prior only to "
@@ -157,13 +160,13 @@ def _by_likelihood(
     return fit, {"loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic}, []
 
 
-def _checks(fit: Any) -> tuple[dict[str, Any], list[str]]:
-    record = {"seed": fit.seed, "diagnostics": fit.diagnostics}
+def _checks(fit: lt.Fit) -> tuple[dict[str, Any], list[str]]:
+    record = {"seed": fit.seed, "backend": fit.backend, "diagnostics": fit.diagnostics}
     try:
         check = fit.crosscheck()
     except FitError as error:
         return {**record, "crosscheck": None}, ["", str(error)]
-    (verdict,), _, notes = check._parts()
+    verdict, *notes = findings(check)
     if not check.ok:
         warnings.warn(" ".join([verdict + ".", *notes]), FitWarning, stacklevel=1)
     result = {"ok": check.ok, "reference": check.reference}
@@ -172,8 +175,6 @@ def _checks(fit: Any) -> tuple[dict[str, Any], list[str]]:
 
 def run_compare(arguments: argparse.Namespace) -> str:
     sample = _sample(arguments)
-    from lifetest.inference.results.display import table_text
-
     table = lt.compare_families(sample, method=arguments.method, seed=arguments.seed)
     if arguments.json:
         return _json(
@@ -196,9 +197,7 @@ def run_compare(arguments: argparse.Namespace) -> str:
 
 
 def run_list(arguments: argparse.Namespace) -> str:
-    from lifetest.likelihoods.families import FAMILIES
-
-    def signature(name: str, function: Any) -> str:
+    def signature(name: str, function: Callable[..., object]) -> str:
         return f"{name}({', '.join(inspect.signature(function).parameters)})"
 
     sets = lt.datasets()

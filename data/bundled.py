@@ -6,7 +6,7 @@ import tomllib
 from importlib import resources
 from typing import TYPE_CHECKING, Any
 
-from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.sample import Sample, rows_of, sample_of
 from lifetest.likelihoods.schemes import as_scheme
 from lifetest.likelihoods.support.errors import unknown
 
@@ -42,7 +42,7 @@ def load_dataset(name: str) -> Sample:
     record = _RECORDS[name]
     sample = as_scheme(record["scheme"]).observe(record["failures"])
     source = f"Data set {name}, in {record['unit']}. {record['source']}"
-    return Sample._of(*sample._rows, sample.scheme, source)
+    return sample_of(rows_of(sample), sample.scheme, source)
 
 
 def datasets() -> pd.DataFrame:

@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from typing import IO, TYPE_CHECKING, Any
 
-from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.sample import Sample, rows_of, sample_of
 from lifetest.likelihoods.schemes import Scheme, as_scheme
 
 from .formats.sources import load
@@ -132,4 +132,4 @@ def read(
         f"Read {plural(sample.n, 'unit')}, {sample.n_failures:,} failed, from {table.origin}: "
         f"{'; '.join([reading.account, *remarks, *table.notes])}."
     )
-    return Sample._of(*sample._rows, sample.scheme, account)
+    return sample_of(rows_of(sample), sample.scheme, account)

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from lifetest.likelihoods.compiler.graph import scalars
-from lifetest.likelihoods.compiler.program import Program
+from lifetest.likelihoods.families import Exponential
+from lifetest.likelihoods.lifetime import formulas_of
 from lifetest.likelihoods.removals import LAWS, BetaBinomial, Binomial, RemovalLaw
 from lifetest.likelihoods.sample import Sample, check_sample
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import FitError, unknown, warn
-from lifetest.likelihoods.terms import Block
-from lifetest.models.model import removal_block
-from scipy import special
+from lifetest.models.parts import RemovalPart
+from lifetest.models.problem import Problem
+from scipy import special, stats
 
-from . import newton
-from .engine.objective import add_terms, term_graph
-from .results.display import Displayed
+from .engine.maximum import locate
+from .engine.objective import Objective
+from .results.display import Displayed, View
+
+_LOGS = np.linspace(-9, 14, 47)  # of xi and zeta: from all-or-none removals to binomial ones
+_CONCENTRATIONS = (2, 50)  # xi + zeta at further starts: a flat law, and a nearly binomial one
+_NO_BETTER = 1e-8  # a gain in log-likelihood that rounding could give
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -45,12 +46,10 @@ class RemovalFit(Displayed):
     law: RemovalLaw | None
     boundary: str | None = None
 
-    def _parts(self) -> tuple[Sequence[str], Any, Sequence[str]]:
-        import pandas as pd
-
+    def _view(self) -> View:
         title = f"Removal law by maximum likelihood: log-likelihood {self.loglik:.5f}"
         table = pd.DataFrame({"estimate": self.params, "se": self.se})
-        return [title], table, [self.boundary] if self.boundary else []
+        return View([title], table, [self.boundary] if self.boundary else [])
 
 
 def fit_removals(sample: Sample, law: str = "beta_binomial") -> RemovalFit:
@@ -69,14 +68,14 @@ def fit_removals(sample: Sample, law: str = "beta_binomial") -> RemovalFit:
     law = getattr(law, "name", law)
     if not isinstance(law, str) or law not in LAWS:
         raise unknown("removal law", law, LAWS)
-    block = removal_block(check_sample(sample))
-    removed, spare = block.columns
+    part = RemovalPart(law, check_sample(sample))
+    removed, spare = part.removed, part.spare
     if not spare.any():
         raise FitError(
             "No unit could be spared before the last failure, so nothing can be learned."
         )
     p = float(removed.sum() / spare.sum())
-    loglik = float(_loglik(Binomial, block, [p], 1)[0])
+    loglik = float(stats.binom.logpmf(removed, spare, p).sum())
     if not 0 < p < 1:
         limits = (
             {"p": p}
@@ -89,24 +88,13 @@ def fit_removals(sample: Sample, law: str = "beta_binomial") -> RemovalFit:
         return RemovalFit(
             {"p": p}, {"p": math.sqrt(p * (1 - p) / spare.sum())}, loglik, Binomial(p)
         )
-    return _beta_binomial(block, p, loglik)
+    return _beta_binomial(sample, part, p, loglik)
 
 
-def _loglik(law: Any, block: Block, logs: Sequence[Any], points: int) -> Array:
-    total = np.zeros(points)
-    add_terms(law, block, logs, total)
-    return total
-
-
-@functools.cache
-def _expansion() -> Program:
-    logs = scalars(2)
-    columns, graph = term_graph(BetaBinomial, "removals", logs)
-    return newton.second_order(graph, logs, columns)
-
-
-def _beta_binomial(block: Block, p: float, binomial_loglik: float) -> RemovalFit:
-    removed, spare = (column[block.columns[1] > 0] for column in block.columns)
+def _beta_binomial(
+    sample: Sample, part: RemovalPart, p: float, binomial_loglik: float
+) -> RemovalFit:
+    removed, spare = part.removed[part.spare > 0], part.spare[part.spare > 0]
     if spare.max() > 1 and ((removed == 0) | (removed == spare)).all():
         share = float((removed > 0).mean())
         loglik = removed.size * float(
@@ -114,19 +102,19 @@ def _beta_binomial(block: Block, p: float, binomial_loglik: float) -> RemovalFit
         )
         reason = "at each failure either no spare unit left or all did"
         return _on_boundary({"xi": 0.0, "zeta": 0.0}, loglik, None, reason)
-    grid = np.stack(np.meshgrid(*[np.linspace(-9, 14, 47)] * 2), axis=-1).reshape(-1, 2)
-    heights = _loglik(BetaBinomial, block, list(grid.T), len(grid))
-    starts = [grid[heights.argmax()], *(np.log([c * p, c * (1 - p)]) for c in (2, 50))]
-    expand = functools.partial(newton.expand, [(_expansion(), block)], constants=np.empty(0))
-    summits = [summit for start in starts if (summit := newton.climb(expand, start)).found]
-    best = max(summits, key=lambda summit: summit.value, default=None)
-    if best is None or best.value < binomial_loglik + 1e-8:
+    any_family = formulas_of(Exponential)  # the lifetimes play no part
+    objective = Objective.likelihood(Problem(any_family, sample, {}, part.law, has_lifetimes=False))
+    grid = np.stack(np.meshgrid(_LOGS, _LOGS), axis=-1).reshape(-1, 2)
+    starts = [grid[objective(grid).argmax()], *np.log(np.outer(_CONCENTRATIONS, [p, 1 - p]))]
+    modes = [locate(objective, start).mode for start in starts]
+    best = max((mode for mode in modes if mode.converged), key=lambda x: x.value, default=None)
+    if best is None or best.value < binomial_loglik + _NO_BETTER:
         reason = f"the removals vary no more than binomial ones with p = {p:.4g}"
         return _on_boundary(
             {"xi": math.inf, "zeta": math.inf}, binomial_loglik, Binomial(p), reason
         )
     values = np.exp(best.point)
-    errors = values * np.sqrt(np.linalg.inv(-best.hessian).diagonal())
+    errors = values * np.linalg.norm(best.basis, axis=1)
     law = BetaBinomial(*values)
     return RemovalFit(law.params, dict(zip(law.parameters, errors.tolist())), best.value, law)
 

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
 
 from . import limits
-from .compiler.graph import Tensor, as_float
-from .lifetime import POSITIVE_KINDS, Lifetime
+from .compiler.graph import as_float
+from .lifetime import Lifetime, formulas_of, lives_of
+from .lives import Lives
 from .loglik import check_lifetime, row_terms
-from .sample import Sample, check_sample
-from .support.checks import Array
+from .row_kinds import split
+from .rows import Rows
+from .sample import Sample, check_sample, rows_of
+from .support.deferred import pm, pt
 from .support.errors import DataError
-from .terms import split
+from .support.types import Array, Tensor
 
 
 def CensoredLikelihood(
@@ -26,7 +24,8 @@ def CensoredLikelihood(
 
     The variable has one element, and one log-likelihood term, for each unit. Past 5,000 units
     it has one for each row, which holds the row's total. Its predictive draws are uncensored
-    lifetimes. The sample is part of the variable: to fit other data, build another model.
+    lifetimes, each past its unit's entry. The sample is part of the variable: to fit other data,
+    build another model.
 
     Parameters
     ----------
@@ -49,32 +48,40 @@ def CensoredLikelihood(
     ...     life = lt.CensoredLikelihood("life", lt.Weibull(2, scale), lt.load_dataset("bain"))
     """
     check_lifetime(lifetime, check_sample(sample))
-    family, rows = type(lifetime), sample.count.size
-    split(family, sample)  # refuses impossible times now, not when the model is first sampled
-    by_unit = sample.n <= limits.POINTWISE_UNITS
-    row_of = sample._unit_rows if by_unit else np.arange(rows)
-    first_of = np.minimum(np.searchsorted(row_of, np.arange(rows)), row_of.size - 1)
-    values = [as_float(value) for value in lifetime.params.values()]
+    return observe(name, lives_of(lifetime), rows_of(sample), dims)
+
+
+def observe(name: str, lives: Lives, rows: Rows, dims: str | None) -> Tensor:
+    """See `CensoredLikelihood`."""
+    formulas = lives.formulas
+    split(formulas, rows)  # refuses impossible times now, not when the model is first sampled
+    by_unit = rows.units.sum() <= limits.POINTWISE_UNITS
+    row_of = rows.of_each_unit if by_unit else np.arange(rows.size)
+    first_of = np.minimum(np.searchsorted(row_of, np.arange(rows.size)), row_of.size - 1)
+    values = [as_float(value) for value in lives.values]
     if any(value.ndim > 1 for value in values):
         raise DataError("Each parameter must be a scalar, or a vector with one value a row.")
     varies = [value.ndim == 1 for value in values]
 
     def logp(observed: Tensor, *params: Tensor) -> Tensor:
         by_row = [p[first_of] if vector else p.reshape(()) for p, vector in zip(params, varies)]
-        terms = row_terms(family._of(by_row), sample)
-        kinds = family.parameters.values()
-        return check_parameters(
-            terms[row_of] if by_unit else terms * sample.count,
-            *(p > 0 for p, kind in zip(params, kinds) if kind in POSITIVE_KINDS),
-            msg=f"the parameters of {family.name} that must be positive",
+        terms = row_terms(Lives(formulas, by_row), rows)
+        return pm.distributions.dist_math.check_parameters(
+            terms[row_of] if by_unit else terms * rows.units,
+            *(p > 0 for p, kind in zip(params, formulas.kinds.values()) if kind.positive),
+            msg=f"the parameters of {formulas.name} that must be positive",
         )
 
-    def random(*params: Array, rng: Any = None, size: Any = None) -> Array:
-        return family._of(params).draw(size, seed=rng)
+    def random(
+        *params: Array, rng: np.random.Generator, size: tuple[int, ...] | None = None
+    ) -> Array:
+        drawn = Lives(formulas if formulas.settled else formulas_of(formulas.family), params)
+        shape = np.broadcast_shapes(() if size is None else tuple(size), drawn.shape, row_of.shape)
+        return drawn.draw_after(rows.entry[row_of], shape, rng)
 
-    ones = pt.as_tensor_variable(np.ones(rows))
+    ones = pt.as_tensor_variable(np.ones(rows.size))
     by_element = [(value * ones)[row_of] if value.ndim else value for value in values]
-    times = sample._times[row_of]
+    times = rows.times[row_of]
     model = pm.modelcontext(None)
     if dims is not None and dims not in model.coords:
         model.add_coord(dims, np.arange(times.size))

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
 
 import numpy as np
-import pytensor.tensor as pt
 from numpy.typing import ArrayLike
-from pytensor.graph.basic import Variable
 
-from . import numerics, special
-from .compiler.graph import Tensor, as_float, derivatives, scalars
-from .compiler.program import Program, program
+from . import special
+from .compiler.graph import as_float, is_tensor
+from .formulas import WRITTEN, Formulas, Habits, shared_formulas, traced
+from .kinds import KINDS
+from .lives import Lives
 from .support import checks
+from .support.calltext import Call
+from .support.deferred import pt
 from .support.errors import DataError, shown, unknown
+from .support.types import Floats, Seed, Tensor
+from .time_scale import TimeScale
 
-POSITIVE_KINDS = ("shape", "scale", "rate", "scale_power")
-REAL_KINDS = ("log_scale", "threshold", "real")
 DEFINED: dict[str, type[Lifetime]] = {}
 
 
@@ -61,8 +63,7 @@ class Lifetime:
     name: ClassVar[str]
     parameters: ClassVar[Mapping[str, str]] = {}
     includes_origin: ClassVar[bool] = False
-    _threshold: ClassVar[str | None] = None
-    _built_in: ClassVar[bool] = False
+    _usual_log_shape: ClassVar[tuple[float, float]] = (0.0, 1.5)  # its centre and spread
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -73,8 +74,8 @@ class Lifetime:
                 '{"shape": "shape", "scale": "scale"}.'
             )
         for name, kind in cls.parameters.items():
-            if kind not in POSITIVE_KINDS + REAL_KINDS:
-                raise unknown(f"kind for {name}", kind, POSITIVE_KINDS[:3] + REAL_KINDS)
+            if kind not in tuple(KINDS):
+                raise unknown(f"kind for {name}", kind, KINDS)
             if hasattr(Lifetime, name) or name in ("name", "life", "chain", "draw", "unit"):
                 raise DataError(f"The name {name!r} is taken. Call the parameter something else.")
         if {"logpdf", "logsf", "logcdf"} & set(vars(cls)):
@@ -82,13 +83,10 @@ class Lifetime:
                 f"In {cls.__name__}, write the formulas as log_density(self, t) and "
                 "log_survival(self, t). logpdf, logsf and logcdf are derived from them."
             )
-        thresholds = [name for name, kind in cls.parameters.items() if kind == "threshold"]
-        cls._threshold = thresholds[0] if thresholds else None
-        cls._built_in = cls.__module__.startswith(f"{__package__}.families.")
         if cls.parameters:
             DEFINED[cls.name] = cls
 
-    def __init__(self, *args: Any, **params: Any) -> None:
+    def __init__(self, *args: Floats, **params: Floats) -> None:
         names = list(self.parameters)
         for name in params:
             if name not in names:
@@ -98,21 +96,14 @@ class Lifetime:
             raise DataError(f"{type(self).__name__} needs one value each for {', '.join(names)}.")
         for name in names:
             value = given[name]
-            if not isinstance(value, Variable):
+            if not is_tensor(value):
                 value = checks.finite(name, value)[()]
-                if self.parameters[name] in POSITIVE_KINDS and np.any(value <= 0):
+                if KINDS[self.parameters[name]].positive and np.any(value <= 0):
                     raise DataError(f"{name} must be greater than 0, not {np.min(value):g}.")
             vars(self)[name] = value
 
-    @classmethod
-    def _of(cls, values: Sequence[Any]) -> Self:
-        """A lifetime from values, in the order of `parameters`, that are known to be valid."""
-        life = cls.__new__(cls)
-        vars(life).update(zip(cls.parameters, values))
-        return life
-
     @property
-    def params(self) -> dict[str, Any]:
+    def params(self) -> dict[str, Floats]:
         """The parameter values by name."""
         return {name: vars(self)[name] for name in self.parameters}
 
@@ -152,148 +143,64 @@ class Lifetime:
         """Roughly the log of the shape at which log times have this standard deviation."""
         return 0.0
 
-    # The formulas extended to every real time.
-
-    @property
-    def _origin(self) -> Any:
-        return vars(self)[self._threshold] if self._threshold else 0.0
-
-    def _inside(
-        self, formula: Any, t: Tensor, before: float, at_inf: float, closed: bool
-    ) -> Tensor:
-        origin = self._origin
-        started = pt.ge(t, origin) if closed else pt.gt(t, origin)
-        inside = started & pt.lt(t, np.inf)
-        value = formula(pt.switch(inside, t, origin + abs(origin) + 1.0))
-        outside = pt.switch(pt.isnan(t), np.nan, pt.switch(started, at_inf, before))
-        return pt.switch(inside, value, outside)
-
-    def _logpdf(self, t: Tensor) -> Tensor:
-        return self._inside(self.log_density, t, -np.inf, -np.inf, self.includes_origin)
-
-    def _logsf(self, t: Tensor) -> Tensor:
-        return self._inside(self.log_survival, t, 0.0, -np.inf, False)
-
-    def _logcdf(self, t: Tensor) -> Tensor:
-        return self._inside(self.log_failure, t, -np.inf, 0.0, False)
-
-    def _hazard(self, t: Tensor) -> Tensor:
-        t = t + pt.zeros_like(self._logsf(t))  # one time for each combination of parameters
-        logsf = self._logsf(t)
-        (slope,) = derivatives(logsf.sum() if t.ndim else logsf, [t])
-        # Density over survival cancels in the far tail, where the derivative does not.
-        far = pt.switch(pt.isinf(logsf), np.inf, -slope)
-        return pt.switch(logsf < -1e3, far, pt.exp(self._logpdf(t) - pt.maximum(logsf, -1e3)))
-
-    def _is_symbolic(self, *args: Any) -> bool:
-        return any(isinstance(x, Variable) for x in (*vars(self).values(), *args))
-
-    def _as_tensors(self) -> Self:
-        return self._of([as_float(value) for value in self.params.values()])
-
-    def _evaluate(self, formula: str, *args: Any) -> Any:
-        """A formula's value as a tensor or by NumPy; None if the family leaves it out."""
-        if self._is_symbolic(*args):
-            return getattr(self._as_tensors(), formula)(*map(as_float, args))
-        family: type = type(self)
-        run = _formula_program(family, formula, len(args))
-        if run is None:
-            return None
-        (result,) = run(*self.params.values(), *[checks.floats("t", arg) for arg in args])
-        return np.asarray(result)[()]
-
-    def _limit_at_zero(self, formula: str, t: Any, vanished: float) -> Any:
-        """`formula`, taking its limit from the right at t = 0, where it has logs of zero."""
-        value = self._evaluate(formula, t)
-        if self._is_symbolic(t) or self.includes_origin or not np.any(np.equal(t, 0)):
-            return value
-        near, nearer = (self._evaluate("_logpdf", tiny) for tiny in (1e-250, 1e-300))
-        level = np.isclose(near, nearer, rtol=0, atol=1e-9) & np.isfinite(near)
-        limit = np.where(level, self._evaluate(formula, 1e-250), vanished)
-        return np.where(np.equal(t, 0), np.where(~level & (nearer > near), np.inf, limit), value)[
-            ()
-        ]
+    @staticmethod
+    def _default_priors(scale: TimeScale) -> Mapping[str, Call]:
+        """The default priors that differ from those of the parameters' kinds."""
+        return {}
 
     # What users call.
 
-    def logpdf(self, t: ArrayLike) -> Any:
+    def logpdf(self, t: ArrayLike) -> Floats:
         """The log of the density at `t`."""
-        return self._limit_at_zero("_logpdf", t, -np.inf)
+        return lives_of(self, t).logpdf(_times(t))
 
-    def logsf(self, t: ArrayLike) -> Any:
+    def logsf(self, t: ArrayLike) -> Floats:
         """The log of the probability of surviving past `t`."""
-        return self._evaluate("_logsf", t)
+        return lives_of(self, t).logsf(_times(t))
 
-    def logcdf(self, t: ArrayLike) -> Any:
+    def logcdf(self, t: ArrayLike) -> Floats:
         """The log of the probability of failing by `t`."""
-        return self._evaluate("_logcdf", t)
+        return lives_of(self, t).logcdf(_times(t))
 
-    def _logsf_between(self, start: Any, end: Any) -> Any:
-        """The log probability of surviving to `end`, having survived to `start`."""
-        with np.errstate(invalid="ignore"):
-            gap = self.logsf(end) - self.logsf(start)
-        return np.minimum(np.where(np.isnan(gap), -np.inf, gap), 0.0)
-
-    def reliability(self, t: ArrayLike) -> Any:
+    def reliability(self, t: ArrayLike) -> Floats:
         """The probability of surviving past `t`."""
-        return (pt.exp if self._is_symbolic(t) else np.exp)(self.logsf(t))
+        logsf = self.logsf(t)
+        return pt.exp(logsf) if is_tensor(logsf) else np.exp(logsf)
 
-    def hazard(self, t: ArrayLike) -> Any:
+    def hazard(self, t: ArrayLike) -> Floats:
         """The failure rate at `t` among the units that survive to it."""
-        return self._limit_at_zero("_hazard", t, 0.0)
+        return lives_of(self, t).hazard(_times(t))
 
-    def quantile(self, p: ArrayLike) -> Any:
+    def quantile(self, p: ArrayLike) -> Floats:
         """The time by which a fraction `p` has failed; 0.1 gives the B10 life."""
-        if isinstance(p, Variable):
-            return self._time_at(pt.log1p(-as_float(p)))
         if isinstance(p, float) and 0 < p < 1:  # the usual case, which studies repeat endlessly
-            return self._time_at(np.log1p(-p))
+            return lives_of(self).time_at(np.log1p(-p))
+        if is_tensor(p):
+            return lives_of(self, p).time_at(pt.log1p(-as_float(p)))
         fractions = checks.floats("p", p)
         if not ((fractions >= 0) & (fractions <= 1)).all():
             raise DataError(f"p must lie between 0 and 1 (0.1 for the B10 life), not {shown(p)}.")
-        with np.errstate(divide="ignore"):
-            return self._time_at(np.log1p(-fractions))
+        return lives_of(self).quantile(fractions)
 
-    def _time_at(self, log_survival: Any) -> Any:
-        time = self._evaluate("time_at", log_survival)
-        if self._is_symbolic(log_survival):
-            return self._require_formula(time, "time_at(self, log_survival)")
-        if time is not None and np.isfinite(time).all():
-            return time
-        # An inverse that works on the probability scale gives up where that underflows.
-        found = numerics.invert(self, log_survival)
-        return found if time is None else np.where(np.isfinite(time), time, found)[()]
-
-    def mean(self) -> Any:
+    def mean(self) -> Floats:
         """The mean life, which is ``inf`` where the tail is too heavy for one."""
-        mean = self._evaluate("expected_life")
-        if self._is_symbolic():
-            return self._require_formula(mean, "expected_life(self)")
-        return numerics.mean(self) if mean is None else mean
+        return lives_of(self).mean()
 
-    def _require_formula(self, tensor: Tensor, formula: str) -> Tensor:
-        if tensor is None:
-            raise DataError(f"With tensors this needs a formula: give {self.name} {formula}.")
-        return tensor
-
-    def draw(self, size: int | tuple[int, ...] | None = None, seed: checks.Seed = None) -> Any:
+    def draw(self, size: int | tuple[int, ...] | None = None, seed: Seed = None) -> Floats:
         """Random lifetimes. `size` is their shape, by default that of the parameters."""
-        if self._is_symbolic():
+        lives = lives_of(self)
+        if lives.is_symbolic():
             raise DataError("draw needs numbers as parameters. In a model, use pm.draw.")
         if size is None:
-            size = self._shape
+            size = lives.shape
         shape = [checks.whole("size", length) for length in np.atleast_1d(size)]
         try:
-            shape = list(np.broadcast_shapes(tuple(shape), self._shape))
+            shape = list(np.broadcast_shapes(tuple(shape), lives.shape))
         except ValueError:
             raise DataError(
-                f"size {size} does not fit parameters of shape {self._shape}."
+                f"size {size} does not fit parameters of shape {lives.shape}."
             ) from None
-        return self._time_at(-checks.generator(seed).standard_exponential(shape))
-
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*map(np.shape, self.params.values()))
+        return lives.time_at(-checks.generator(seed).standard_exponential(shape))
 
     def __getattr__(self, name: str) -> Any:
         # Parameters are set by name, so this tells type checkers that they exist.
@@ -318,22 +225,62 @@ class Lifetime:
         return f"{type(self).__name__}({values})"
 
 
-@functools.cache
-def _formula_program(family: type[Lifetime], formula: str, arguments: int) -> Program | None:
-    values, args = scalars(len(family.parameters)), scalars(arguments)
-    output = getattr(family._of(values), formula)(*args)
-    return None if output is None else program([*values, *args], [as_float(output)])
+def _times(t: ArrayLike) -> Floats:
+    return t if is_tensor(t) else checks.floats("t", t)
 
 
-def single(lifetime: object) -> Lifetime:
-    """Refuse anything but a lifetime with one number for each parameter."""
-    if (
-        not isinstance(lifetime, Lifetime)
-        or lifetime._is_symbolic()
-        or any(np.ndim(value) for value in vars(lifetime).values())
-    ):
-        raise DataError(
-            "Expected a lifetime with one number for each parameter, such as "
-            f"lt.Weibull(shape=2, scale=100), not {shown(lifetime)}."
-        )
+def _is_ours(thing: object) -> bool:
+    return getattr(thing, "__module__", "").startswith(f"{__package__}.")
+
+
+def _habits(family: type[Lifetime]) -> Habits:
+    # A user's subclass may have other parameters than its parent's anchor and priors are for.
+    owner = family if _is_ours(family) else Lifetime
+    return Habits(owner._anchor, family._log_shape, family._usual_log_shape, owner._default_priors)  # noqa: SLF001
+
+
+@functools.lru_cache(maxsize=256)
+def _built_in(family: type[Lifetime], *methods: Callable[..., Tensor]) -> Formulas | None:
+    """The family's formulas, if they are all this package's, which read nothing that changes."""
+    if not all(map(_is_ours, (family, *methods))):
+        return None
+    return shared_formulas(family, _habits(family), True)
+
+
+def formulas_of(family: type[Lifetime], *, live: bool = False) -> Formulas:
+    """The family's formulas as they are now or, if `live`, as they are whenever they are used."""
+    formulas = _built_in(family, *[getattr(family, formula) for formula in WRITTEN])
+    if formulas is not None:
+        return formulas
+    formulas = Formulas(family, _habits(family), built_in=False)
+    return formulas if live else traced(formulas)
+
+
+def lives_of(lifetime: Lifetime, *args: object) -> Lives:
+    """What is behind a lifetime, for use with these arguments."""
+    lives = vars(lifetime).get("_lives")
+    if lives is not None:
+        return lives
+    values = list(lifetime.params.values())
+    # A graph for a user's own model stays linked to whatever their formulas refer to.
+    symbolic = any(map(is_tensor, (*values, *args)))
+    return Lives(formulas_of(type(lifetime), live=symbolic), values)
+
+
+def lifetime_of(lives: Lives) -> Lifetime:
+    """The lifetime to give to a user. It keeps the formulas that `lives` has."""
+    lifetime = lives.formulas.instance(lives.values)
+    vars(lifetime)["_lives"] = lives
     return lifetime
+
+
+def single(lifetime: object) -> Lives:
+    """Refuse anything but a lifetime with one number for each parameter."""
+    if isinstance(lifetime, Lifetime):
+        lives = lives_of(lifetime)
+        if not any(is_tensor(value) or np.ndim(value) for value in lives.values):
+            return lives
+    raise DataError(
+        "Expected a lifetime with one number for each parameter, such as "
+        f"lt.Weibull(shape=2, scale=100), not {shown(lifetime)}."
+    )

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
-import pytensor.tensor as pt
 
-from .compiler.graph import Tensor, scalars
-from .compiler.program import Program, program
-from .lifetime import Lifetime
-from .sample import Sample, check_sample
-from .support.checks import Array
+from .compiler.expression import Expression
+from .compiler.graph import as_float, is_tensor
+from .compiler.tape import Program
+from .formulas import Formulas
+from .lifetime import Lifetime, lives_of
+from .lives import Lives
+from .row_kinds import COLUMNS, split, term
+from .rows import Rows
+from .sample import Sample, check_sample, rows_of
+from .support.deferred import pt
 from .support.errors import DataError, shown
-from .terms import COLUMNS, Block, split, term
-
-_CELLS = 12_000  # evaluated at once: small enough to stay in the processor's cache
+from .support.types import Floats, Tensor
 
 
-def loglik(lifetime: Lifetime, sample: Sample) -> Any:
+def loglik(lifetime: Lifetime, sample: Sample) -> Floats:
     """The log-likelihood of a sample, without the scheme's combinatorial constant.
 
     Parameters
@@ -40,7 +38,7 @@ def loglik(lifetime: Lifetime, sample: Sample) -> Any:
     -6561.0
     """
     check_lifetime(lifetime, check_sample(sample))
-    return (row_terms(lifetime, sample) * sample.count).sum(axis=-1)
+    return (row_terms(lives_of(lifetime), rows_of(sample)) * sample.count).sum(axis=-1)
 
 
 def check_lifetime(lifetime: object, sample: Sample) -> None:
@@ -50,7 +48,7 @@ def check_lifetime(lifetime: object, sample: Sample) -> None:
             f"Expected a lifetime, such as lt.Weibull(shape=2, scale=100), not {shown(lifetime)}."
         )
     for name, value in lifetime.params.items():
-        shape = value.type.shape if hasattr(value, "owner") else np.shape(value)
+        shape = value.type.shape if is_tensor(value) else np.shape(value)
         if shape and shape[-1] not in (None, 1, sample.count.size):
             raise DataError(
                 f"{name} has {shape[-1]} values and the sample has {sample.count.size} rows. "
@@ -58,56 +56,40 @@ def check_lifetime(lifetime: object, sample: Sample) -> None:
             )
 
 
-def row_terms(lifetime: Lifetime, sample: Sample) -> Any:
+def row_terms(lives: Lives, rows: Rows) -> Floats:
     """The log-likelihood of one unit from each row, along the last axis."""
-    family: type = type(lifetime)
-    size = sample.count.size
-    if lifetime._is_symbolic():
-        return _row_tensor(lifetime._as_tensors(), sample)
-    total = np.zeros((*lifetime._shape[:-1], size))
-    for kind, which, columns, sign in split(family, sample):
+    if lives.is_symbolic():
+        return _row_tensor(lives, rows)
+    total = np.zeros((*lives.shape[:-1], rows.size))
+    for kind, which, columns, sign in split(lives.formulas, rows):
         values = [
-            value[..., which] if np.shape(value)[-1:] == (size,) else np.asarray(value)
-            for value in lifetime.params.values()
+            value[..., which] if np.shape(value)[-1:] == (rows.size,) else np.asarray(value)
+            for value in lives.values
         ]
         with np.errstate(invalid="ignore"):
-            total[..., which] += sign * _term_program(family, kind)(*values, *columns)[0]
+            total[..., which] += sign * _term_program(lives.formulas, kind)(*values, *columns)[0]
     # Where survival to the entry time underflows too, the difference of logs is NaN.
     return np.where(np.isnan(total), -np.inf, total)
 
 
-def _row_tensor(life: Lifetime, sample: Sample) -> Tensor:
-    ones = np.ones(sample.count.size)
-    values = [value * ones if value.ndim else value for value in life.params.values()]
+def _row_tensor(lives: Lives, rows: Rows) -> Tensor:
+    ones = np.ones(rows.size)
+    values = [value * ones if value.ndim else value for value in map(as_float, lives.values)]
     total = pt.zeros_like(sum(values, pt.as_tensor_variable(ones)))
-    for kind, which, columns, sign in split(type(life), sample):
-        part = life._of([value[..., which] if value.ndim else value for value in values])
-        terms = term(part, kind, *map(pt.as_tensor_variable, columns))
+    for kind, which, columns, sign in split(lives.formulas, rows):
+        life = lives.formulas.at([value[..., which] if value.ndim else value for value in values])
+        terms = term(life, kind, *map(pt.as_tensor_variable, columns))
         total = pt.inc_subtensor(total[..., which], sign * terms)
     return total
 
 
-@functools.cache
-def _term_program(family: type[Lifetime], kind: str) -> Program:
-    values, times = scalars(len(family.parameters)), scalars(COLUMNS[kind])
-    return program([*values, *times], [term(family._of(values), kind, *times)])
+def _term_program(formulas: Formulas, kind: str) -> Program:
+    size = len(formulas.kinds)
 
+    def graph(*inputs: Tensor) -> list[Tensor]:
+        return [term(formulas.at(inputs[:size]), kind, *inputs[size:])]
 
-def sum_over_rows(run: Program, block: Block, values: Sequence[Array], points: int) -> Array:
-    """A block's weighted sum of `run`, at each of many points, in bounded memory."""
-    total = np.zeros(points)
-    rows = min(block.weights.size, _CELLS)
-    # NumPy's inner loop runs along the last axis, so that is the longer one.
-    step = min(points, _CELLS // min(rows, 8)) if rows < 512 else max(1, _CELLS // rows)
-    rows = min(rows, _CELLS // step)
-    for first in range(0, block.weights.size, rows):
-        weights = block.weights[first : first + rows]
-        columns = [column[first : first + rows] for column in block.columns]
-        for start in range(0, points, step):
-            chunk = [value[start : start + step] for value in values]
-            if step >= rows:
-                (terms,) = run(*chunk, *(column[:, None] for column in columns))
-            else:
-                terms = run(*(value[:, None] for value in chunk), *columns)[0].T
-            total[start : start + step] += weights @ terms
-    return total
+    def make() -> Program:
+        return Expression.of(graph, size, 0, COLUMNS[kind], foreign=not formulas.built_in).values
+
+    return formulas.remembered(("one row", kind), make)

@@ -3,13 +3,43 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from .kinds import CONCENTRATION, FRACTION, Kind
+from .special import piecewise
 from .support import checks
-from .support.checks import Array
+from .support.deferred import pt
 from .support.errors import DataError
+from .support.types import Array, Floats, Tensor
+
+_STIRLING_FROM = 1e4  # past it a difference of log gammas loses more digits than the series
+
+
+class Mechanism(NamedTuple):
+    """How a law removes units, whatever the values of its parameters."""
+
+    kinds: dict[str, Kind]
+    log_choice: Callable[..., Tensor]  # (removed, kept, *values): one particular choice of units
+    draw_share: Callable[..., Floats]  # (rng, size, *values): the chance of leaving at one stage
+
+    def log_mass(self, removed: Tensor, spare: Tensor, *values: Tensor) -> Tensor:
+        """The log probability that `removed` of `spare` units leave."""
+        kept = spare - removed
+        choices = pt.gammaln(spare + 1) - pt.gammaln(removed + 1) - pt.gammaln(kept + 1)
+        return choices + self.log_choice(removed, kept, *values)
+
+    def draw(
+        self,
+        spare: Floats,
+        *values: Floats,
+        rng: np.random.Generator,
+        size: tuple[int, ...] | None = None,
+    ) -> Floats:
+        """How many of `spare` units leave."""
+        return rng.binomial(np.int64(spare), self.draw_share(rng, size, *values), size=size)
 
 
 class RemovalLaw:
@@ -22,24 +52,6 @@ class RemovalLaw:
     def params(self) -> dict[str, float]:
         """The parameter values by name."""
         return {name: getattr(self, name) for name in self.parameters}
-
-    @staticmethod
-    def _log_kernel(removed: Any, kept: Any, *params: Any) -> Any:
-        """The PyTensor log probability of one particular choice of units."""
-        raise NotImplementedError
-
-    @classmethod
-    def _log_mass(cls, removed: Any, spare: Any, *params: Any) -> Any:
-        """The PyTensor log probability that `removed` of `spare` units leave."""
-        from pymc.distributions.dist_math import binomln
-
-        return binomln(spare, removed) + cls._log_kernel(removed, spare - removed, *params)
-
-    def _draw_share(self, rng: np.random.Generator) -> float:
-        raise NotImplementedError
-
-    def _draw(self, spare: int, rng: np.random.Generator) -> int:
-        return int(rng.binomial(spare, self._draw_share(rng)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,17 +73,6 @@ class Binomial(RemovalLaw):
         if not 0 <= self.p <= 1:
             raise DataError(f"p must lie from 0 to 1, not {self.p:g}.")
 
-    @staticmethod
-    def _log_kernel(removed: Any, kept: Any, *params: Any) -> Any:
-        import pytensor.tensor as pt
-
-        (p,) = params
-        leave, stay = pt.switch(removed > 0, p, 1.0), pt.switch(kept > 0, p, 0.0)
-        return removed * pt.log(leave) + kept * pt.log1p(-stay)
-
-    def _draw_share(self, rng: np.random.Generator) -> float:
-        return self.p
-
 
 @dataclasses.dataclass(frozen=True)
 class BetaBinomial(RemovalLaw):
@@ -92,32 +93,35 @@ class BetaBinomial(RemovalLaw):
         for name in self.parameters:
             vars(self)[name] = checks.number(name, getattr(self, name), positive=True)
 
-    @staticmethod
-    def _log_kernel(removed: Any, kept: Any, *params: Any) -> Any:
-        xi, zeta = params
-        return (
-            _log_rising(xi, removed)
-            + _log_rising(zeta, kept)
-            - _log_rising(xi + zeta, removed + kept)
-        )
 
-    def _draw_share(self, rng: np.random.Generator) -> float:
-        return float(rng.beta(self.xi, self.zeta))
+def _binomial_choice(removed: Tensor, kept: Tensor, p: Tensor) -> Tensor:
+    leave, stay = pt.switch(removed > 0, p, 1.0), pt.switch(kept > 0, p, 0.0)
+    return removed * pt.log(leave) + kept * pt.log1p(-stay)
 
 
-def _log_rising(a: Any, k: Any) -> Any:
+def _beta_binomial_choice(removed: Tensor, kept: Tensor, xi: Tensor, zeta: Tensor) -> Tensor:
+    everyone = _log_rising(xi + zeta, removed + kept)
+    return _log_rising(xi, removed) + _log_rising(zeta, kept) - everyone
+
+
+def _log_rising(a: Tensor, k: Tensor) -> Tensor:
     """log Gamma(a + k) - log Gamma(a), by Stirling's series where the difference would cancel."""
-    import pytensor.tensor as pt
 
-    from .special import piecewise
-
-    def stirling(x: Any) -> Any:
+    def stirling(x: Tensor) -> Tensor:
         return (x + k - 0.5) * pt.log1p(k / x) + k * (pt.log(x) - 1) - k / (12 * x * (x + k))
 
-    return piecewise(a, 1e4, lambda x: pt.gammaln(x + k) - pt.gammaln(x), stirling)
+    return piecewise(a, _STIRLING_FROM, lambda x: pt.gammaln(x + k) - pt.gammaln(x), stirling)
 
 
 LAWS: dict[str, type[RemovalLaw]] = {law.name: law for law in (BetaBinomial, Binomial)}
+MECHANISMS = {  # by the law's name
+    BetaBinomial.name: Mechanism(
+        {"xi": CONCENTRATION, "zeta": CONCENTRATION},
+        _beta_binomial_choice,
+        lambda rng, size, xi, zeta: rng.beta(xi, zeta, size),
+    ),
+    Binomial.name: Mechanism({"p": FRACTION}, _binomial_choice, lambda rng, size, p: p),
+}
 
 
 def stages(removals: Array) -> tuple[Array, Array]:

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import limits
+from .rows import Rows
 from .support import checks
-from .support.checks import Array
 from .support.errors import DataError
+from .support.types import Array
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from .schemes.base import Scheme
 
 Locate = Callable[[int], str]
+COLUMNS = ("lower", "upper", "count", "entry")
 
 
 class Sample:
@@ -58,6 +60,7 @@ class Sample:
     entry: Array
     scheme: Scheme | None
     source: str | None
+    _rows: Rows
 
     def __init__(self, failures: ArrayLike, censored: ArrayLike = ()) -> None:
         failed, alive = checks.vector("failures", failures), checks.vector("censored", censored)
@@ -71,7 +74,7 @@ class Sample:
         def locate(i: int) -> str:
             return f"failures[{i}]" if i < failed.size else f"censored[{i - failed.size}]"
 
-        self._fill(*checked_rows(np.concatenate([failed, alive]), upper, None, None, locate))
+        _fill(self, checked_rows(np.concatenate([failed, alive]), upper, None, None, locate))
 
     @classmethod
     def from_times(
@@ -102,7 +105,8 @@ class Sample:
                 f"failed is {flags[wrong[0]]:g} at index {wrong[0]}. Use True or 1 for a "
                 "failure, and False or 0 for a survivor."
             )
-        return cls._of(*checked_rows(times, np.where(flags == 1, times, np.inf), count, entry))
+        rows = checked_rows(times, np.where(flags == 1, times, np.inf), count, entry)
+        return _fill(cls.__new__(cls), rows)
 
     @classmethod
     def from_intervals(
@@ -123,72 +127,8 @@ class Sample:
             As in `from_times`.
         """
         lowers = checks.vector("lower", lower)
-        return cls._of(*checked_rows(lowers, _column("upper", upper, lowers.size), count, entry))
-
-    @classmethod
-    def _of(
-        cls,
-        lower: Array,
-        upper: Array,
-        count: Array,
-        entry: Array,
-        scheme: Scheme | None = None,
-        source: str | None = None,
-    ) -> Sample:
-        """A sample that takes over rows which are known to be valid."""
-        sample = cls.__new__(cls)
-        sample._fill(lower, upper, count, entry, scheme, source)
-        return sample
-
-    def _fill(
-        self,
-        lower: Array,
-        upper: Array,
-        count: Array,
-        entry: Array,
-        scheme: Scheme | None = None,
-        source: str | None = None,
-    ) -> None:
-        for column in (lower, upper, count, entry):
-            column.setflags(write=False)
-        vars(self).update(
-            lower=lower, upper=upper, count=count, entry=entry, scheme=scheme, source=source
-        )
-
-    @property
-    def _rows(self) -> tuple[Array, Array, Array, Array]:
-        return self.lower, self.upper, self.count, self.entry
-
-    def _take(self, which: Array | slice) -> Sample:
-        """Some of the rows, which no longer follow a scheme."""
-        return Sample._of(
-            self.lower[which], self.upper[which], self.count[which], self.entry[which]
-        )
-
-    @property
-    def _occupied(self) -> Sample:
-        """The rows that hold at least one unit."""
-        return self._take(self.count > 0)
-
-    @property
-    def _unit_rows(self) -> Array:
-        """The row of each unit."""
-        return np.repeat(np.arange(self.count.size), self.count)
-
-    @property
-    def _times(self) -> Array:
-        """The last time at which each row was seen, failed or not."""
-        return np.where(np.isinf(self.upper), self.lower, self.upper)
-
-    @property
-    def _inspected(self) -> bool:
-        """Whether any failure is known only to lie in an interval."""
-        return bool(self.count[(self.lower != self.upper) & (self.upper < np.inf)].any())
-
-    @property
-    def _complete(self) -> bool:
-        """Whether every unit was watched from new to an exact failure."""
-        return not self.count[(self.lower != self.upper) | (self.entry > 0)].any()
+        rows = checked_rows(lowers, _column("upper", upper, lowers.size), count, entry)
+        return _fill(cls.__new__(cls), rows)
 
     @property
     def n(self) -> int:
@@ -210,24 +150,24 @@ class Sample:
     @property
     def stop_time(self) -> float:
         """The time at which the test ended: the last time in the record."""
-        return float(self._times[self.count > 0].max())
+        return float(self._rows.times[self.count > 0].max())
 
     def to_frame(self) -> pd.DataFrame:
         """The rows as a DataFrame with the columns lower, upper, count and entry."""
         import pandas as pd
 
-        return pd.DataFrame(dict(zip(("lower", "upper", "count", "entry"), self._rows)), copy=True)
+        return pd.DataFrame(dict(zip(COLUMNS, self._rows)), copy=True)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A Sample cannot be changed. Build a new one.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Sample._of, (*self._rows, self.scheme, self.source)
+        return sample_of, (self._rows, self.scheme, self.source)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sample):
             return NotImplemented
-        pairs = zip(self._rows, other._rows)
+        pairs = zip(self._rows, rows_of(other))
         return self.scheme == other.scheme and all(np.array_equal(*p, True) for p in pairs)
 
     def __hash__(self) -> int:
@@ -238,6 +178,25 @@ class Sample:
         if self.scheme is not None:
             text += f", {self.scheme!r}, stopped at {self.stop_time:g}"
         return f"{text}\n{self.source}" if self.source else text
+
+
+def _fill(
+    sample: Sample, rows: Rows, scheme: Scheme | None = None, source: str | None = None
+) -> Sample:
+    for column in rows:
+        column.setflags(write=False)
+    vars(sample).update(zip(COLUMNS, rows), _rows=rows, scheme=scheme, source=source)
+    return sample
+
+
+def sample_of(rows: Rows, scheme: Scheme | None = None, source: str | None = None) -> Sample:
+    """A sample that takes over rows which are known to be valid."""
+    return _fill(Sample.__new__(Sample), rows, scheme, source)
+
+
+def rows_of(sample: Sample) -> Rows:
+    """The sample's rows."""
+    return sample._rows  # noqa: SLF001
 
 
 def check_sample(sample: object) -> Sample:
@@ -259,14 +218,14 @@ def check_listable(units: int, advice: str) -> None:
         )
 
 
-def _are_flags(given: Any, values: Array) -> bool:
+def _are_flags(given: ArrayLike, values: Array) -> bool:
     zeros, ones = values == 0, values == 1
     if not (values.size and (zeros | ones).all()):
         return False
     return bool(zeros.any() and ones.any()) or np.asarray(given).dtype == bool
 
 
-def _column(name: str, values: Any, size: int) -> Array:
+def _column(name: str, values: ArrayLike, size: int) -> Array:
     array = checks.vector(name, values)
     if np.ndim(values) == 0 and array.size == 1:
         return np.full(size, array[0])
@@ -276,8 +235,12 @@ def _column(name: str, values: Any, size: int) -> Array:
 
 
 def checked_rows(
-    lower: Array, upper: Array, count: Any, entry: Any, locate: Locate = "index {}".format
-) -> tuple[Array, Array, Array, Array]:
+    lower: Array,
+    upper: Array,
+    count: ArrayLike | None,
+    entry: ArrayLike | None,
+    locate: Locate = "index {}".format,
+) -> Rows:
     """Valid rows, or a `DataError` about the first bad one, which `locate` names."""
     size = lower.size
     if size > limits.ROWS:
@@ -314,4 +277,4 @@ def checked_rows(
         raise DataError("The sample is empty. Give at least one failure or censored time.")
     if counts.max() > limits.UNITS or counts.sum() > limits.UNITS:
         raise DataError(f"The counts add up to more than the limit of {limits.UNITS:,} units.")
-    return lower, upper, counts.astype(np.int64), entries
+    return Rows(lower, upper, counts.astype(np.int64), entries)

@@ -10,12 +10,16 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import pytensor.tensor as pt
 
-from .compiler.graph import Tensor
+from .support.deferred import pt
+from .support.types import Tensor
 
 LOG_2 = math.log(2)
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+_OVERFLOW = 709.0  # the largest whole number whose exp is finite
+_NEGLIGIBLE = -20  # the square of exp of this is lost beside 1, so series can stop there
+_CERTAIN = 7.0  # exp(-exp(z)) underflows from here on
+_FAR_NORMAL = -20  # Mills' series is exact to rounding here, and erfc has not yet underflowed
 _Branch = Callable[[Tensor], Tensor]
 
 
@@ -28,7 +32,7 @@ def piecewise(x: Tensor, cut: float, below: _Branch, above: _Branch) -> Tensor:
 
 def exp(x: Tensor) -> Tensor:
     """exp(x), with a gradient of 0 once it overflows."""
-    overflows = x > 709.0
+    overflows = x > _OVERFLOW
     return pt.switch(overflows, np.inf, pt.exp(pt.switch(overflows, 0.0, x)))
 
 
@@ -39,13 +43,15 @@ def log1mexp(x: Tensor) -> Tensor:
 
 def log_gumbel(z: Tensor) -> Tensor:
     """log(1 - exp(-exp(z))): one tail's log probability, from the other's log-log."""
-    capped = pt.switch(z > 7.0, 7.0, z)  # the result is 0 in floating point from here on
-    return piecewise(capped, -20, lambda v: v - pt.exp(v) / 2, lambda v: log1mexp(-pt.exp(v)))
+    capped = pt.switch(z > _CERTAIN, _CERTAIN, z)
+    return piecewise(
+        capped, _NEGLIGIBLE, lambda v: v - pt.exp(v) / 2, lambda v: log1mexp(-pt.exp(v))
+    )
 
 
 def log_gumbel_inverse(y: Tensor) -> Tensor:
     """The z at which `log_gumbel` is y."""
-    return piecewise(y, -20, lambda v: v + pt.exp(v) / 2, lambda v: pt.log(-log1mexp(v)))
+    return piecewise(y, _NEGLIGIBLE, lambda v: v + pt.exp(v) / 2, lambda v: pt.log(-log1mexp(v)))
 
 
 def softplus(z: Tensor) -> Tensor:
@@ -67,4 +73,4 @@ def log_normal_cdf(z: Tensor) -> Tensor:
         tail = pt.erfc(pt.switch(upper, v, -v) / math.sqrt(2)) / 2
         return pt.switch(upper, pt.log1p(-tail), pt.log(pt.switch(upper, 1.0, tail)))
 
-    return piecewise(z, -20, far, near)
+    return piecewise(z, _FAR_NORMAL, far, near)

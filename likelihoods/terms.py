@@ -1,122 +1,74 @@
-"""The log-likelihood's terms: which formula each row needs, and the formulas themselves."""
+"""A term of an objective: one expression, summed over weighted rows."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pytensor.tensor as pt
 
-from . import special
-from .compiler.graph import Tensor
-from .lifetime import Lifetime
-from .sample import Sample
-from .support.checks import Array
-from .support.errors import DataError
+from .compiler.expression import Expression
+from .support.types import Array, Floats
 
-COLUMNS = {"exact": 1, "right": 1, "left": 1, "interval": 2}
-_MERGE_FROM = 200  # rows; below this, finding equal ones costs more than it saves
+_CELLS = 12_000  # evaluated at once: small enough to stay in the processor's cache
+_MANY_ROWS = 512  # from here, rows are a long enough run for NumPy's inner loop
+_FEWEST_ROWS = 8  # in a chunk of many points, so that work on the parameters alone is shared
 
 
-class Rows(NamedTuple):
-    """The rows of a sample that need one formula, added (`sign` 1) or taken away (-1)."""
+class Term(NamedTuple):
+    """The sum over rows of `weights` times an expression.
 
-    kind: str
-    which: Array
-    columns: tuple[Array, ...]
-    sign: float = 1.0
+    The expression's moving inputs are named by `moving`, and its constants by `fixed`. It may
+    combine them with its columns in any way, so a parameter can differ from row to row.
+    """
 
+    expression: Expression
+    moving: tuple[str, ...]
+    fixed: tuple[str, ...] = ()
+    columns: tuple[Array, ...] = ()
+    weights: Array = np.ones(1)
 
-class Block(NamedTuple):
-    """The arguments of one formula, and the weight of each of its terms in the total."""
+    def total(self, values: Mapping[str, Floats], points: int) -> Array:
+        """The term at each of many points, in bounded memory. A moving value is an array."""
+        moving = [values[name] for name in self.moving]
+        fixed = [values[name] for name in self.fixed]
+        total, rows = np.zeros(points), self.weights.size
+        if rows < _MANY_ROWS:
+            step = min(points, _CELLS // min(rows, _FEWEST_ROWS))
+        else:
+            step = max(1, _CELLS // rows)
+        for weights, columns in self._chunks(_CELLS // step):
+            for start in range(0, points, step):
+                some = [value[start : start + step] for value in moving]
+                # NumPy's inner loop runs along the last axis, so that is the longer one.
+                if step >= weights.size:
+                    (cells,) = self.expression.values(*some, *fixed, *(x[:, None] for x in columns))
+                else:
+                    (cells,) = self.expression.values(*(x[:, None] for x in some), *fixed, *columns)
+                    cells = np.transpose(cells)
+                total[start : start + step] += _weighted(weights, cells, ndim=2)
+        return total
 
-    kind: str
-    columns: tuple[Array, ...]
-    weights: Array
+    def second_order(self, values: Mapping[str, Floats]) -> Array | None:
+        """At one point: the term, its gradient and its Hessian by rows; None if not known."""
+        run = self.expression.second_order
+        if run is None:
+            return None
+        inputs = [values[name] for name in (*self.moving, *self.fixed)]
+        sums = np.zeros(1 + len(self.moving) + len(self.moving) ** 2)
+        for weights, columns in self._chunks(_CELLS):
+            sums += [_weighted(weights, cells, ndim=1) for cells in run(*inputs, *columns)]
+        return sums
 
-
-def term(life: Lifetime, kind: str, *times: Tensor) -> Tensor:
-    """The log-likelihood of one unit, for times that `split` has selected."""
-    # Only a threshold can leave such a time outside the support.
-    logpdf, logsf, logcdf = (
-        (life._logpdf, life._logsf, life._logcdf)
-        if life._threshold
-        else (life.log_density, life.log_survival, life.log_failure)
-    )
-    if kind != "interval":
-        return {"exact": logpdf, "right": logsf, "left": logcdf}[kind](*times)
-    lower, upper = times
-    # Subtract in whichever tail is the smaller, as the other one rounds to 1.
-    at_start = logsf(lower)
-    late = at_start < -special.LOG_2
-    larger = pt.switch(late, at_start, logcdf(upper))
-    smaller = pt.switch(late, logsf(upper), logcdf(lower))
-    gap = smaller - pt.switch(pt.isinf(larger), 0.0, larger)
-    # Across a very narrow interval the difference cancels, and the midpoint rule is exact.
-    narrow = (gap > -1e-6) & (upper - lower < 1e-5 * upper)
-    midpoint = logpdf((lower + upper) / 2) + pt.log(upper - lower)
-    return pt.switch(narrow, midpoint, larger + special.log1mexp(pt.switch(narrow, -1.0, gap)))
-
-
-def split(family: type[Lifetime], sample: Sample) -> list[Rows]:
-    """Sort the rows by formula, refusing times at which the family cannot fail."""
-    lower, upper, count, entry = sample._rows
-    present = count > 0
-    exact = present & (lower == upper)
-    right = present & (upper == np.inf)
-    between = present & ~exact & ~right
-    if family._threshold:
-        truncated = present & ~np.isnan(entry)
-    else:
-        _check_support(family, lower[present], lower[exact])
-        right &= lower > 0  # S(0) is 1
-        truncated = present & (entry > 0)
-    parts = [Rows("exact", exact, (lower,)), Rows("right", right, (lower,))]
-    if between.any():
-        left = between & (lower == 0) & ~truncated
-        start = np.fmax(lower, entry)
-        parts += [Rows("left", left, (upper,)), Rows("interval", between & ~left, (start, upper))]
-    parts.append(Rows("right", truncated, (entry,), -1.0))
-    found = [(part, part.which.nonzero()[0]) for part in parts]
-    return [
-        Rows(part.kind, which, tuple(column[which] for column in part.columns), part.sign)
-        for part, which in found
-        if which.size
-    ]
+    def _chunks(self, rows: int) -> Sequence[tuple[Array, Sequence[Array]]]:
+        if self.weights.size <= rows:
+            return [(self.weights, self.columns)]
+        parts = (slice(first, first + rows) for first in range(0, self.weights.size, rows))
+        return [(self.weights[part], [x[part] for x in self.columns]) for part in parts]
 
 
-def _check_support(family: type[Lifetime], times: Array, failures: Array) -> None:
-    if times.min() < 0:
-        raise DataError(
-            f"The sample has the negative time {times.min():g}, and {family.name} lifetimes are "
-            "positive. Only a family with a threshold, such as two_parameter_exponential, fits it."
-        )
-    if not family.includes_origin and not failures.all():
-        raise DataError(
-            f"The sample has a failure at time 0, where {family.name} has no density. If the "
-            "unit failed before the first check, give it the interval from 0 to that check, with "
-            "Sample.from_intervals or columns lower and upper."
-        )
-
-
-def blocks(family: type[Lifetime], sample: Sample) -> list[Block]:
-    """The whole log-likelihood as weighted terms, one block for each formula in use."""
-    found: dict[str, Block] = {}
-    for kind, which, columns, sign in split(family, sample):
-        weights = sign * sample.count[which]
-        if kind in found:
-            columns = (np.concatenate([found[kind].columns[0], columns[0]]),)
-            weights = np.concatenate([found[kind].weights, weights])
-        found[kind] = Block(kind, columns, weights)
-    return [_merged(block) for block in found.values()]
-
-
-def _merged(block: Block) -> Block:
-    if block.weights.size < _MERGE_FROM:
-        return block
-    order = np.lexsort(block.columns) if len(block.columns) > 1 else block.columns[0].argsort()
-    columns = [column[order] for column in block.columns]
-    changes = np.any([column[1:] != column[:-1] for column in columns], axis=0)
-    starts = np.flatnonzero(np.concatenate([[True], changes]))
-    weights = np.add.reduceat(block.weights[order], starts)
-    return Block(block.kind, tuple(column[starts] for column in columns), weights)
+def _weighted(weights: Array, cells: Floats, ndim: int) -> Floats:
+    """The weighted sum over rows. What does not vary by row lacks that axis, or has length 1."""
+    if getattr(cells, "ndim", 0) == ndim and len(cells) == weights.size:
+        return weights.dot(cells)
+    return weights.sum() * np.ravel(cells) if ndim == 2 else weights.sum() * cells

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import inspect
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from .papers import kang, kundu, pundir, vishwakarma
 from .papers.kang import kang_half_logistic
@@ -29,7 +30,7 @@ __all__ = [
     "pundir_inverted_exponential",
     "vishwakarma_inverse_weibull",
 ]
-_PAPERS: list[tuple[Any, str]] = [
+_PAPERS: list[tuple[Callable[..., object], str]] = [
     (kundu_exponential, kundu.SOURCE),
     (vishwakarma_inverse_weibull, vishwakarma.SOURCE),
     (kang_half_logistic, kang.SOURCE),

@@ -9,14 +9,17 @@ import math
 
 import numpy as np
 from lifetest.likelihoods.families import Exponential, InvertedExponential, TwoParameterExponential
+from lifetest.likelihoods.row_kinds import split
 from lifetest.likelihoods.sample import Sample
-from lifetest.likelihoods.support.checks import Array
 from lifetest.likelihoods.support.errors import FitError
+from lifetest.likelihoods.support.types import Array
 from scipy import optimize, special
 
-from .model import Problem, no_mass
 from .priors.records import Fixed, Named
+from .problem import Problem
 
+_QUANTILE_NODES = 20_000  # over mu, in the distribution function of lam: good to about 1e-5
+_NEARLY_FLAT = 1e-4  # a change in log density across a piece, below which a series is exact
 _IMPROPER = (
     "The posterior is improper: the data do not make up for the improper prior. Use proper "
     "priors, such as the defaults."
@@ -124,13 +127,13 @@ class ThresholdPosterior:
             rise = np.expm1(self._log_lengths(self.k - 1) - self._log_lengths(self.k))
             back = rise * self.rate / self.slope
             flat = self.width * (0.5 - self.k * self.span / 12)  # where that difference cancels
-        back = np.where((1 + self.k) * self.span < 1e-4, flat, back)
+        back = np.where((1 + self.k) * self.span < _NEARLY_FLAT, flat, back)
         return float(special.softmax(self._log_integrals(self.k)) @ (self.right - back))
 
     def quantile(self, name: str, p: float) -> float:
         if name == "mu":
             return float(self._at(np.array([1 - p]))[0][0])
-        rates = self._at((np.arange(20_000) + 0.5) / 20_000)[1]
+        rates = self._at((np.arange(_QUANTILE_NODES) + 0.5) / _QUANTILE_NODES)[1]
         low, high = special.gammaincinv(self.k, p) / rates[[-1, 0]] * (0.5, 2)
 
         def excess(log_lam: float) -> float:
@@ -152,37 +155,35 @@ def _exposures(sample: Sample) -> tuple[Array, Array]:
 
 def closed_form(problem: Problem) -> GammaPosterior | ThresholdPosterior:
     """The exact posterior, or a `NoClosedFormError` that says what stands in its way."""
-    family, sample = problem.family, problem.sample
-    if family not in (Exponential, TwoParameterExponential, InvertedExponential):
+    family, sample = problem.formulas.family, problem.sample
+    conjugate = (Exponential, TwoParameterExponential, InvertedExponential)
+    if family not in conjugate or not (problem.formulas.built_in and problem.has_lifetimes):
         raise _none("only the exponential, two-parameter and inverted exponential have one")
     kernel = problem.priors["lam"].kernel
-    if kernel is None or kernel[2] or problem.model._law:
+    if kernel is None or kernel.inverse_rate or problem.law:
         raise _none("it needs a gamma or Jeffreys prior on lam, and no law for removals")
     a, b, _ = kernel
     if family is not TwoParameterExponential:
-        from lifetest.likelihoods.terms import split
-
-        split(family, sample)  # refuses times at which the family cannot fail
+        split(problem.formulas, problem.rows)  # refuses times at which the family cannot fail
     if family is InvertedExponential:
-        if not sample._complete:
+        if not problem.rows.complete:
             raise _none("the inverted exponential has one only for uncensored data")
         present = sample.count > 0
         total = float(sample.count[present] @ (1 / sample.lower[present]))
         return GammaPosterior(a + sample.n, b + total)
-    if sample._inspected:
+    if problem.rows.inspected:
         raise _none("some failures are known only to lie in intervals")
     mu = problem.priors.get("mu", Fixed(0.0))
     if isinstance(mu, Fixed):
-        problem.check_threshold()
+        problem.joint.check_fixed()
         times, counts = _exposures(sample)
         return GammaPosterior(a + sample.n_failures, b + counts @ np.maximum(times - mu.value, 0))
     supports = {"Uniform": (0.0, 1.0), "Flat": (-math.inf, math.inf), "HalfFlat": (0.0, math.inf)}
     if not isinstance(mu, Named) or mu.distribution not in supports:
         raise _none("it needs a uniform prior on mu")
     ends = dict(zip(("lower", "upper"), supports[mu.distribution]), **dict(mu.arguments))
-    first = float(sample.upper[sample.count > 0].min())
-    if ends["lower"] >= first:
-        raise no_mass("mu", mu, first)
+    if ends["lower"] >= problem.rows.first_failure:
+        raise problem.joint.no_mass("mu")
     return ThresholdPosterior(sample, a, b, ends["lower"], ends["upper"])
 
 

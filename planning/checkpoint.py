@@ -2,70 +2,23 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import zlib
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from lifetest.inference.results.saving import as_path, write_whole
-from lifetest.likelihoods.lifetime import Lifetime
-from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.files import as_path, write_whole
 
+from .identity import Identity, differences, differences_from_format_1, identity
 from .replication import Job, Outcome
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KEY = "lifetest_checkpoint"
 
 
-def _numbers(values: Any) -> str:
-    return " ".join(f"{value:.10g}" for value in np.ravel(values))
-
-
-def _behaviour(function: Any, probe: Lifetime) -> str:
-    found = []
-    for values in zip(*probe.params.values()):
-        try:
-            with np.errstate(all="ignore"):
-                found.append(_numbers(function(probe._of(values))))
-        except Exception:  # it need not be defined this far from the truth
-            found.append("undefined")
-    return hashlib.sha256(" ".join(found).encode()).hexdigest()
-
-
-def _checksum(record: Any) -> int:
+def _checksum(record: list[object]) -> int:
     return zlib.crc32(json.dumps(record).encode())
-
-
-def describe(job: Job, probe: Lifetime) -> dict[str, Any]:
-    """The settings. A user's functions are known by their values at the lifetimes in `probe`."""
-    if isinstance(job.truth, Lifetime):
-        truth = f"{job.truth!r} {_numbers(job.truth.quantile([0.1, 0.5, 0.9]))}"
-    else:
-        truth = hashlib.sha256(job.truth.astype("<f8").tobytes()).hexdigest()
-    model = repr(job.model)
-    if not all(prior.portable for prior in job.model.priors.values()) and job.method != "mle":
-        from lifetest.inference.engine.objective import Target
-
-        target = Target(job.model._on(Sample([1.0, 2.0, 4.0])))
-        model += _numbers(target.evaluate(np.outer([-1.0, 0.3, 2.0], np.ones(target.size)))[0])
-    if not job.model.family._built_in:
-        model += _numbers(
-            job.model.family._of([1.3] * len(job.model.family.parameters)).logsf([1, 2])
-        )
-    options = job.settings._replace(rng=None, progress=False)._asdict()  # type: ignore[arg-type]
-    plain = ("method", "replications", "min_failures", "interval", "estimator", "seed")
-    return {
-        "scheme": repr(job.scheme),
-        "truth": truth,
-        "model": model,
-        "targets": [[str(t.name), _behaviour(t.function, probe)] for t in job.targets],
-        "prob": list(job.probs),
-        **{name: getattr(job, name) for name in plain},
-        **{name: value for name, value in options.items() if value},
-    }
 
 
 class Checkpoint:
@@ -73,7 +26,8 @@ class Checkpoint:
 
     def __init__(self, path: object) -> None:
         self.path: Path = as_path(path)
-        self.settings: dict[str, Any] | None = None
+        self.settings: Identity | None = None
+        self._version = FORMAT_VERSION
         self.done: dict[int, Outcome] = {}
         try:
             content = self.path.read_bytes() if self.path.exists() else b""
@@ -86,7 +40,8 @@ class Checkpoint:
     def _parse(self) -> None:
         try:
             header = json.loads(self._lines[0])
-            newer, self.settings = header[_KEY] > FORMAT_VERSION, dict(header["settings"])
+            self._version, self.settings = header[_KEY], dict(header["settings"])
+            newer = self._version > FORMAT_VERSION
             for line in [] if newer else self._lines[1:]:
                 block, *outcome, checksum = json.loads(line)
                 if checksum != _checksum([block, *outcome]):
@@ -99,16 +54,21 @@ class Checkpoint:
         if newer:
             raise DataError(f"{self.path} was written by a newer release. Upgrade lifetest.")
 
-    def begin(self, settings: dict[str, Any]) -> None:
+    def begin(self, job: Job, probe: Lives) -> None:
         """Start a new file, or make sure that the old one is this study's."""
+        settings = identity(job, probe)
         old = settings if self.settings is None else self.settings
-        if changed := [name for name in {**settings, **old} if old.get(name) != settings.get(name)]:
+        if self._version == 1:
+            changed = differences_from_format_1(old, settings, job, self.done)
+        else:
+            changed = differences(old, settings)
+        if changed:
             raise DataError(
                 f"The checkpoint {self.path} is from a study with different settings: "
                 f"{', '.join(changed)}. Restore them, or choose another file."
             )
         header = json.dumps({_KEY: FORMAT_VERSION, "settings": settings}).encode()
-        write_whole(self.path, b"".join(line + b"\n" for line in self._lines or [header]))
+        write_whole(self.path, b"".join(line + b"\n" for line in [header, *self._lines[1:]]))
 
     def add(self, block: int, outcome: Outcome) -> None:
         with self.path.open("ab") as file:

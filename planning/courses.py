@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.removals import Binomial
 from lifetest.likelihoods.schemes import (
     AdaptiveProgressive,
@@ -16,8 +16,9 @@ from lifetest.likelihoods.schemes import (
     ProgressiveTypeI,
     RandomRemovals,
 )
-from lifetest.likelihoods.schemes.hybrid import Hybrid
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.schemes.hybrid import Hybrid, rule_of
+from lifetest.likelihoods.schemes.progressive import required_law
+from lifetest.likelihoods.support.types import Array, Floats
 from scipy import special
 
 from . import ranks
@@ -31,7 +32,7 @@ class Course(NamedTuple):
     limits: tuple[float, ...] = ()
 
 
-def course(scheme: Any, life: Lifetime) -> Course:
+def course(scheme: Any, life: Lives) -> Course:
     """The exact course of a test."""
     if isinstance(scheme, Hybrid):
         return _hybrid(scheme, life)
@@ -40,23 +41,23 @@ def course(scheme: Any, life: Lifetime) -> Course:
     return _by_failure(scheme, life)
 
 
-def fewest_left(scheme: Any, life: Lifetime) -> float:
+def fewest_left(scheme: Any, life: Lives) -> float:
     """The fewest units whose survival can keep the test running for ever; inf with a time limit."""
     if isinstance(scheme, Hybrid):
-        k, r, _, late = scheme._rule
+        k, r, _, late = rule_of(scheme)
         awaited = k if late < math.inf else max(k, r)
         return scheme.n - awaited + 1 if awaited else math.inf
     if isinstance(scheme, (ProgressiveTypeI, ProgressiveHybrid)):
         return math.inf
     if isinstance(scheme, RandomRemovals):
-        nobody_leaves = scheme.m == 1 or scheme._required_law() == Binomial(0)
+        nobody_leaves = scheme.m == 1 or required_law(scheme) == Binomial(0)
     else:
         nobody_leaves = isinstance(scheme, AdaptiveProgressive) and life.logcdf(scheme.T) == -np.inf
     last = 0 if isinstance(scheme, RandomRemovals) else scheme.removals[-1]
     return 1 + (scheme.n - scheme.m if nobody_leaves else last)
 
 
-def _fewer_than(r: Any, n: Any, log_survival: Any) -> Any:
+def _fewer_than(r: Floats, n: Floats, log_survival: Floats) -> Floats:
     """The probability of fewer than r failures among n units, accurate in both tails."""
     a, b = np.clip(r, 1, n), n - np.clip(r, 1, n) + 1
     late = special.betainc(b, a, np.exp(log_survival))
@@ -64,7 +65,7 @@ def _fewer_than(r: Any, n: Any, log_survival: Any) -> Any:
     return np.where(r <= 0, 0.0, np.where(r > n, 1.0, found))
 
 
-def _binomial(count: Array, n: Any, log_survival: Any) -> Array:
+def _binomial(count: Array, n: Floats, log_survival: Floats) -> Array:
     """The probability of `count` failures among n units."""
     with np.errstate(invalid="ignore"):
         logs = special.xlogy(count, -np.expm1(log_survival))
@@ -73,8 +74,8 @@ def _binomial(count: Array, n: Any, log_survival: Any) -> Array:
     return np.where(count <= n, np.exp(logs), 0.0)
 
 
-def _hybrid(scheme: Hybrid, life: Lifetime) -> Course:
-    (k, r, early, late), n = scheme._rule, scheme.n
+def _hybrid(scheme: Hybrid, life: Lives) -> Course:
+    (k, r, early, late), n = rule_of(scheme), scheme.n
     r = max(k, r)
 
     def running(t: Array) -> Array:
@@ -91,10 +92,10 @@ def _hybrid(scheme: Hybrid, life: Lifetime) -> Course:
     return Course(running, float(failures), tuple(t for t in (early, late) if math.isfinite(t)))
 
 
-def _by_failure(scheme: Any, life: Lifetime) -> Course:
+def _by_failure(scheme: Any, life: Lives) -> Course:
     n, m, counts = scheme.n, scheme.m, np.arange(scheme.n + 1)
     if isinstance(scheme, RandomRemovals):
-        stages = {m - 1: ranks.last_under_law(n, m, scheme._required_law())}
+        stages = {m - 1: ranks.last_under_law(n, m, required_law(scheme))}
     else:
         stages = {i: x[:, 0] for i, x in enumerate(ranks.planned(n, np.array([scheme.removals])))}
 
@@ -122,20 +123,19 @@ def _by_failure(scheme: Any, life: Lifetime) -> Course:
 
     def running(t: Array) -> Array:
         later = (
-            _fewer_than(m - np.arange(m), active, life._logsf_between(scheme.T, t)[:, None])
-            @ shares
+            _fewer_than(m - np.arange(m), active, life.logsf_between(scheme.T, t)[:, None]) @ shares
         )
         return np.where(t < scheme.T, before_last(t), later)
 
     return Course(running, m, (scheme.T,))
 
 
-def _by_time(scheme: ProgressiveTypeI, life: Lifetime) -> Course:
+def _by_time(scheme: ProgressiveTypeI, life: Lives) -> Course:
     counts, failures = np.arange(scheme.n + 1), 0.0
     spans = list(itertools.pairwise([-math.inf, *scheme.times]))
     on_test = [1.0 * (counts == scheme.n)]  # the distribution of that number as each span starts
     for (start, end), leaving in zip(spans, [*scheme.removals, scheme.n]):
-        logsf = life._logsf_between(start, end)
+        logsf = life.logsf_between(start, end)
         failures -= np.expm1(logsf) * (on_test[-1] @ counts)
         failed = counts[:, None] - counts
         left = on_test[-1] @ (_binomial(abs(failed), counts[:, None], logsf) * (failed >= 0))
@@ -145,7 +145,7 @@ def _by_time(scheme: ProgressiveTypeI, life: Lifetime) -> Course:
         found = np.zeros(t.size)
         for (start, end), chances in zip(spans, on_test):
             within = (t >= start) & (t < end)
-            failing = -np.expm1(life._logsf_between(start, t[within]))
+            failing = -np.expm1(life.logsf_between(start, t[within]))
             found[within] = (1 - failing[:, None] ** counts) @ chances
         return found
 

@@ -2,31 +2,36 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from lifetest.likelihoods import numerics
-from lifetest.likelihoods.compiler.graph import derivatives, scalars, substitute
-from lifetest.likelihoods.compiler.program import Program, program
-from lifetest.likelihoods.coordinates import lifetime_at
-from lifetest.likelihoods.lifetime import POSITIVE_KINDS, Lifetime
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.compiler.expression import Expression
+from lifetest.likelihoods.compiler.program import program
+from lifetest.likelihoods.compiler.tape import Program
+from lifetest.likelihoods.formulas import Formulas
+from lifetest.likelihoods.lives import Lives, has_mean
+from lifetest.likelihoods.support.types import Array, Tensor
 from scipy import special
 
 from . import ranks
 
-_CELLS = 2_000_000
+_CELLS = 2_000_000  # evaluated at once, which bounds the memory
+_REACH = 6.5  # of the rule over probabilities, in the arcsinh of half their logit: out to 1e-289
+_FAR_LOGIT = 60  # past it a score may overflow, and its weight is below 1e-26
 
 
-@functools.cache
-def _scores(family: Any) -> Program:
-    """The gradients of the log hazard, then of log S, in the log parameters."""
-    *logs, t = scalars(len(family.parameters) + 1)
-    life = lifetime_at(family, logs)
-    logpdf, logsf = substitute([life.log_density(t), life.log_survival(t)])
-    return program([*logs, t], derivatives(logpdf - logsf, logs) + derivatives(logsf, logs))
+def _scores(formulas: Formulas) -> Program:
+    """The gradients of the log hazard, then of log S, on the parameters' working scales."""
+
+    def graphs(*inputs: Tensor) -> list[Tensor]:
+        life, t = formulas.at_working(inputs[:-1]), inputs[-1]
+        return [life.log_density(t) - life.log_survival(t), life.log_survival(t)]
+
+    def make() -> Program:
+        both = Expression.of(graphs, len(formulas.kinds), 1, foreign=not formulas.built_in)
+        return program(both.inputs, [slope for gradient in both.gradients for slope in gradient])
+
+    return formulas.remembered("scores", make)
 
 
 class Criteria:
@@ -36,22 +41,21 @@ class Criteria:
     information, whatever the censoring. `life` holds one or more equally likely lifetimes.
     """
 
-    def __init__(self, n: int, life: Lifetime, free: Sequence[str], p: float) -> None:
+    def __init__(self, n: int, life: Lives, free: Sequence[str], p: float) -> None:
         self.n, rank = n, np.arange(1, n + 1)[:, None]
-        steps = np.arange(-6.5, 6.5, min(0.04, 0.4 / n**0.5))
+        steps = np.arange(-_REACH, _REACH, min(0.04, 0.4 / n**0.5))
         logits = 2 * np.sinh(steps)
         logsf = -np.logaddexp(0, logits)
         weights = special.softmax(rank * logits + (n + 1) * logsf + np.log(np.cosh(steps)), axis=1)
-        times = life._time_at(logsf[:, None])
-        exists = numerics.has_mean(numerics.tail_index(life) * (n - rank + 1)).all(axis=1)
+        times = life.time_at(logsf[:, None])
+        exists = has_mean(life.tail_index * (n - rank + 1)).all(axis=1)
         self.finite = (weights @ np.where(np.isfinite(times), times, 0.0)).mean(axis=1) * exists
         self.infinite = 1.0 * ~exists
-        self.regular = life._threshold not in free
+        self.regular = life.formulas.threshold not in free
         if not self.regular:
             return
-        family: Any = type(life)
-        kinds, scores = life.parameters, _scores(family)
-        logs = [np.log(x) if kinds[k] in POSITIVE_KINDS else x for k, x in life.params.items()]
+        kinds, scores = life.formulas.kinds, _scores(life.formulas)
+        logs = [kind.working(x) for kind, x in zip(kinds.values(), life.values)]
         places = [list(kinds).index(name) for name in free]
 
         def gradient(t: Array, offset: int) -> Array:
@@ -60,7 +64,9 @@ class Criteria:
 
         with np.errstate(all="ignore"):
             slope = gradient(times, 0)
-            slope = np.where(np.isfinite(slope) & (abs(logits) < 60)[:, None, None], slope, 0.0)
+            slope = np.where(
+                np.isfinite(slope) & (abs(logits) < _FAR_LOGIT)[:, None, None], slope, 0.0
+            )
             percentile = life.quantile(p)
             stretch = life.hazard(percentile) * percentile
             self.direction = gradient(percentile, len(kinds)) / stretch[:, None]

@@ -6,18 +6,20 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from lifetest.likelihoods import limits, numerics
+from lifetest.likelihoods import limits
 from lifetest.likelihoods.lifetime import Lifetime, single
+from lifetest.likelihoods.lives import has_mean
 from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.schemes import ProgressiveHybrid, Scheme, as_scheme
 from lifetest.likelihoods.schemes.hybrid import Hybrid
-from lifetest.likelihoods.support.checks import Array
 from lifetest.likelihoods.support.errors import FitError, warn
+from lifetest.likelihoods.support.types import Array
 from scipy import special
 
 from .courses import Course, course, fewest_left
 
 _LOG_AGES = (-700.0, 345.0)  # past 1e150 only a power-law tail counts, and it has a formula
+_SLOW_DECAY = 3  # a tail that falls faster than this power has nothing left out there
 _SIMULATIONS = 400
 
 
@@ -42,14 +44,16 @@ def expected_duration(scheme: Scheme | str, lifetime: Lifetime) -> float:
     9.70813
     """
     scheme, life = as_scheme(scheme), single(lifetime)
-    decay = float(numerics.tail_index(life)) * fewest_left(scheme, life)
-    if decay < 3 and not numerics.is_power_law(life):
-        raise FitError(f"The lives of {life!r} spread beyond floating point. Check its parameters.")
-    if not (numerics.has_mean(decay) or math.isnan(decay)):
+    decay = float(life.tail_index) * fewest_left(scheme, life)
+    if decay < _SLOW_DECAY and not life.is_power_law:
+        raise FitError(
+            f"The lives of {lifetime!r} spread beyond floating point. Check its parameters."
+        )
+    if not (has_mean(decay) or math.isnan(decay)):
         return math.inf
     if _too_large(scheme):
-        return _simulated(scheme, life, lambda sample: sample.stop_time)
-    return _integral(course(scheme, life), float(life._origin), decay)
+        return _simulated(scheme, lifetime, lambda sample: sample.stop_time)
+    return _integral(course(scheme, life), float(life.origin), decay)
 
 
 def expected_failures(scheme: Scheme | str, lifetime: Lifetime) -> float:
@@ -68,7 +72,7 @@ def expected_failures(scheme: Scheme | str, lifetime: Lifetime) -> float:
     if hasattr(scheme, "m") and not isinstance(scheme, ProgressiveHybrid):
         return float(scheme.m)
     if _too_large(scheme):
-        return _simulated(scheme, life, lambda sample: sample.n_failures)
+        return _simulated(scheme, lifetime, lambda sample: sample.n_failures)
     return float(course(scheme, life).failures)
 
 
@@ -78,7 +82,7 @@ def _too_large(scheme: Scheme) -> bool:
 
 def _simulated(scheme: Scheme, life: Lifetime, measure: Callable[[Sample], float]) -> float:
     rng = np.random.default_rng(0)
-    found = np.array([measure(scheme._simulate(life, rng)) for _ in range(_SIMULATIONS)])
+    found = np.array([measure(scheme.simulate(life, rng)) for _ in range(_SIMULATIONS)])
     warn(
         f"With more than {limits.PLANNED_UNITS:,} units, this is the average of {_SIMULATIONS} "
         f"simulated tests. Its standard error is {found.std(ddof=1) / _SIMULATIONS**0.5:.2g}."

@@ -5,16 +5,19 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
+from lifetest.inference.results.base import Result, fitted_of
+from lifetest.inference.results.posterior import Posterior
 from lifetest.likelihoods import limits
 from lifetest.likelihoods.lifetime import Lifetime, single
+from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support import checks
-from lifetest.likelihoods.support.checks import Array
 from lifetest.likelihoods.support.errors import DataError, unknown, warn
+from lifetest.likelihoods.support.types import Array
 
 from .criteria import Criteria
 
@@ -107,15 +110,17 @@ def best_removals(
     return table.assign(exhaustive=exhaustive)
 
 
-def _lifetimes(source: Any) -> tuple[Lifetime, list[str]]:
+def _lifetimes(source: Lifetime | Fit | MLEFit) -> tuple[Lives, list[str]]:
     """Equally likely lifetimes, and the parameters that the test has to estimate."""
-    if isinstance(source, Fit):
-        index = source._draws.index.ravel()
-        life = source._lifetimes(index[:: max(1, index.size // _POSTERIOR_DRAWS)])
-        return life, [name for name in life.parameters if name not in source._problem.fixed]
-    one = single(source.lifetime if isinstance(source, MLEFit) else source)
-    free = source._surface.free if isinstance(source, MLEFit) else one.parameters
-    return one._of([np.array([value]) for value in one.params.values()]), list(free)
+    if not isinstance(source, Result):
+        one = single(source)
+        return Lives(one.formulas, [np.array([x]) for x in one.values]), list(one.formulas.kinds)
+    fitted = fitted_of(source)
+    free = [name for name in fitted.problem.formulas.kinds if name not in fitted.problem.fixed]
+    if not isinstance(fitted, Posterior):
+        return fitted.central.select(None), free
+    index = fitted.draws.index.ravel()
+    return fitted.lives(index[:: max(1, index.size // _POSTERIOR_DRAWS)]), free
 
 
 def _every_plan(n: int, m: int) -> Array:

@@ -10,8 +10,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from lifetest.likelihoods.removals import RemovalLaw
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.compiler.expression import Expression
+from lifetest.likelihoods.removals import MECHANISMS, RemovalLaw
+from lifetest.likelihoods.support.types import Array
 
 
 def _next_failure(chances: Array, active: Array, withdrawn: Array) -> Array:
@@ -40,12 +41,9 @@ def planned(n: int, plans: Array) -> Iterator[Array]:
 
 def last_under_law(n: int, m: int, law: RemovalLaw) -> Array:
     """The probability that the m-th failure has rank m + row, under random removals."""
-    from lifetest.likelihoods.compiler.graph import scalars
-    from lifetest.likelihoods.compiler.program import program
-
-    withdrawn, inputs = np.arange(n - m + 1), scalars(2 + len(law.parameters))
+    withdrawn, mechanism = np.arange(n - m + 1), MECHANISMS[law.name]
     removed, spare = withdrawn - withdrawn[:, None], (n - m - withdrawn)[:, None]
-    log_mass = program(inputs, [law._log_mass(*inputs)])
+    log_mass = Expression.of(lambda *x: [mechanism.log_mass(*x)], 2 + len(law.parameters)).values
     (logs,) = log_mass(np.maximum(removed, 0.0), 1.0 * spare, *np.array([*law.params.values()]))
     moves = np.where(removed >= 0, np.exp(logs), 0.0)
     chances = np.zeros((n - m + 1, n - m + 1))

@@ -7,25 +7,32 @@ import math
 import re
 import threading
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from lifetest.inference import fitting
+from lifetest.inference.checks.diagnostics import diagnosed
+from lifetest.inference.methods import weighted
+from lifetest.inference.methods.dispatch import run_method
 from lifetest.inference.methods.draws import Settings
-from lifetest.inference.mle import mle
-from lifetest.inference.results import quantities, weighted
-from lifetest.inference.results.estimate import Estimate
-from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.inference.mle import MLEFit
+from lifetest.inference.results import quantities
+from lifetest.inference.results.estimate import Estimate, estimate_of
+from lifetest.inference.results.optimum import Optimum
+from lifetest.inference.results.posterior import Posterior
+from lifetest.likelihoods.formulas import Formulas
+from lifetest.likelihoods.lifetime import Lifetime, lifetime_of
+from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.schemes import Scheme
-from lifetest.likelihoods.support.checks import Array
 from lifetest.likelihoods.support.errors import FitWarning
+from lifetest.likelihoods.support.types import Array
 from lifetest.models.closed_form import closed_form
-from lifetest.models.model import Model
+from lifetest.models.model import Model, likelihood_problem, posterior_problem
 
 BLOCK = 10  # replications that share a random stream
 # One block at a time in a process: threads would compile twice, and mix up their warnings.
 _LOCK = threading.RLock()
+_MANY_DRAWS, _DOMINANT = 500, 0.2  # among so many, one draw with this share of a sum is a tail
 _NUMBERS = re.compile(r"(?<![\w.])-?\d[\d,]*(\.\d+)?(e[-+]?\d+)?")
 
 
@@ -55,6 +62,7 @@ class Job:
     scheme: Scheme
     truth: Lifetime | Array
     model: Model
+    formulas: Formulas  # the model's, as they were when the study began
     method: str
     settings: Settings
     targets: tuple[Target, ...]
@@ -105,43 +113,39 @@ class Job:
 
     def _sample(self, rng: np.random.Generator) -> Sample:
         if isinstance(self.truth, Lifetime):
-            return self.scheme._simulate(self.truth, rng)
-        return self.scheme._censor(self.truth, rng)
+            return self.scheme.simulate(self.truth, rng)
+        return self.scheme.censor(self.truth, rng)
 
     def _analyse(self, sample: Sample, settings: Settings) -> tuple[list[list[float]], list[str]]:
         if self.method == "mle":
             return self._by_likelihood(sample), []
-        problem = self.model._on(sample)
+        problem = posterior_problem(self.model, sample, self.formulas)
         if self.method == "exact":  # so quick that a Fit's diagnostics would take most of the time
-            values: dict[str, Any] = closed_form(problem).draw(settings.draws, settings.rng)
-            values |= {name: np.full(settings.draws, x) for name, x in problem.fixed.items()}
-            life = problem.family._of([values[name] for name in problem.family.parameters])
+            life = problem.lives(closed_form(problem).draw(settings.draws, settings.rng))
             doubts: list[str] = []
             if sample.n_failures < 2 and problem.uninformed:
                 doubts.append(f"The prior drives this result: {problem.uninformed}.")
             return [self._of_draws(target, life, doubts) for target in self.targets], doubts
-        draws = fitting.posterior(problem, self.method, settings)
-        fit = fitting.assess(problem, self.method, self.seed, draws)
-        life, rows = fit._lifetimes(), []
+        draws = run_method(problem, self.method, settings)
+        posterior = diagnosed(Posterior(self.model, problem, self.method, self.seed, draws, []))
+        life, rows = posterior.lives(), []
         for target in self.targets:
-            estimate = fit._estimate(target.name, _values(target, life))
+            values = quantities.defined(_values(target, life), draws.weights, target.name)
+            estimate = estimate_of(target.name, values, draws)
             interval = getattr(Estimate, self.interval)
             ends = [end for prob in self.probs for end in interval(estimate, prob)]
             rows.append([getattr(estimate, self.estimator), *ends])
-        return rows, fit.warnings
+        return rows, posterior.warnings
 
-    def _of_draws(self, target: Target, life: Lifetime, doubts: list[str]) -> list[float]:
+    def _of_draws(self, target: Target, life: Lives, doubts: list[str]) -> list[float]:
         # An interval needs only the draws in the tails to be in order; a median needs them all.
         tail = (1 - min(self.probs)) / (1 if self.interval == "hpd" else 2)
         ordered = _sorted_tails(_values(target, life), tail if self.estimator == "mean" else 1)
         size, mean = ordered.size, float(ordered.sum()) / ordered.size
         if math.isnan(ordered[-1]):
             quantities.defined(ordered, None, target.name)
-        if (
-            self.estimator == "mean"
-            and size > 500
-            and not ordered[-1] - mean < 0.2 * size * (abs(mean) + mean - ordered[0])
-        ):
+        largest_share = (ordered[-1] - mean) / (size * (abs(mean) + mean - ordered[0]))
+        if self.estimator == "mean" and size > _MANY_DRAWS and not largest_share < _DOMINANT:
             doubts.append(f"The posterior mean of {target.name} rests on a few extreme draws.")
         row = [mean if self.estimator == "mean" else _quantile(ordered, 0.5)]
         for prob in self.probs:
@@ -152,7 +156,7 @@ class Job:
         return row
 
     def _by_likelihood(self, sample: Sample) -> list[list[float]]:
-        fit, rows = mle(sample, self.model), []
+        fit, rows = MLEFit(Optimum(likelihood_problem(self.model, sample, self.formulas))), []
         for target in self.targets:
             if name := target.parameter:
                 value, ends = (
@@ -169,9 +173,9 @@ class Job:
         return rows
 
 
-def _values(target: Target, life: Lifetime) -> Array:
+def _values(target: Target, life: Lives) -> Array:
     if target.vectorised:
-        return np.asarray(target.function(life), dtype=float)
+        return np.asarray(target.function(lifetime_of(life)), dtype=float)
     return quantities.at_each(target.function, life)
 
 
@@ -192,6 +196,6 @@ def _quantile(ordered: Array, p: float) -> float:
     return low if low == high else (1 - share) * low + share * high
 
 
-def _kind(message: Any) -> str:
+def _kind(message: str) -> str:
     """A message without its numbers, so that like is counted with like."""
-    return _NUMBERS.sub("#", " ".join(str(message).split()))[:400]
+    return _NUMBERS.sub("#", " ".join(message.split()))[:400]

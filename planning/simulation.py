@@ -10,24 +10,27 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from lifetest.inference import fitting
+from lifetest.inference.methods.dispatch import CHAINED, METHODS, checked_settings
 from lifetest.inference.methods.draws import Settings
 from lifetest.inference.mle import mle
 from lifetest.inference.results import quantities
 from lifetest.likelihoods import limits
 from lifetest.likelihoods.families import Family
-from lifetest.likelihoods.lifetime import Lifetime, single
+from lifetest.likelihoods.lifetime import Lifetime, formulas_of, lifetime_of, lives_of, single
+from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.schemes import Complete, RandomRemovals, Scheme, as_scheme
+from lifetest.likelihoods.schemes.progressive import required_law
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.errors import DataError, shown, unknown
+from lifetest.likelihoods.support.types import Array, Seed
 from lifetest.models.closed_form import closed_form
-from lifetest.models.model import Model, as_model
+from lifetest.models.model import Model, as_model, posterior_problem
 from lifetest.models.priors.records import Fixed
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from .checkpoint import Checkpoint, describe
+from .checkpoint import Checkpoint
 from .replication import Job, Target
 from .tables import tabulate
 from .workers import check_executor, outcomes
@@ -47,7 +50,7 @@ def study(
     min_failures: int = 0,
     prob: float | Sequence[float] = 0.95,
     interval: str = "hpd",
-    seed: checks.Seed = None,
+    seed: Seed = None,
     workers: int = 1,
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -91,7 +94,7 @@ def study(
         The posterior summary that serves as the estimate.
     progress : bool
     **options
-        ``tune``, ``thin``, ``target_accept`` or ``proposal``, as in `fit`.
+        ``tune``, ``thin``, ``target_accept``, ``proposal`` or ``backend``, as in `fit`.
 
     Returns
     -------
@@ -104,7 +107,7 @@ def study(
     scheme, workers = as_scheme(scheme), checks.whole("workers", workers, 1, 1024)
     check_executor(executor, workers)
     if isinstance(scheme, RandomRemovals):
-        scheme._required_law()
+        required_law(scheme)
     source, life, model = _truth(scheme, truth, model)
     record = None if checkpoint is None else Checkpoint(checkpoint)
     if seed is None and record and record.settings:
@@ -120,6 +123,7 @@ def study(
         scheme,
         source,
         model,
+        formulas_of(model.family),
         method,
         _settings(method, draws, options, model, life),
         _targets(targets, life, probe, model),
@@ -131,7 +135,7 @@ def study(
         checks.recorded_seed(seed),
     )
     if record:
-        record.begin(describe(job, _nearby(life, 30.0, 41)))
+        record.begin(job, _nearby(life, 30.0, 41))
     done = dict(record.done) if record else {}
     waiting = [block for block in range(job.blocks) if block not in done]
     bar = tqdm(
@@ -150,10 +154,12 @@ def study(
     return tabulate(job, [done[block] for block in range(job.blocks)], levels.ndim > 0)
 
 
-def _truth(scheme: Scheme, truth: Any, model: Any) -> tuple[Any, Lifetime, Model]:
+def _truth(
+    scheme: Scheme, truth: Any, model: Model | Family | str | None
+) -> tuple[Lifetime | Array, Lifetime, Model]:
     """What samples are made from, the lifetime that gives true values, and the model."""
     if isinstance(truth, (Lifetime, type, str)):
-        life = single(truth)
+        life = lifetime_of(single(truth))
         return life, life, as_model(type(life) if model is None else model)
     scheme.censor(truth, seed=0)  # refuses data that are incomplete, or of another size
     if model is None:
@@ -162,31 +168,31 @@ def _truth(scheme: Scheme, truth: Any, model: Any) -> tuple[Any, Lifetime, Model
     return complete.failures, mle(complete, model).lifetime, as_model(model)
 
 
-def _nearby(life: Lifetime, factor: float, size: int) -> Lifetime:
+def _nearby(life: Lifetime, factor: float, size: int) -> Lives:
     """Lifetimes within a factor of the truth, on which to try out a user's functions."""
     steps = np.geomspace(1 / factor, factor, size)
     each = ((x, np.roll(steps, i * size // 3)) for i, x in enumerate(life.params.values()))
-    return life._of([x * ratios if x else np.log(ratios) for x, ratios in each])
+    return Lives(
+        lives_of(life).formulas, [x * ratios if x else np.log(ratios) for x, ratios in each]
+    )
 
 
 def _settings(
     method: str, draws: int | None, options: dict[str, Any], model: Model, life: Lifetime
 ) -> Settings:
-    known = sorted({name for names in fitting.METHODS.values() for name in names})
+    known = sorted({name for names in METHODS.values() for name in names})
     for name in options:
         if name not in known or method == "mle":
-            raise unknown(f"option of {method}", name, fitting.METHODS.get(method, ()))
-    if method not in ("mle", *fitting.METHODS):
-        raise unknown("method", method, ("mle", *fitting.METHODS))
+            raise unknown(f"option of {method}", name, METHODS.get(method, ()))
+    if method not in ("mle", *METHODS):
+        raise unknown("method", method, ("mle", *METHODS))
     total = 4000 if draws is None else checks.whole("draws", draws, 1, limits.DRAWS)
-    chains = 4 if method in ("nuts", "metropolis") else 1
+    chains = 4 if method in CHAINED else 1
     each = 1 if method in ("mle", "quadrature") else math.ceil(total / chains)
     if method == "exact":  # say now if no sample could have a closed form
         with contextlib.suppress(DataError):
-            closed_form(model._on(Sample(abs(life.quantile([0.2, 0.5, 0.8])))))
-    return fitting.checked_settings(
-        "exact" if method == "mle" else method, each, chains, 0, **options
-    )
+            closed_form(posterior_problem(model, Sample(abs(life.quantile([0.2, 0.5, 0.8])))))
+    return checked_settings("exact" if method == "mle" else method, each, chains, 0, **options)
 
 
 def _interval(interval: str, method: str) -> str:
@@ -196,7 +202,7 @@ def _interval(interval: str, method: str) -> str:
     return "profile" if method == "mle" and interval != "wald" else interval
 
 
-def _targets(targets: Any, life: Lifetime, probe: Lifetime, model: Model) -> tuple[Target, ...]:
+def _targets(targets: object, life: Lifetime, probe: Lives, model: Model) -> tuple[Target, ...]:
     if targets is None:
         if model.family is not type(life):
             raise DataError(

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from lifetest.likelihoods.support.checks import Array
 from lifetest.likelihoods.support.errors import warn
+from lifetest.likelihoods.support.types import Array
 
 from .replication import Job, Outcome
 

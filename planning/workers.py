@@ -26,7 +26,7 @@ def _run(payload: bytes, blocks: Sequence[int]) -> list[tuple[int, Outcome]]:
     return [(block, job.run(block)) for block in blocks]
 
 
-def check_executor(executor: Any, workers: int) -> None:
+def check_executor(executor: object, workers: int) -> None:
     """Refuse what cannot run tasks."""
     if executor is not None and workers > 1:
         raise DataError("Give workers= or executor=, not both.")

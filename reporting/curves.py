@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from lifetest.inference.checks import nonparametric
 from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
-from lifetest.likelihoods.lifetime import Lifetime
-from lifetest.likelihoods.support.checks import Array
+from lifetest.inference.results.base import Fitted, fitted_of
+from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.support.types import Array, Floats
 
 from . import style
 from .style import Axes
 
 
-def observed_curve(fit: Fit | MLEFit) -> nonparametric.Curve:
+def observed_curve(fit: Fitted) -> nonparametric.Curve:
     """The data's own curve. If units entered late, it starts from the fitted one."""
-    curve = nonparametric.estimate(fit.sample)
-    level, shown = style.central(fit).reliability(curve.start), style.thinned(curve.left.size)
+    curve = nonparametric.estimate(fit.problem.rows)
+    level, shown = np.exp(fit.central.logsf(curve.start)), style.thinned(curve.left.size)
     name = curve.name if level == 1 else f"{curve.name}, from age {curve.start:g}"
     left, right, before, after = (column[shown] for column in curve[:4])
     return nonparametric.Curve(left, right, level * before, level * after, curve.start, name)
@@ -42,10 +43,11 @@ def plot_reliability(
     -------
     matplotlib.axes.Axes
     """
-    times = style.time_grid(fit, until)
+    fitted = fitted_of(fit)
+    times = style.time_grid(fitted, until)
     ax = style.axes(ax, "Time", "Reliability")
-    lines = style.band(ax, fit, times, Lifetime.reliability, MLEFit.reliability, prob)
-    curve, sample = observed_curve(fit), fit.sample
+    lines = style.band(ax, fitted, times, style.reliability(fitted), prob)
+    curve, sample = observed_curve(fitted), fit.sample
     x = np.concatenate(
         [[max(curve.start, min(0.0, sample.lower.min()))], np.column_stack(curve[:2]).ravel()]
     )
@@ -68,13 +70,17 @@ def plot_reliability(
     return ax
 
 
-def _rate_plot(fit: Any, ax: Axes, label: str, curve: Any, prob: float, until: Any) -> Axes:
-    def estimate(fit: MLEFit, t: float) -> Any:
-        return fit._positive(label, lambda life: curve(life, t))
-
+def _rate_plot(
+    fit: Fitted,
+    ax: Axes,
+    label: str,
+    curve: Callable[[Lives, Floats], Array],
+    prob: float,
+    until: float | None,
+) -> Axes:
     times = style.time_grid(fit, until)
     ax = style.axes(ax, "Time", label)
-    lines = style.band(ax, fit, times, curve, estimate, prob)
+    lines = style.band(ax, fit, times, style.positive(curve), prob)
     # Near 0 the curve may be unbounded, which must not flatten the rest of it.
     later = np.where(np.isfinite(lines), lines, 0.0)[:, times.size // 10 :]
     top = min(later.max(), 12 * later[0].max()) or later.max() or 1.0
@@ -96,7 +102,9 @@ def plot_hazard(
     -------
     matplotlib.axes.Axes
     """
-    ax = _rate_plot(fit, ax, "Hazard (failures per unit of time)", Lifetime.hazard, prob, until)
+    ax = _rate_plot(
+        fitted_of(fit), ax, "Hazard (failures per unit of time)", Lives.hazard, prob, until
+    )
     ax.legend(frameon=False)
     return ax
 
@@ -116,11 +124,12 @@ def plot_density(
     matplotlib.axes.Axes
     """
 
-    def density(life: Lifetime, t: Any) -> Array:
+    def density(life: Lives, t: Floats) -> Array:
         return np.exp(life.logpdf(t))
 
-    ax = _rate_plot(fit, ax, "Density", density, prob, until)
-    curve, sample = observed_curve(fit), fit.sample
+    fitted = fitted_of(fit)
+    ax = _rate_plot(fitted, ax, "Density", density, prob, until)
+    curve, sample = observed_curve(fitted), fit.sample
     start = max(curve.start, min(0.0, sample.lower.min()))
     if curve.left.size and sample.stop_time > start:
         bins = int(np.clip(1.5 * sample.n_failures**0.5, 3, 30))

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import base64
+import functools
 import html
 import io
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from lifetest.inference.checks.goodness import check_fit
+from lifetest.inference.checks.crosscheck import crosscheck, findings
 from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
+from lifetest.inference.results.base import fitted_of
 from lifetest.inference.results.display import table_html
-from lifetest.inference.results.saving import as_path, write_whole
+from lifetest.inference.results.posterior import Posterior
 from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import FitError
+from lifetest.likelihoods.support.files import as_path, write_whole
 
 from . import style
 from .curves import plot_density, plot_hazard, plot_reliability
@@ -59,8 +62,8 @@ def report(
     -------
     pathlib.Path
     """
-    fit, prob, path = check_fit(fit), checks.probability("prob", prob), as_path(path)
-    family = style.family_name(fit)
+    family = style.family_name(fitted_of(fit))
+    prob, path = checks.probability("prob", prob), as_path(path)
     heading = html.escape(f"Life test report: {family}" if title is None else str(title))
     page = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
@@ -72,17 +75,16 @@ def report(
     return write_whole(path, page.encode(errors="replace"))
 
 
-def life_percentiles(fit: Fit | MLEFit, prob: float = 0.95) -> Any:
+def life_percentiles(fit: Fit | MLEFit, prob: float = 0.95) -> pd.DataFrame:
     """B lives: posterior medians with equal-tailed intervals, or estimates with profile ones."""
-    import pandas as pd
-
     rows = {}
     for percent in _PERCENTS:
-        life: Any = fit.quantile(percent / 100)
         if isinstance(fit, Fit):
+            life = fit.quantile(percent / 100)
             rows[f"B{percent}"] = life.median, *life.equal_tailed(prob)
         else:
-            rows[f"B{percent}"] = life.value, *life.interval(prob)
+            best = fit.quantile(percent / 100)
+            rows[f"B{percent}"] = best.value, *best.interval(prob)
     return pd.DataFrame(
         rows, ["median" if isinstance(fit, Fit) else "estimate", "lower", "upper"]
     ).T
@@ -92,11 +94,11 @@ def _text(text: str, kind: str = "") -> str:
     return f"<p{f' class={kind}' if kind else ''}>{html.escape(text)}</p>"
 
 
-def _table(table: Any) -> str:
+def _table(table: pd.DataFrame) -> str:
     return f'<div class="table">{table_html(table)}</div>'
 
 
-def _figure(caption: str, draw: Callable[[Any], Any], panels: int = 1) -> str:
+def _figure(caption: str, draw: Callable[[style.Axes], object], panels: int = 1) -> str:
     from matplotlib.figure import Figure
 
     size = style.SIZE if panels == 1 else (4.4 * panels, 3.4)
@@ -109,12 +111,13 @@ def _figure(caption: str, draw: Callable[[Any], Any], panels: int = 1) -> str:
 
 
 def _sections(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
-    level, sample = f"{100 * prob:g}%", fit.sample
-    summary, doubts = fit._summary(prob) if isinstance(fit, Fit) else (fit.summary(prob), [])
-    checked: list[str] = []
-    if isinstance(fit, Fit):
-        doubts = [*fit.warnings, *doubts]
-        checked = list(_checks(fit, doubts))
+    level, sample, fitted = f"{100 * prob:g}%", fit.sample, fitted_of(fit)
+    if isinstance(fitted, Posterior):
+        summary, doubts = fitted.summary(prob)
+        doubts = [*fitted.warnings, *doubts]
+        checked = list(_checks(fitted, doubts))
+    else:
+        summary, doubts, checked = fit.summary(prob), [], []
     yield from (_text(f"Warning: {doubt}", "warning") for doubt in doubts)
     yield "<h2>Life percentiles</h2>"
     kind = "equal-tailed credible" if isinstance(fit, Fit) else "profile-likelihood confidence"
@@ -126,15 +129,15 @@ def _sections(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
     if beyond := list(percentiles.index[percentiles.iloc[:, 0] > sample.stop_time]):
         yield _text(f"Past the data, so resting on the choice of family: {', '.join(beyond)}.")
     yield "<h2>Estimates</h2>"
-    if isinstance(fit, Fit):
+    if isinstance(fitted, Posterior):
         yield _text(f"Posterior summaries, with {level} highest-density intervals.")
         yield _table(summary.drop(columns="prior").dropna(axis=1, how="all"))
         yield "<h2>Priors</h2>"
-        yield from (_text(f"{name}: {text}") for name, text in fit.priors.items())
-        free = len(fit._problem.priors) - len(fit._problem.fixed)
-        yield _figure("Priors and posteriors", lambda ax: plot_prior_posterior(fit, ax), free)
+        yield from (_text(f"{name}: {text}") for name, text in fitted.priors.items())
+        draw = functools.partial(plot_prior_posterior, Fit(fitted))
+        yield _figure("Priors and posteriors", draw, len(fitted.problem.free))
     else:
-        yield _text(f"Maximum likelihood, with {level} profile intervals: {fit._parts()[0][-1]}.")
+        yield _text(f"Maximum likelihood, with {level} profile intervals: {fitted.scores}.")
         yield _table(summary)
     yield '<h2>Plots</h2><div class="plots">'
     yield _figure("Reliability", lambda ax: plot_reliability(fit, ax, prob=prob))
@@ -156,16 +159,16 @@ def _sections(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
     yield from checked
 
 
-def _checks(fit: Fit, doubts: list[str]) -> Iterator[str]:
+def _checks(fit: Posterior, doubts: list[str]) -> Iterator[str]:
     yield "<h2>Diagnostics</h2>"
-    yield _text(f"{fit._parts()[0][0].partition(', with')[0]}, seed {fit.seed}.")
+    yield _text(f"{fit.description}, seed {fit.seed}.")
     yield _text(f"Warnings: {len(doubts)}, listed at the top." if doubts else "No warnings.")
-    if fit._draws.stats:
-        names = [name for name in fit._problem.priors if name not in fit._problem.fixed]
+    if fit.draws.stats:
+        names = fit.problem.free
 
-        def traces(axes: Any) -> None:
+        def traces(axes: style.Axes) -> None:
             for ax, name in zip(np.ravel(axes), names):
-                draws = fit[name].draws[:8, :2000]
+                draws = fit.values(name)[fit.draws.index[:8, :2000]]
                 style.axes(ax, "Draw", name).set_prop_cycle(
                     color=[style.BLUE, style.ORANGE, style.VERMILION, style.GREY]
                 )
@@ -174,12 +177,12 @@ def _checks(fit: Fit, doubts: list[str]) -> Iterator[str]:
         yield _figure("The chains, which should overlap", traces, len(names))
     yield "<h2>Cross-check</h2>"
     try:
-        check = fit.crosscheck()
+        check = crosscheck(fit)
     except (FitError, ValueError) as error:
         yield _text(str(error))
         return
-    (verdict,), table, notes = check._parts()
+    verdict, *notes = findings(check)
     if not check.ok:
         doubts.append(verdict)
     yield from (_text(text) for text in (verdict, *notes))
-    yield _table(table)
+    yield _table(check.table)

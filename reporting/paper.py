@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from lifetest.inference.checks.goodness import check_fit
 from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
-from lifetest.likelihoods.lifetime import Lifetime
-from lifetest.likelihoods.support.checks import Array
+from lifetest.inference.results.base import fitted_of
+from lifetest.likelihoods.support.types import Array
 
 from . import style
 from .curves import observed_curve
@@ -32,9 +31,10 @@ def plot_probability(fit: Fit | MLEFit, ax: Axes = None, *, prob: float = 0.95) 
     -------
     matplotlib.axes.Axes
     """
-    life, curve = style.central(check_fit(fit)), observed_curve(fit)
+    fitted = fitted_of(fit)
+    life, curve = fitted.central, observed_curve(fitted)
     failed = 1 - np.where(curve.left == curve.right, (curve.before + curve.after) / 2, curve.after)
-    logged = not life._threshold and bool((curve.right > 0).all())
+    logged = not life.formulas.threshold and bool((curve.right > 0).all())
     shown = (failed > 0) & (failed < 1)
     x, failed = curve.right[shown], failed[shown]
 
@@ -50,7 +50,7 @@ def plot_probability(fit: Fit | MLEFit, ax: Axes = None, *, prob: float = 0.95) 
     else:
         times = ends[0] + np.linspace(-0.05, 1.05, 100) * (np.ptp(ends) or 1.0)
     ax = style.axes(ax, "Time", "Percent failed")
-    lines = style.band(ax, fit, times, Lifetime.reliability, MLEFit.reliability, prob, height)
+    lines = style.band(ax, fitted, times, style.reliability(fitted), prob, height)
     ax.plot(
         x, height(1 - failed), "o", color=style.GREY, markersize=4, label=f"data ({curve.name})"
     )

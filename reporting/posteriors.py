@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from lifetest.inference.fit import Fit
+from lifetest.inference.results.base import posterior_of
 from lifetest.inference.results.estimate import Estimate
+from lifetest.inference.results.posterior import Posterior
 from lifetest.inference.results.prediction import FailureCount, FailureTime, survivors
 from lifetest.likelihoods.support import checks
-from lifetest.likelihoods.support.checks import Array
 from lifetest.likelihoods.support.errors import DataError, FitError, unknown
-from lifetest.models.model import is_positive
-from lifetest.models.priors.records import Improper, Named
+from lifetest.likelihoods.support.types import Array, Floats
+from lifetest.models.priors.reading import evaluate
+from lifetest.models.priors.records import Improper, Named, Prior
 from scipy import stats
 
 from . import style
@@ -35,8 +37,8 @@ def plot_prior_posterior(fit: Fit, ax: Axes = None, *, name: str | None = None) 
     -------
     matplotlib.axes.Axes, or an array of them for several parameters
     """
-    problem = style.bayesian(fit, "plot_prior_posterior")._problem
-    free = [key for key in problem.priors if key not in problem.fixed]
+    posterior = posterior_of(fit, "plot_prior_posterior")
+    free = posterior.problem.free
     if name is not None and name not in free:
         raise unknown("free parameter", name, free)
     names = free if name is None else [name]
@@ -48,12 +50,10 @@ def plot_prior_posterior(fit: Fit, ax: Axes = None, *, name: str | None = None) 
 
     @functools.cache
     def prior_draws() -> dict[str, Array]:
-        from lifetest.models.priors.variables import draw_prior
-
-        return draw_prior(problem, 4000, fit._rng(None))
+        return posterior.problem.draw_prior(4000, posterior.rng())
 
     for one, key in zip(np.ravel(ax), names):
-        _one_parameter(style.axes(one, key, "Density"), fit, key, prior_draws)
+        _one_parameter(style.axes(one, key, "Density"), posterior, fit[key], prior_draws)
     return ax
 
 
@@ -65,13 +65,15 @@ def _smoothed(draws: Array, grid: Array, ends: tuple[float, float]) -> Array:
     return np.sum([stats.norm.pdf(x[:, None], draws, width).mean(axis=1) for x in mirrored], 0)
 
 
-def _one_parameter(ax: Axes, fit: Fit, name: str, prior_draws: Any) -> None:
-    problem, estimate = fit._problem, fit[name]
-    prior, positive = problem.priors[name], is_positive(problem.kinds[name])
+def _one_parameter(
+    ax: Axes, fit: Posterior, estimate: Estimate, prior_draws: Callable[[], dict[str, Array]]
+) -> None:
+    problem, name = fit.problem, estimate.name
+    prior, positive = problem.priors[name], problem.kinds[name].positive
     low, high = np.clip(estimate.equal_tailed(0.998), 1e-300 if positive else -1e300, 1e300)
     logged = positive and high > 30 * low
-    forward: Any = np.log if logged else np.asarray
-    top = problem.scale.first_failure if problem.kinds[name] == "threshold" else np.inf
+    forward: Callable[[Floats], Floats] = np.log if logged else np.asarray
+    top = problem.rows.first_failure if problem.kinds[name].starts_lives else np.inf
     ends = (0.0 if positive and not logged else -np.inf, top)
     margin = 0.2 * (forward(high) - forward(low))
     grid = np.linspace(forward(low) - margin, forward(high) + margin, 300)
@@ -101,9 +103,8 @@ def _one_parameter(ax: Axes, fit: Fit, name: str, prior_draws: Any) -> None:
     ax.legend(frameon=False, loc="upper right")
 
 
-def _prior_curve(prior: Any, x: Array) -> Any:
-    from lifetest.models.priors.reading import evaluate
-
+def _prior_curve(prior: Prior, x: Array) -> Floats:
+    """The density, or None if only draws can show it."""
     if isinstance(prior, Improper):
         logs = (prior.power - 1) * np.log(x) - prior.rate * x - prior.inverse_rate / x
         return np.exp(logs - logs.max())
@@ -177,10 +178,10 @@ def plot_prediction(
     return ax
 
 
-def _prediction(fit: Any, k: int, horizon: float | None) -> Estimate:
+def _prediction(fit: Fit | Estimate, k: int, horizon: float | None) -> Estimate:
     if isinstance(fit, (FailureTime, FailureCount)):
         return fit
-    fit = style.bayesian(fit, "plot_prediction")
+    fit = Fit(posterior_of(fit, "plot_prediction"))
     if horizon is not None:
         return fit.future_failures(horizon)
     try:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from lifetest.inference.checks.goodness import check_fit
 from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
-from lifetest.likelihoods.sample import Sample
+from lifetest.inference.results.base import fitted_of
+from lifetest.likelihoods.sample import Sample, rows_of
 
 from . import style
 from .style import Axes
@@ -24,10 +24,10 @@ def plot_test(fit: Fit | MLEFit | Sample, ax: Axes = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    sample = fit if isinstance(fit, Sample) else check_fit(fit).sample
-    occupied = sample._occupied
-    lower, upper, count, entry = occupied._rows
-    times, start, failed = occupied._times, min(0.0, lower.min()), upper < np.inf
+    sample = fit if isinstance(fit, Sample) else fitted_of(fit).problem.sample
+    occupied = rows_of(sample).occupied
+    lower, upper, count, entry = occupied
+    times, start, failed = occupied.times, min(0.0, lower.min()), upper < np.inf
     # At one time, units enter first, then fail, then leave.
     kinds = np.concatenate([np.zeros(count.size), np.where(failed, 1, 2)])
     events, which = np.unique(
@@ -37,7 +37,7 @@ def plot_test(fit: Fit | MLEFit | Sample, ax: Axes = None) -> Axes:
     after, shown = changes.cumsum(), style.thinned(moments.size)
     ax = style.axes(ax, "Time", "Units on test")
     ax.step(moments[shown], after[shown], where="post", color=style.GREY, linewidth=1)
-    found = "failure found at an inspection" if sample._inspected else "failure"
+    found = "failure found at an inspection" if occupied.inspected else "failure"
     left = "removed" if sample.scheme else "censored"
     for kind, marker, colour, label in (
         (1, "x", style.VERMILION, found),

@@ -1,5 +1,6 @@
 """Samples and helpers that the tests of several layers share."""
 
+import ctypes
 import functools
 import warnings
 
@@ -35,6 +36,19 @@ def kang():
 def fit():
     """`lt.fit`, seeded and silent."""
     return functools.partial(lt.fit, seed=1, progress=False)
+
+
+@pytest.fixture(scope="session")
+def call_kernel():
+    """The value and the gradient that a compiled function gives; -inf if it reports a failure."""
+
+    def call(function, buffer, z):
+        arrays = [np.array(z, float), np.empty(len(z)), np.empty(1), buffer]
+        pointers = (x.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for x in arrays)
+        failed = function.ctypes(len(z), *pointers)
+        return -np.inf if failed else arrays[2][0], arrays[1]
+
+    return call
 
 
 @pytest.fixture

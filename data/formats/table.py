@@ -13,8 +13,8 @@ import numpy as np
 from lifetest.data import names
 from lifetest.data.request import Request
 from lifetest.likelihoods import limits
-from lifetest.likelihoods.support.checks import Array
 from lifetest.likelihoods.support.errors import DataError, shown
+from lifetest.likelihoods.support.types import Array
 
 TEXT = np.dtypes.StringDType()
 MISSING = ("", "na", "n/a", "nan", "<na>", "null", "none", "*", ".", "-", "\N{EN DASH}")

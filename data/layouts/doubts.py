@@ -10,9 +10,9 @@ import numpy as np
 from lifetest.data import names
 from lifetest.data.formats.table import TEXT, Column, Table
 from lifetest.data.request import Request
-from lifetest.likelihoods.sample import Sample
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.sample import Sample, rows_of
 from lifetest.likelihoods.support.errors import DataError, shown
+from lifetest.likelihoods.support.types import Array
 
 from .roles import Roles
 from .status import FAILED, INTERVAL, LEFT, SURPYVAL, WORDS, codes, looks_like_status
@@ -221,7 +221,12 @@ def check_stated_size(table: Table, sample: Sample) -> None:
     """Refuse a list of failures whose title says that more units were on test."""
     title = f"{table.title} {table.columns[0].name}"[:2000].lower()
     stated = re.search(r"(?:\bn ?[=:]|sample size|(?:units|items) on test)\W{0,4}(\d{1,12})", title)
-    if stated and table.lines is not None and sample._complete and int(stated[1]) > sample.n:
+    if (
+        stated
+        and table.lines is not None
+        and rows_of(sample).complete
+        and int(stated[1]) > sample.n
+    ):
         raise DataError(
             f"The text above the table speaks of {stated[1]} units, and the table has only "
             f"{sample.n} failures. Give the test's scheme= to account for the survivors or, if "

@@ -10,9 +10,9 @@ from lifetest.data import names
 from lifetest.data.formats.numerals import read_numbers
 from lifetest.data.formats.table import Table, plural
 from lifetest.data.request import Request
-from lifetest.likelihoods.sample import Locate, Sample, checked_rows
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.sample import Locate, Sample, checked_rows, sample_of
 from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.types import Array
 
 from . import doubts
 from .roles import Roles
@@ -88,7 +88,7 @@ class Layout:
             for role, phrase in _PHRASES.items()
             if role in roles
         )
-        return Reading(Sample._of(*checked), removed, where, account)
+        return Reading(sample_of(checked), removed, where, account)
 
     def forbid(self, rows: Array, role: str, problem: str) -> None:
         """Refuse the first of `rows`, if there is one."""

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 from lifetest.likelihoods import limits
-from lifetest.likelihoods.sample import Sample, check_listable, checked_rows
+from lifetest.likelihoods.sample import Sample, check_listable, checked_rows, rows_of, sample_of
 from lifetest.likelihoods.schemes import ProgressiveTypeII, RandomRemovals, Scheme
-from lifetest.likelihoods.support.checks import Array
 from lifetest.likelihoods.support.errors import DataError, shown
+from lifetest.likelihoods.support.types import Array
 
 from .layout import Reading
 
@@ -16,12 +16,12 @@ def under_scheme(reading: Reading, scheme: Scheme | None, removals_named: bool) 
     """The sample with its scheme, which is the one given or the one that removals imply."""
     sample, removed = reading.sample, reading.removed
     if removed is not None:
-        if sample._complete and sample.count.all():
+        if rows_of(sample).complete and sample.count.all():
             return _progressive(sample, removed, scheme)
         sample = _with_removed(reading, removed, removals_named)
     if scheme is None:
         return sample
-    lower, upper, count, entry = sample._rows
+    lower, upper, count, entry = rows_of(sample)
     for rows, what in (
         ((lower != upper) & (upper < np.inf), "a failure in an interval"),
         (entry > 0, "a late entry"),
@@ -76,9 +76,14 @@ def _with_removed(reading: Reading, removed: Array, named: bool) -> Sample:
             "removed=; if not, name it with ignore=."
         )
     rows = np.flatnonzero(removed)
-    extra = (sample._times[rows], np.full(rows.size, np.inf), removed[rows], sample.entry[rows])
-    lower, upper, count, entry = map(np.concatenate, zip(sample._rows, extra))
-    return Sample._of(*checked_rows(lower, upper, count, entry))
+    extra = (
+        rows_of(sample).times[rows],
+        np.full(rows.size, np.inf),
+        removed[rows],
+        sample.entry[rows],
+    )
+    lower, upper, count, entry = map(np.concatenate, zip(rows_of(sample), extra))
+    return sample_of(checked_rows(lower, upper, count, entry))
 
 
 def _merged(times: Array, units: Array) -> tuple[Array, Array]:

@@ -11,8 +11,8 @@ from lifetest.data.formats.numerals import not_a_number
 from lifetest.data.formats.table import MISSING, TEXT, Column, Table
 from lifetest.data.formats.workbook import UNSAVED
 from lifetest.data.request import Request
-from lifetest.likelihoods.support.checks import Array
 from lifetest.likelihoods.support.errors import DataError, shown
+from lifetest.likelihoods.support.types import Array
 
 FAILED, SURVIVED, LEFT, INTERVAL = range(4)
 _MEANINGS = ("failed", "survived", "left-censored", "failed in the interval")

@@ -3,37 +3,32 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from lifetest.inference.methods.draws import Draws
-from lifetest.inference.results.weighted import array_stats
-from lifetest.likelihoods.support.checks import Array
+from lifetest.inference.methods.dispatch import CHAINED
+from lifetest.inference.methods.draws import LEAST_ESS, Draws
+from lifetest.inference.results.posterior import Posterior
 from lifetest.likelihoods.support.errors import FitError
-from lifetest.models.model import Problem, is_positive
-from lifetest.models.priors.records import Named, RootLogNormal
+from lifetest.models.priors.reading import evaluate
+from lifetest.models.priors.records import Named
 
-CHAINED = ("nuts", "metropolis")
-_LEAST_ESS, _MOST_R_HAT = 400, 1.01
-
-
-def convergence(chains: Array) -> dict[str, float]:
-    """ArviZ's rank-based effective sizes and R-hat, for draws by (chain, draw)."""
-    if chains.shape[1] < 4 or chains.min() == chains.max():
-        return dict.fromkeys(("ess", "ess_tail", "r_hat"), math.nan)
-    stats = array_stats()
-    halves = chains if len(chains) > 1 else chains[:, : chains.size // 2 * 2].reshape(2, -1)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        return {
-            "ess": float(stats.ess(chains)),
-            "ess_tail": float(stats.ess(chains, method="tail", prob=(0.05, 0.95))),
-            "r_hat": float(stats.rhat(halves)),
-        }
+_MOST_R_HAT = 1.01  # as Vehtari et al. (2021) advise
+_TINY, _HUGE = 1e-290, 1e290  # past these, sums and products of values overflow or underflow
+_SOME_LOST, _MOST_LOST = 1e-4, 0.2  # of the posterior: enough to move a tail, and to ruin it
+_STRONG_PULL = 0.6  # a posterior this wide beside its prior has a third of its precision from it
+_SLIVER = 1e-3  # of a prior's mass
 
 
-def of_chains(draws: Draws, table: dict[str, dict[str, float]]) -> Iterator[str]:
+def diagnosed(posterior: Posterior) -> Posterior:
+    """The posterior, with every reason to doubt it added to its warnings."""
+    posterior.warnings += [*_of_priors(posterior), *_slivers(posterior), *posterior.draws.doubts]
+    if posterior.method in CHAINED:
+        posterior.warnings += _of_chains(posterior.draws, posterior.convergence)
+    return posterior
+
+
+def _of_chains(draws: Draws, table: dict[str, dict[str, float]]) -> Iterator[str]:
     """Divergences, a high R-hat or a low effective size."""
     if divergences := draws.diagnostics.get("divergences"):
         yield (
@@ -47,15 +42,16 @@ def of_chains(draws: Draws, table: dict[str, dict[str, float]]) -> Iterator[str]
             f"{_MOST_R_HAT}. Use more draws."
         )
     sizes = {name: np.nan_to_num(min(row["ess"], row["ess_tail"])) for name, row in table.items()}
-    if low := [name for name, size in sizes.items() if size < _LEAST_ESS]:
+    if low := [name for name, size in sizes.items() if size < LEAST_ESS]:
         yield (
             f"The effective sample size (ESS) of {', '.join(low)} is only "
-            f"{min(sizes.values()):.0f}, below {_LEAST_ESS}. Use more draws."
+            f"{min(sizes.values()):.0f}, below {LEAST_ESS}. Use more draws."
         )
 
 
-def of_priors(problem: Problem, draws: Draws) -> Iterator[str]:
+def _of_priors(posterior: Posterior) -> Iterator[str]:
     """Results that rest on the prior, or on numbers that floating point cannot hold."""
+    problem, draws = posterior.problem, posterior.draws
     if problem.uninformed:
         yield (
             f"The prior drives this result: {problem.uninformed}. Use priors that you can "
@@ -66,58 +62,53 @@ def of_priors(problem: Problem, draws: Draws) -> Iterator[str]:
         values = draws.values.get(name)
         if values is None:
             continue
-        positive = is_positive(problem.kinds[name])
-        lost = ~(abs(values) < 1e290) | (positive & (values < 1e-290))
-        if weights @ lost > 0.2 and problem.kinds[name] == "scale_power":
+        kind, is_default = problem.kinds[name], name not in posterior.model.priors
+        lost = ~(abs(values) < _HUGE) | (kind.positive & (values < _TINY))
+        if weights @ lost > _MOST_LOST and kind.to_power_of_shape:
             raise FitError(
                 f"{name} is a time to the power of the shape, and here that is beyond floating "
                 "point. Give the times in a unit that makes them near 1."
             )
-        if weights @ lost > 1e-4:
+        if weights @ lost > _SOME_LOST:
             yield (
                 f"Part of the posterior of {name} lies beyond floating point, so results may be "
                 "wrong. Give the times in a unit that makes them near 1, or use narrower priors."
             )
-        elif name not in problem.model.priors and not problem.uninformed:
-            pull = _pull(problem, name, draws, weights)
-            if pull > 0.6:
-                yield (
-                    f"The data say little about {name}, so its default prior, {prior}, affects "
-                    "the result. Give a prior of your own, or compare several."
-                )
-    yield from _slivers(problem)
+        elif is_default and not problem.uninformed and _pull(posterior, name) > _STRONG_PULL:
+            yield (
+                f"The data say little about {name}, so its default prior, {prior}, affects "
+                "the result. Give a prior of your own, or compare several."
+            )
 
 
-def _pull(problem: Problem, name: str, draws: Draws, weights: Array) -> float:
+def _pull(posterior: Posterior, name: str) -> float:
     """How much a normal or lognormal prior narrows the posterior or, in its sds, shifts it."""
-    prior, kept = problem.priors[name], weights > 1e-9
-    values, weights = draws.values[name][kept], weights[kept]
-    if is_positive(problem.kinds[name]):
-        values = np.log(np.clip(values, 1e-300, 1e300))
-    if isinstance(prior, RootLogNormal):
-        values = (
-            values / {**problem.fixed, **{k: v[kept] for k, v in draws.values.items()}}["alpha"]
-        )
-    if not prior.bell:
+    problem, bell = posterior.problem, posterior.problem.priors[name].bell
+    if bell is None:
         return 0.0
-    centre, width = prior.bell
+    values, weights = posterior.values(name), posterior.draws.shares
+    if bell.of != "value":
+        values = np.log(np.clip(values, _TINY, _HUGE))
+    if bell.of == "log over shape" and problem.joint.shape:
+        values = values / np.maximum(posterior.values(problem.joint.shape), _TINY)
     mean = weights @ values
-    ratio = math.sqrt(weights @ (values - mean) ** 2) / width
-    return ratio * max(1.0, abs(mean - centre) / width)
+    ratio = math.sqrt(weights @ (values - mean) ** 2) / bell.width
+    return ratio * max(1.0, abs(mean - bell.centre) / bell.width)
 
 
-def _slivers(problem: Problem) -> Iterator[str]:
-    for name, prior in problem.model.priors.items():
+def _slivers(posterior: Posterior) -> Iterator[str]:
+    problem = posterior.problem
+    for name, prior in posterior.model.priors.items():
         kind = problem.kinds[name]
         if not isinstance(prior, Named) or prior.kernel or prior.distribution == "Uniform":
             continue
-        if kind == "threshold" and problem.any_failed:
-            mass = _below(prior, problem.scale.first_failure)
-        elif is_positive(kind) and prior.distribution not in ("LogNormal", "HalfNormal"):
+        if kind.starts_lives and problem.joint.any_failed:
+            mass = _below(prior, problem.rows.first_failure)
+        elif kind.positive and prior.distribution not in ("LogNormal", "HalfNormal"):
             mass = 1 - _below(prior, 0.0)
         else:
             continue
-        if mass < 1e-3:
+        if mass < _SLIVER:
             yield (
                 f"The prior on {name}, {prior}, has almost no mass where {name} can lie, so only "
                 "its far tail was used. Check its unit and its centre."
@@ -125,8 +116,6 @@ def _slivers(problem: Problem) -> Iterator[str]:
 
 
 def _below(prior: Named, value: float) -> float:
-    from lifetest.models.priors.reading import evaluate
-
     try:
         return math.exp(evaluate(prior, "logcdf", np.float64(value)))
     except NotImplementedError:

@@ -4,35 +4,29 @@ from __future__ import annotations
 
 import contextlib
 import math
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from lifetest.inference.fit import Fit
-from lifetest.inference.mle import MLEFit, mle
+from lifetest.inference.results.base import Result, fitted_of
+from lifetest.inference.results.optimum import Optimum
+from lifetest.inference.results.posterior import Posterior
 from lifetest.likelihoods import limits
-from lifetest.likelihoods.lifetime import Lifetime
-from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.sample import Sample, rows_of
 from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, FitError, warn
-from lifetest.models.model import Model
+from lifetest.likelihoods.support.types import Array, Seed
+from lifetest.models.problem import Problem
 from scipy import stats
 from tqdm import tqdm
 
 from . import nonparametric
 from .replay import replay_of
 
-if TYPE_CHECKING:
-    import pandas as pd
+_TIED = 1e-6  # distances closer than this are equal, but for the optimiser's tolerance
 
 
-def check_fit(fit: object) -> Fit | MLEFit:
-    """Refuse anything but a result of `fit` or `mle`."""
-    if not isinstance(fit, (Fit, MLEFit)):
-        raise DataError(f"Expected a result of lt.fit or lt.mle, not {type(fit).__name__}.")
-    return fit
-
-
-def distance(curve: nonparametric.Curve, life: Lifetime) -> float:
+def distance(curve: nonparametric.Curve, life: Lives) -> float:
     """The root mean square gap from the curve, over its drops.
 
     It is taken on the arcsine scale, on which a share's sampling error is the same at every
@@ -40,7 +34,7 @@ def distance(curve: nonparametric.Curve, life: Lifetime) -> float:
     """
     if not curve.after.size:
         return 0.0
-    fitted = -np.expm1(life._logsf_between(curve.start, np.array([curve.left, curve.right])))
+    fitted = -np.expm1(life.logsf_between(curve.start, np.array([curve.left, curve.right])))
     seen = 1 - np.array([curve.before, curve.after])
     seen = np.where(curve.left == curve.right, seen.mean(axis=0), seen)
     gaps = (np.arcsin(np.sqrt(seen)) - np.arcsin(np.sqrt(fitted))) ** 2
@@ -48,7 +42,7 @@ def distance(curve: nonparametric.Curve, life: Lifetime) -> float:
 
 
 def goodness_of_fit(
-    fit: Fit | MLEFit, replications: int = 500, seed: checks.Seed = None, *, progress: bool = True
+    fit: Result, replications: int = 500, seed: Seed = None, *, progress: bool = True
 ) -> pd.DataFrame:
     """Replay the test on the fitted model, and compare distances to the Kaplan-Meier curve.
 
@@ -73,16 +67,13 @@ def goodness_of_fit(
         and ``ks_exact`` are the Kolmogorov-Smirnov test of the maximum-likelihood fit. They
         ignore that parameters were estimated, so their p-values are too large.
     """
-    import pandas as pd
-
-    fit, rng = check_fit(fit), checks.generator(seed)
+    fitted, rng = fitted_of(fit), checks.generator(seed)
     replications = checks.whole("replications", replications, 1, limits.REPLICATIONS)
-    sample, problem = fit.sample, fit._problem
+    problem, sample = fitted.problem, fit.sample
     if not sample.n_failures:
         raise FitError("No unit failed, so there is no curve to check the model against.")
-    family = problem.family
-    model = Model(family, **{k: x for k, x in problem.fixed.items() if k in family.parameters})
-    curve, replay, best = nonparametric.estimate(sample), replay_of(sample), _refit(sample, model)
+    curve, replay = nonparametric.estimate(problem.rows), replay_of(sample)
+    best = _refit(problem, sample)
     pairs: dict[str, list[tuple[float, float]]] = {"family": [], "posterior": []}
     observed = distance(curve, best) if best else math.nan
     if (curve.after[:-1] == 0).any():
@@ -91,24 +82,23 @@ def goodness_of_fit(
             "Kaplan-Meier curve ends there, so this check ignores the later failures."
         )
     for _ in tqdm(range(replications), disable=not progress, delay=3, leave=False):
-        life = (
-            fit.lifetime
-            if isinstance(fit, MLEFit)
-            else fit._lifetimes(rng.choice(fit._draws.index.ravel()))
-        )
+        if isinstance(fitted, Posterior):
+            life = fitted.lives(rng.choice(fitted.draws.index.ravel()))
+        else:
+            life = fitted.central
         with contextlib.suppress(DataError):  # a lifetime beyond floating point
             again = replay(life, rng)
-            its_curve = nonparametric.estimate(again)
-            if isinstance(fit, Fit) and again.n_failures:
+            its_curve = nonparametric.estimate(rows_of(again))
+            if isinstance(fitted, Posterior) and again.n_failures:
                 pairs["posterior"].append((distance(curve, life), distance(its_curve, life)))
-            if best and (its_best := _refit(again, model)):
+            if best and (its_best := _refit(problem, again)):
                 pairs["family"].append((observed, distance(its_curve, its_best)))
     rows = {name: _p_value(np.array(found)) for name, found in pairs.items() if found}
     if not rows:
         raise FitError("No replicate of the test could be fitted. There are too few failures.")
     if min(row[-1] for row in rows.values()) < replications / 2:
         warn("Most replicates had too few failures to be used, so this check says little.")
-    if sample._complete and best:
+    if problem.rows.complete and best:
         for name, method in (("ks_asymptotic", "asymp"), ("ks_exact", "exact")):
             test = stats.ks_1samp(sample.failures, lambda t: np.exp(best.logcdf(t)), method=method)
             rows[name] = test.statistic, test.pvalue, 0.0, 0
@@ -116,16 +106,19 @@ def goodness_of_fit(
     return table.astype({"used": int})
 
 
-def _refit(sample: Sample, model: Model) -> Lifetime | None:
-    if len(model.priors) == len(model.family.parameters):
-        return model.family(**{name: prior.numbers[0] for name, prior in model.priors.items()})
+def _refit(problem: Problem, sample: Sample) -> Lives | None:
+    """The family's maximum-likelihood fit to a sample, with the problem's fixed values."""
+    formulas = problem.formulas
+    fixed = {name: problem.priors[name] for name in formulas.kinds if name in problem.fixed}
+    if len(fixed) == len(formulas.kinds):
+        return Lives(formulas, [np.float64(problem.fixed[name]) for name in fixed])
     try:
-        return mle(sample, model).lifetime
+        return Optimum(Problem(formulas, sample, fixed)).central
     except FitError:
         return None
 
 
-def _p_value(pairs: Any) -> tuple[float, float, float, int]:
+def _p_value(pairs: Array) -> tuple[float, float, float, int]:
     observed, replicated = pairs.T
-    p = (1 + np.sum(replicated >= observed - 1e-6)) / (1 + len(pairs))
+    p = (1 + np.sum(replicated >= observed - _TIED)) / (1 + len(pairs))
     return observed.mean(), p, math.sqrt(p * (1 - p) / len(pairs)), len(pairs)

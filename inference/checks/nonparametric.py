@@ -5,8 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from lifetest.likelihoods.sample import Sample
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.support.types import Array
+
+_ENOUGH_AT_RISK = 10  # one failure among so many takes only a tenth of the curve
+_MOST_STEPS = 2000  # towards Turnbull's estimate; a few dozen are usual
+_SETTLED = 1e-7  # the change in all the masses together, in one of those steps
+_LONGEST_STRIDE = 50.0  # steps that an extrapolation may stand for, lest it overshoot
+_NO_MASS = 1e-6  # of the largest: such a mass is on its way to 0
 
 
 class Curve(NamedTuple):
@@ -42,17 +48,17 @@ def _start(times: Array, counts: Array, entry: Array) -> float:
         return float(ages[0])
     gone = np.bincount(ages.searchsorted(times, side="right"), counts, ages.size + 1)
     at_risk = np.bincount(which, counts).cumsum() - gone.cumsum()[:-1]
-    return float(ages[(at_risk >= min(10, at_risk.max() / 4)).argmax()])
+    return float(ages[(at_risk >= min(_ENOUGH_AT_RISK, at_risk.max() / 4)).argmax()])
 
 
-def estimate(sample: Sample) -> Curve:
+def estimate(rows: Rows) -> Curve:
     """Kaplan-Meier, or Turnbull if some failures are known only to lie in intervals."""
-    sample = sample._occupied
-    start = _start(sample._times, sample.count, sample.entry)
-    sample = sample._take(sample._times >= start)
-    lower, upper, count, entry = sample._rows
+    rows = rows.occupied
+    start = _start(rows.times, rows.units, rows.entry)
+    rows = rows.take(rows.times >= start)
+    lower, upper, count, entry = rows
     entry = np.fmax(entry, start) if start > -np.inf else entry
-    if sample._inspected:
+    if rows.inspected:
         return _turnbull(lower, upper, count, entry, start)
     knots, after = product_limit(lower, count, lower == upper, entry)
     return Curve(knots, knots, np.append(1.0, after)[:-1], after, start, "Kaplan-Meier")
@@ -86,16 +92,18 @@ def _turnbull(lower: Array, upper: Array, count: Array, entry: Array, start: flo
         new = mass * np.maximum(pull.cumsum()[:-1] + unseen[::-1].cumsum()[::-1][1:], 0)
         return new / new.sum()
 
-    for _ in range(2000):  # self-consistency, with squared extrapolation to speed it up
+    for _ in range(_MOST_STEPS):  # self-consistency, with squared extrapolation to speed it up
         once = improve(mass)
         twice = improve(once)
         step, bend = once - mass, twice - 2 * once + mass
-        if abs(step).sum() < 1e-7 * (1 - mass.max()) + 1e-15:
+        if abs(step).sum() < _SETTLED * (1 - mass.max()) + 1e-15:
             break
-        stride = min(max(np.linalg.norm(step) / (np.linalg.norm(bend) + 1e-300), 1.0), 50.0)
+        stride = min(
+            max(np.linalg.norm(step) / (np.linalg.norm(bend) + 1e-300), 1.0), _LONGEST_STRIDE
+        )
         mass = improve(np.maximum(mass + 2 * stride * step + stride**2 * bend, twice / 10))
     before = np.minimum(mass[::-1].cumsum()[::-1], 1.0)
-    shown = (right < np.inf) & (mass > 1e-6 * mass[right < np.inf].max())
+    shown = (right < np.inf) & (mass > _NO_MASS * mass[right < np.inf].max())
     left = np.where(np.nextafter(left, np.inf) == right, right, left)
     after = np.append(before[1:], 0.0)
     return Curve(left[shown], right[shown], before[shown], after[shown], start, "Turnbull")

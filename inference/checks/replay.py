@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from lifetest.likelihoods.lifetime import Lifetime
-from lifetest.likelihoods.sample import Sample, check_listable
+from lifetest.likelihoods.lifetime import lifetime_of
+from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.sample import Sample, check_listable, rows_of, sample_of
 from lifetest.likelihoods.schemes import ProgressiveTypeII, RandomRemovals
 from lifetest.likelihoods.schemes.progressive import removals_of
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.types import Array
 
 from .nonparametric import product_limit
 
-Replay = Callable[[Lifetime, np.random.Generator], Sample]
+Replay = Callable[[Lives, np.random.Generator], Sample]
 
 
 def replay_of(sample: Sample) -> Replay:
@@ -21,7 +23,9 @@ def replay_of(sample: Sample) -> Replay:
     scheme = sample.scheme
     if isinstance(scheme, RandomRemovals) and scheme.law is None:
         scheme = ProgressiveTypeII(scheme.n, removals_of(sample).tolist())
-    return _FromData(sample) if scheme is None else scheme._simulate
+    if scheme is None:
+        return _FromData(sample)
+    return lambda lives, rng: scheme.simulate(lifetime_of(lives), rng)
 
 
 class _FromData:
@@ -33,14 +37,14 @@ class _FromData:
 
     def __init__(self, sample: Sample) -> None:
         check_listable(sample.n_failures, "There are too many failures to simulate the test.")
-        sample = sample._occupied
-        lower, upper, count, entry = sample._rows
+        rows = rows_of(sample).occupied
+        lower, upper, count, entry = rows
         failed = upper < np.inf
         self.alive = lower[~failed], count[~failed], entry[~failed]
         self.failed = [np.repeat(column[failed], count[failed]) for column in (lower, upper, entry)]
-        self.knots, self.uncensored = product_limit(sample._times, count, ~failed, entry)
+        self.knots, self.uncensored = product_limit(rows.times, count, ~failed, entry)
         self.grid, self.once = None, False
-        self.inspected = sample._inspected
+        self.inspected = rows.inspected
         if self.inspected and (lower != upper).all():
             ends = np.unique(np.concatenate([[0.0], lower, upper[failed]]))
             if (ends.searchsorted(upper[failed]) == ends.searchsorted(lower[failed]) + 1).all():
@@ -57,7 +61,7 @@ class _FromData:
         chosen = np.maximum((-self.uncensored).searchsorted(-level), past)
         return np.append(self.knots, np.inf)[chosen]
 
-    def __call__(self, life: Lifetime, rng: np.random.Generator) -> Sample:
+    def __call__(self, life: Lives, rng: np.random.Generator) -> Sample:
         own = self.failed[0].size
         limit = np.concatenate([self._limits(rng), self.alive[0]])
         count = np.concatenate([np.ones(own, dtype=np.int64), self.alive[1]])
@@ -68,20 +72,21 @@ class _FromData:
         failures = rng.binomial(count, np.clip(chance, 0, 1) + 0.0)
         check_listable(int(failures.sum()), "There are too many failures to simulate the test.")
         row = np.repeat(np.arange(count.size), failures)
-        time = life._time_at(at_entry[row] + np.log1p(-chance[row] * rng.random(row.size)))
+        time = life.time_at(at_entry[row] + np.log1p(-chance[row] * rng.random(row.size)))
         time = np.clip(
             time,
-            np.fmax(entry[row], -1e300 if life._threshold else 1e-300),
+            np.fmax(entry[row], -1e300 if life.formulas.threshold else 1e-300),
             np.minimum(limit[row], 1e300),
         )
         lower, upper = self._inspect(time, row, limit[row], rng) if self.inspected else (time, time)
         lower, left = np.fmax(lower, entry[row]), count > failures
-        return Sample._of(
+        rows = Rows(
             np.concatenate([lower, limit[left]]),
             np.concatenate([upper, np.full(left.sum(), np.inf)]),
             np.concatenate([np.ones(row.size, dtype=np.int64), (count - failures)[left]]),
             np.concatenate([entry[row], entry[left]]),
         )
+        return sample_of(rows)
 
     def _inspect(
         self, time: Array, row: Array, limit: Array, rng: np.random.Generator

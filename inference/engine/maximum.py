@@ -1,197 +1,139 @@
-"""A sample's log-likelihood as a surface over coordinates of order 1, and its maximum."""
+"""The maximum of a likelihood, or the reason why it has none."""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from lifetest.inference import newton
-from lifetest.inference.newton import Expansion, Summit
-from lifetest.likelihoods.compiler.graph import derivatives, scalars
-from lifetest.likelihoods.compiler.program import Program, program
-from lifetest.likelihoods.coordinates import anchor_of, lifetime_at
-from lifetest.likelihoods.families import Family
-from lifetest.likelihoods.lifetime import POSITIVE_KINDS, Lifetime
-from lifetest.likelihoods.support.checks import Array
 from lifetest.likelihoods.support.errors import FitError
-from lifetest.likelihoods.terms import blocks
-from lifetest.models.model import Problem
-from scipy import optimize
+from lifetest.likelihoods.support.types import Array
+from lifetest.models.parts import Edge
+from lifetest.models.problem import Problem
 
-from . import optimiser as search
-from .objective import add_terms, term_graph
+from .climbing import first_guess
+from .edges import best_beside, stops_along
+from .objective import Objective
+from .optimiser import Mode, maximize
 
-_SCAN = np.sinh(np.linspace(-3.6, 3.6, 17))
+_TOLERANCE = 1e-6  # standard errors
+_WIDEST = 1e4  # times a coordinate's size: such a standard error is rounding on a level ridge
+_LEVEL = 1e-9  # in log-likelihood: heights closer than this are equal
+_MOST_PEAKS = 3  # along an edge, that are refined
+_LARGEST = 1e300
 
 
-class _Chart:
-    """Parameters as graphs of the free coordinates, a log anchor time, offsets and a unit."""
+class Located(NamedTuple):
+    """A smooth likelihood, and where the search of it ended."""
 
-    def __init__(self, family: Family, free: tuple[str, ...]) -> None:
-        self.family, self.coordinates = family, scalars(len(free))
-        log_time, unit, *offsets = self.constants = scalars(2 + len(family.parameters))
-        logs = dict(zip(family.parameters, offsets))
-        for name, x in zip(free, self.coordinates):
-            logs[name] += x * unit if name == family._threshold else x
-        anchor = anchor_of(family, lifetime_at(family, list(logs.values())).params, log_time)
-        if anchor and anchor[0] in free:
-            name, offset, width = anchor
-            logs[name] = offset + width * self.coordinates[free.index(name)]
-        self.graphs = list(logs.values())
-        self.inputs = [*self.coordinates, *self.constants]
-        self.logs = program(self.inputs, self.graphs)
-        slopes = [x for name in free for x in derivatives(logs[name], self.coordinates)]
-        self.jacobian = program(self.inputs, slopes)
-        self.terms: dict[str, Program] = {}
+    objective: Objective
+    mode: Mode
 
-    def term(self, kind: str) -> Program:
-        if kind not in self.terms:
-            columns, graph = term_graph(self.family, kind, self.graphs)
-            self.terms[kind] = newton.second_order(
-                graph, self.coordinates, self.constants + columns
+    @property
+    def working(self) -> dict[str, float]:
+        """The free parameters there, on their working scales."""
+        inputs = self.objective.inputs(self.mode.point[None])
+        return {name: float(inputs[name][0]) for name in self.objective.problem.free}
+
+
+def locate(objective: Objective, start: Array | None = None) -> Located:
+    """Climb a smooth likelihood."""
+    start = first_guess(objective, thorough=False) if start is None else start
+    mode = maximize(objective, start, np.eye(objective.size), _TOLERANCE)
+    is_peaked = (abs(mode.basis) < _WIDEST * (1 + abs(mode.point))[:, None]).all()
+    return Located(objective, mode._replace(converged=mode.converged and bool(is_peaked)))
+
+
+class Slices:
+    """The likelihood with its edge's parameter held at one value or another."""
+
+    def __init__(self, problem: Problem, edge: Edge) -> None:
+        self.problem, self.edge, self.stops = problem, edge, stops_along(edge)
+        self.at = functools.lru_cache(maxsize=1024)(self._locate)
+
+    def _locate(self, value: float) -> Located:
+        return locate(Objective.likelihood(self.problem.fixing(self.edge.name, value)))
+
+    def height(self, value: float) -> float:
+        return self.at(value).mode.value
+
+
+class Maximum(NamedTuple):
+    """The maximum. If it is at a kink or on a bound, `located` is the slice through it."""
+
+    located: Located
+    slices: Slices | None = None
+    edge_value: float = math.nan
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether the likelihood is smooth there in every free parameter."""
+        return self.slices is None or self.slices.edge.name in self.located.objective.problem.free
+
+    @property
+    def is_on_bound(self) -> bool:
+        return self.slices is not None and self.edge_value == self.slices.edge.bound
+
+
+def find_maximum(problem: Problem) -> Maximum:
+    """The maximum, or a `FitError`."""
+    problem.joint.check_fixed()
+    objective = Objective.likelihood(problem)  # it refuses times that the family cannot have
+    if reason := problem.uninformed:
+        raise _no_maximum(reason)
+    if problem.edge is None:
+        found = Maximum(locate(objective))
+    else:
+        found = _along_edge(Slices(problem, problem.edge))
+    _check(found.located)
+    return found
+
+
+def _along_edge(slices: Slices) -> Maximum:
+    edge, stops = slices.edge, slices.stops
+    if edge.always_rises:
+        return Maximum(slices.at(edge.bound), slices, edge.bound)
+    heights = np.array([slices.height(value) for value in stops])
+    below = np.append(np.inf, heights[:-1])  # neither open end can hold a peak
+    above = np.append(heights[1:], -np.inf if edge.is_attained else np.inf)
+    is_peak = (heights >= np.maximum(below, above)) & (heights > np.minimum(below, above) + _LEVEL)
+    peaks = sorted(np.flatnonzero(is_peak), key=lambda i: -heights[i])[:_MOST_PEAKS]
+    values = [best_beside(slices.height, stops.tolist(), i) for i in peaks]
+    best = max((x for x in values if slices.at(x).mode.converged), key=slices.height, default=None)
+    if best is None or heights[0] > slices.height(best) - _LEVEL:
+        runs_down = heights[0] > heights[-1] - _LEVEL
+        way = "towards minus infinity" if runs_down else "to the first failure"
+        raise _no_maximum(f"it keeps rising, or stays level, as {edge.name} moves {way}")
+    if best != edge.bound and best not in edge.kinks:
+        whole, held = Objective.likelihood(slices.problem), slices.at(best).mode
+        place = whole.space.own[edge.name]
+        smooth = locate(whole, np.insert(held.point, place, math.log(edge.bound - best)))
+        if smooth.mode.converged and smooth.mode.value > held.value - _LEVEL:
+            return Maximum(smooth, slices, smooth.working[edge.name])
+    return Maximum(slices.at(best), slices, best)
+
+
+def _check(located: Located) -> None:
+    objective, mode = located
+    if mode.value == -np.inf:
+        raise FitError("The data are impossible with the fixed values. Check their unit.")
+    working = located.working
+    if not mode.converged:
+        axis = max(objective.axes, key=lambda axis: abs(working[axis.name] - axis.guess))
+        low = "0" if axis.kind.positive else "minus infinity"
+        way = "infinity" if working[axis.name] > axis.guess else low
+        raise _no_maximum(f"it keeps rising, or stays level, as {axis.name} runs off towards {way}")
+    for axis in objective.axes:
+        limit = math.log(_LARGEST) if axis.kind.positive else _LARGEST
+        if not abs(working[axis.name]) < limit:
+            raise FitError(
+                f"The estimate of {axis.name} is beyond floating point. Give the times in a unit "
+                "that makes them near 1, or try another family."
             )
-        return self.terms[kind]
 
 
-_chart: Callable[..., _Chart] = functools.cache(_Chart)
-
-
-class Surface:
-    """The log-likelihood over the parameters that are not fixed. 0 is a rough guess.
-
-    A threshold's coordinate is 0 at the first failure, and cannot be positive.
-    """
-
-    def __init__(self, problem: Problem) -> None:
-        family, scale, fixed = problem.family, problem.scale, problem.fixed
-        self.problem, self.family = problem, family
-        self.free = tuple(name for name in family.parameters if name not in fixed)
-        self.positive = {name: kind in POSITIVE_KINDS for name, kind in family.parameters.items()}
-        self.blocks = blocks(family, problem.sample)
-        self.chart = _chart(family, self.free)
-        self.threshold = (
-            self.free.index(family._threshold) if family._threshold in self.free else None
-        )
-        offsets = {name: problem.guess(name) for name in self.free}
-        offsets.update(
-            {
-                k: math.log(x) if self.positive[k] else x
-                for k, x in fixed.items()
-                if k in self.positive
-            }
-        )
-        if self.threshold is not None:
-            offsets[self.free[self.threshold]] = scale.first_failure
-        unit = scale.time / problem.sample.n if family._threshold else 1.0
-        self.constants = np.array([scale.log_failure, unit, *map(offsets.get, family.parameters)])
-        self._runs = [(self.chart.term(block.kind), block) for block in self.blocks]
-
-    def __call__(self, points: Array) -> Array:
-        total, logs = np.zeros(len(points)), self.chart.logs(*points.T, *self.constants)
-        for block in self.blocks:
-            add_terms(self.family, block, logs, total)
-        return np.where(np.isfinite(total), total, -np.inf)
-
-    def expand(self, point: Array) -> Expansion:
-        return newton.expand(self._runs, point, self.constants)
-
-    def lifetimes(self, points: Array) -> Lifetime:
-        """The lifetime at one point, or at each row."""
-        logs, zero = self.chart.logs(*points.T, *self.constants), np.zeros(points.shape[:-1])[()]
-        with np.errstate(over="ignore"):
-            values = [np.exp(x) if log else x for x, log in zip(logs, self.positive.values())]
-        life = self.family._of([value + zero for value in values])
-        vars(life).update(
-            {k: x + zero for k, x in self.problem.fixed.items() if k in self.positive}
-        )
-        return life
-
-    def jacobian(self, point: Array) -> Array:
-        """The derivatives of the free parameters (their logs, if positive) in the coordinates."""
-        return np.reshape(self.chart.jacobian(*point, *self.constants), (point.size, point.size))
-
-    def maximum(self) -> tuple[Summit, bool]:
-        """The maximum, and whether it is regular: not on a threshold's boundary or at a kink."""
-        if self.problem.uninformed:
-            raise no_maximum(self.problem.uninformed)
-        start = np.zeros(len(self.free))
-        if self.threshold is None:
-            return self._checked(newton.climb(self.expand, self._scanned(start))), True
-        if self.family._built_in and not self.problem.sample._inspected:
-            # The exponential's likelihood rises with mu, up to the first failure.
-            return self._checked(newton.climb(self.expand, start, self.threshold)), False
-        return self._over_threshold(self.threshold)
-
-    def _scanned(self, point: Array) -> Array:
-        for axis, name in enumerate(self.free):
-            settle = self.family.parameters[name] != "shape" or len(self.free) == 1
-            if axis != self.threshold and (settle or not self.family._built_in):
-                points = search.line(point, axis, _SCAN)
-                point = points[self(points).argmax()]
-        return point
-
-    def _over_threshold(self, axis: int) -> tuple[Summit, bool]:
-        def at(gap: float) -> Summit:
-            start = np.zeros(len(self.free))
-            start[axis] = -gap
-            return newton.climb(self.expand, self._scanned(start), axis)
-
-        gaps = self.problem.sample.n * np.geomspace(1e-12, 1e3, 61)
-        heights = np.array([at(gap).value for gap in gaps])
-        inner = heights[1:-1]
-        above = np.minimum(heights[:-2], heights[2:]) + 1e-9
-        tops = 1 + np.flatnonzero(
-            (inner >= heights[:-2]) & (inner >= heights[2:]) & (inner > above)
-        )
-        candidates = [at(0.0)] if self.family.includes_origin else []
-        for top in tops[np.argsort(-heights[tops])][:3]:
-            best = optimize.minimize_scalar(
-                lambda gap: -max(at(gap).value, -1e300),
-                bounds=gaps[[top - 1, top + 1]],
-                options={"xatol": 1e-12 * gaps[top]},
-            )
-            candidates.append(at(best.x))
-        candidates = [summit for summit in candidates if summit.found]
-        if not candidates or heights[-1] > max(summit.value for summit in candidates) - 1e-9:
-            way = (
-                "towards minus infinity"
-                if heights[-1] > heights[0] - 1e-9
-                else "to the first failure"
-            )
-            raise no_maximum(f"it keeps rising, or stays level, as {self.free[axis]} moves {way}")
-        summit = max(candidates, key=lambda summit: summit.value)
-        smooth = newton.climb(self.expand, summit.point) if summit.point[axis] else summit
-        regular = bool(summit.point[axis] and smooth.found and smooth.point[axis] < 0)
-        return self._checked(smooth if regular else summit), regular
-
-    def _checked(self, summit: Summit) -> Summit:
-        life = self.lifetimes(summit.point)
-        if summit.value == -np.inf:
-            raise FitError("The data are impossible with the fixed values. Check their unit.")
-        if not summit.found:
-            logs = np.array(
-                [self.chart.logs(*x, *self.constants) for x in (0 * summit.point, summit.point)],
-                float,
-            )
-            moves = dict(zip(self.family.parameters, logs[1] - logs[0]))
-            name = max(self.free, key=lambda name: abs(moves[name]))
-            way = (
-                "infinity" if moves[name] > 0 else "0" if self.positive[name] else "minus infinity"
-            )
-            raise no_maximum(f"it keeps rising, or stays level, as {name} runs off towards {way}")
-        for name, value in life.params.items():
-            if not abs(value) < 1e300 or (self.positive[name] and value < 1e-300):
-                raise FitError(
-                    f"The estimate of {name} is beyond floating point. Give the times in a unit "
-                    "that makes them near 1, or try another family."
-                )
-        return summit
-
-
-def no_maximum(reason: str) -> FitError:
-    """The error for a likelihood without a maximum."""
+def _no_maximum(reason: str) -> FitError:
     return FitError(
         f"The likelihood has no maximum: {reason}. Fix a parameter, choose a simpler family, or "
         "use lt.fit with proper priors."

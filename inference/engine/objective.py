@@ -1,4 +1,4 @@
-"""The log posterior density in unconstrained coordinates, evaluated by NumPy."""
+"""The one objective: a sum of terms over named parameters, as a function of the coordinates."""
 
 from __future__ import annotations
 
@@ -6,112 +6,181 @@ import copy
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pytensor.tensor as pt
-from lifetest.likelihoods.compiler.graph import Tensor, scalars, substitute
-from lifetest.likelihoods.compiler.program import Program, program
-from lifetest.likelihoods.coordinates import lifetime_at
-from lifetest.likelihoods.loglik import sum_over_rows
-from lifetest.likelihoods.removals import Binomial
-from lifetest.likelihoods.support.checks import Array
-from lifetest.likelihoods.terms import COLUMNS, Block, blocks, term
-from lifetest.models.model import Problem, removal_block
+from lifetest.likelihoods.compiler.expression import Expression
+from lifetest.likelihoods.compiler.kernel import Filling, Summand, kernel_for
+from lifetest.likelihoods.kinds import Kind
+from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.support.types import Array, Floats
+from lifetest.likelihoods.terms import Term
+from lifetest.models.priors.unconstrained import Unconstrained, without_prior
+from lifetest.models.problem import Problem
+
+from .coordinates import LOG_JACOBIAN, Anchoring, coordinates_for
+from .optimiser import Differences, Expansion
+
+if TYPE_CHECKING:
+    from numba.core.ccallback import CFunc
+
+# For differences, in standard deviations at a total of 1. It balances rounding against
+# truncation, and grows with the root of the total, as a larger sample is more nearly quadratic.
+_STEP = 1e-3
+_LOCAL = 0.01  # of a coordinate: on a plateau a standard deviation is far longer than any feature
 
 
-def term_graph(owner: Any, kind: str, logs: Sequence[Tensor]) -> tuple[list[Tensor], Tensor]:
-    """The row's columns and its term, for a family or a removal law with these log parameters."""
-    if kind == "removals":
-        columns = scalars(2)
-        graph = owner._log_mass(*columns, *(logs if owner is Binomial else map(pt.exp, logs)))
-    else:
-        columns = scalars(COLUMNS[kind])
-        graph = term(lifetime_at(owner, logs), kind, *columns)
-    return columns, substitute([graph])[0]
+class Axis(NamedTuple):
+    """A coordinate that a parameter has to itself."""
+
+    name: str
+    place: int
+    kind: Kind
+    is_direct: bool  # whether the coordinate is the parameter's working scale, unless anchored
+    guess: float  # on the working scale
 
 
-@functools.cache
-def term_program(owner: Any, kind: str) -> Program:
-    """`term_graph` as a function of the log parameters and the columns."""
-    logs = scalars(len(owner.parameters))
-    columns, graph = term_graph(owner, kind, logs)
-    return program([*logs, *columns], [graph])
+class Objective:
+    """A log posterior or, without the prior, a log-likelihood. Points are the rows of an array."""
 
+    def __init__(self, problem: Problem, space: Unconstrained, terms: Sequence[Term]) -> None:
+        self.problem, self.space, self.size = problem, space, len(space.raw)
+        joint = problem.joint
+        bells = [prior.bell for prior in problem.priors.values()]
+        power = joint.shape if any(x and x.of == "log over shape" for x in bells) else None
+        free = tuple((name, problem.kinds[name]) for name in joint.free)
+        self.coordinates = coordinates_for(space, problem.formulas, free, power)
+        self.anchoring = Anchoring(problem.clues.scale.log_failure)
+        self.constants = {name: np.float64(x) for name, x in joint.constants.items()}
+        self.axes = [
+            Axis(name, space.own[name], kind, name in space.direct, kind.guess(problem.clues))
+            for name, kind in free
+            if name in space.own
+        ]
+        self.prior_terms = []
+        if space.log_prior is not None:
+            prior = Term(space.prior, self.coordinates.raw_names, tuple(self.constants))
+            self.prior_terms = [prior, Term(_identity(), (LOG_JACOBIAN,))]
+        self.terms = [*self.prior_terms, *terms]
 
-def add_terms(owner: Any, block: Block, logs: Sequence[Any], total: Array) -> None:
-    """Add a block's log-likelihood at each of many points to `total`."""
-    values = [x if np.ndim(x) else np.full(total.size, x) for x in logs]
-    if block.weights.size:
-        with np.errstate(all="ignore"):
-            total += sum_over_rows(term_program(owner, block.kind), block, values, total.size)
+    @classmethod
+    def posterior(cls, problem: Problem) -> Objective:
+        terms = problem.terms  # a fault in the sample is reported before one in the priors
+        return cls(problem, problem.unconstrained, terms)
 
-
-class Target:
-    """One problem's posterior. Points are rows of an array with a column for each coordinate."""
-
-    def __init__(self, problem: Problem) -> None:
-        from lifetest.models.priors.density import Anchoring, density_of
-
-        self.problem = problem
-        self.blocks = blocks(problem.family, problem.sample)
-        if problem.model._law:
-            self.blocks.append(removal_block(problem.sample))
-        self.density = density_of(problem)
-        self.density.check_ranges(problem)
-        self.anchoring = Anchoring(problem.scale.log_failure)
-        self.constants = np.array([*self.anchoring, *problem.numbers])
-        self.size = len(self.density.coordinates)
+    @classmethod
+    def likelihood(cls, problem: Problem) -> Objective:
+        return cls(problem, without_prior(problem.joint), problem.terms)
 
     @property
-    def anchored(self) -> bool:
-        return bool(self.density.anchored and self.anchoring.on)
+    def anchored(self) -> Axis | None:
+        name = self.coordinates.anchored if self.anchoring.on else None
+        return next((axis for axis in self.axes if axis.name == name), None)
 
-    def reanchored(self, **changes: float) -> Target:
-        """The same posterior in other coordinates."""
+    def reanchored(self, **changes: float) -> Objective:
+        """The same objective in other coordinates. With ``on=0`` they are PyMC's own."""
         other = copy.copy(self)
         other.anchoring = self.anchoring._replace(**changes)
-        other.constants = np.array([*other.anchoring, *self.problem.numbers])
         return other
 
-    def unanchored(self) -> Target:
-        """The same posterior in PyMC's own coordinates."""
-        return self.reanchored(on=0.0)
+    @property
+    def _head_constants(self) -> list[float]:
+        return [*np.array(self.anchoring), *self.constants.values()]
 
-    def unanchor(self, point: Array) -> Array:
-        """The same point in the coordinates of `unanchored`."""
-        moved, name = point.copy(), self.density.anchored
-        if name:
-            logs = self.density.evaluate(*point, *self.constants)[1:]
-            moved[self.density.own[name]] = logs[self.density.names.index(name)]
-        return moved
+    def inputs(self, points: Array) -> dict[str, Floats]:
+        """All that the terms refer to by name. What moves has a value for each point."""
+        columns = np.ascontiguousarray(points.T)
+        found = self.coordinates.expression.values(*columns, *self._head_constants)
+        moving = (x if np.ndim(x) else np.full(len(points), x) for x in found)
+        return {**self.constants, **dict(zip(self.coordinates.names, moving))}
 
-    def owner(self, kind: str) -> tuple[Any, slice]:
-        """The family or law behind a kind of term, and the place of its parameters."""
-        split = len(self.problem.family.parameters)
-        if kind == "removals":
-            return self.problem.model._law, slice(split, None)
-        return self.problem.family, slice(split)
-
-    def evaluate(self, points: Array) -> tuple[Any, ...]:
-        """The log prior, then each parameter (its log, if positive)."""
-        found = self.density.evaluate(*np.ascontiguousarray(points.T), *self.constants)
-        return tuple(x if np.ndim(x) else np.full(len(points), x) for x in found)
+    @np.errstate(all="ignore")
+    def _total(self, terms: Sequence[Term], points: Array) -> Array:
+        inputs, total = self.inputs(points), np.zeros(len(points))
+        for term in terms:
+            if term.weights.size and len(points):
+                total += term.total(inputs, len(points))
+        return np.where(np.isfinite(total), total, -np.inf)
 
     def __call__(self, points: Array) -> Array:
-        prior, *logs = self.evaluate(points)
-        total = np.zeros(len(points)) + prior
-        for block in self.blocks:
-            owner, place = self.owner(block.kind)
-            add_terms(owner, block, logs[place], total)
-        return np.where(np.isfinite(total), total, -np.inf)
+        return self._total(self.terms, points)
+
+    def log_prior(self, points: Array) -> Array:
+        return self._total(self.prior_terms, points)
+
+    def unanchor(self, points: Array) -> Array:
+        """The same points in PyMC's own coordinates."""
+        inputs = self.inputs(points)
+        return np.column_stack([inputs[name] for name in self.coordinates.raw_names])
 
     def values(self, points: Array) -> dict[str, Array]:
         """Every variable that is not fixed, on its own scale."""
-        results = self.density.natural(*np.ascontiguousarray(points.T), *self.constants)
-        columns = iter([np.zeros(len(points)) + result for result in results])
-        found = {name: next(columns) for name in self.density.names}
-        for name, shape in self.density.other_shapes.items():
-            elements = [next(columns) for _ in range(math.prod(shape))]
-            found[name] = np.stack(elements, axis=-1).reshape(len(points), *shape)
-        return {name: x for name, x in found.items() if name not in self.problem.fixed}
+        return self.space.values(self.unanchor(points).T, self.problem.joint)
+
+    def lives(self, points: Array) -> Lives:
+        """The lifetime at each point."""
+        inputs, values, working = self.inputs(points), [], []
+        for name, kind in self.problem.formulas.kinds.items():
+            x = inputs[name] + np.zeros(len(points))
+            is_fixed = name in self.problem.fixed
+            values.append(x if is_fixed else kind.natural(x))
+            working.append(kind.working(x) if is_fixed else x)
+        return Lives(self.problem.formulas, values, working)
+
+    def expand(self, point: Array, basis: Array) -> Expansion:
+        """By exact derivatives where they exist and are finite, and otherwise by differences."""
+        exact = self._expand_exactly(point, basis) if basis.shape[1] else None
+        if exact is not None and (exact.is_finite or exact.value == -np.inf):
+            return exact
+        value = float(self(point[None])[0])
+        return Differences(self, _STEP * math.sqrt(1 + abs(value)), _LOCAL).expand(point, basis)
+
+    @np.errstate(all="ignore")
+    def _expand_exactly(self, point: Array, basis: Array) -> Expansion | None:
+        head, size, names = (
+            self.coordinates.expression.second_order,
+            self.size,
+            self.coordinates.names,
+        )
+        if head is None:
+            return None
+        # A row for each input of the terms: its value, its gradient and its Hessian.
+        rows = np.array(head(*point, *self._head_constants), float).reshape(len(names), -1)
+        inputs = {**self.constants, **dict(zip(names, rows[:, 0]))}
+        by_inputs: dict[tuple[str, ...], Array] = {}
+        for term in self.terms:
+            if term.weights.size:
+                if (sums := term.second_order(inputs)) is None:
+                    return None
+                by_inputs[term.moving] = by_inputs.get(term.moving, 0.0) + sums
+        value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
+        for moving, sums in by_inputs.items():  # the chain rule
+            used, count = rows[[names.index(name) for name in moving]], len(moving)
+            slopes, bends = sums[1 : 1 + count], sums[1 + count :].reshape(count, count)
+            jacobian = used[:, 1 : 1 + size]
+            value += sums[0]
+            gradient += slopes @ jacobian
+            hessian += jacobian.T @ bends @ jacobian + (slopes @ used[:, 1 + size :]).reshape(
+                size, size
+            )
+        value = float(value) if math.isfinite(value) else -np.inf
+        return Expansion(value, gradient @ basis, basis.T @ hessian @ basis)
+
+    def compiled(self, origin: Array, basis: Array, gradient: bool) -> tuple[CFunc, Array]:
+        """A C function of z, for the point ``origin + basis @ z``, and the buffer that it reads.
+
+        It raises `UnsupportedGraphError` if that cannot be done exactly.
+        """
+        place = self.coordinates.names.index
+        summands = tuple(Summand(x.expression, tuple(map(place, x.moving))) for x in self.terms)
+        kernel = kernel_for(self.coordinates.expression, summands, gradient)
+        fillings = [
+            Filling([self.constants[name] for name in term.fixed], term.columns, term.weights)
+            for term in self.terms
+        ]
+        return kernel.function, kernel.buffer(origin, basis, self._head_constants, fillings)
+
+
+@functools.cache
+def _identity() -> Expression:
+    return Expression.of(lambda x: [x], moving=1)

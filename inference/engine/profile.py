@@ -1,166 +1,241 @@
-"""Profile-likelihood intervals: the range of a quantity over a likelihood region."""
+"""Profile-likelihood intervals: the range of a quantity over a likelihood region.
+
+An end is found by an interior-point method. It maximises the quantity plus the log of the
+likelihood's height above the cut-off, with ever more weight on the quantity. Every point that
+it visits is in the region, and where it converges the likelihood is greatest among the points
+with that value of the quantity. Points spread over the region then try to beat that end.
+"""
 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
-from lifetest.inference.newton import Summit
-from lifetest.likelihoods.lifetime import Lifetime
-from lifetest.likelihoods.support.checks import Array
-from lifetest.likelihoods.support.errors import warn
+from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.support.types import Array
 from scipy import optimize
 
-from .maximum import Surface
+from .edges import best_beside
+from .maximum import Located, Maximum, Slices
+from .optimiser import Differences, Expansion, Function, Mode, maximize
 
-Scaled = Callable[[Lifetime], Array]  # a quantity on a scale without bounds, such as its log
-_SHAPE_REACH, _REACH = 30.0, 1e6  # how far from the maximum the region is followed
+# A quantity on a scale without bounds, such as its log. It is infinite where it is as good as so.
+Quantity = Callable[[Lives], Array]
+
+_WEIGHTS = 4 * 16.0 ** np.arange(8)  # a line search has the stride that each rise calls for
+_SLACK = 0.002  # of the region's height: from here a straight step to its rim errs by a millionth
+_TOLERANCE = 0.05  # of each climb, in the barrier's standard deviations
+_STEP, _LOCAL = 0.1, 0.003  # of the quantity's differences: in those, and in the coordinates
+_RAYS = 8  # for each coordinate
+_DOUBLINGS, _HALVINGS = 40, 5  # along a ray, to pass the rim and then to come near it
+_BENT = 1.5  # a ray this much longer or shorter than a quadratic's shows that the region is not
+_GONE = 1e3  # in typical half-widths: a search that floating point stops out here has no end
+
+
+class End(NamedTuple):
+    """The greatest value that was found, and whether it was shown to be the greatest."""
+
+    value: float
+    proved: bool = True
+
+
+class _UnboundedError(Exception):
+    """The quantity is infinite somewhere in the region."""
+
+
+class _Barrier(NamedTuple):
+    region: Region
+    measure: Function
+    weight: float
+
+    def _combined(self, heights: Array, measures: Array) -> Array:
+        slack = heights - self.region.level
+        if (measures[slack > 0] == np.inf).any():
+            raise _UnboundedError
+        total = self.weight * measures + np.log(slack)
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    def __call__(self, points: Array) -> Array:
+        return self._combined(self.region.objective(points), self.measure(points))
+
+    def expand(self, point: Array, basis: Array) -> Expansion:
+        height, slopes, bends = self.region.objective.expand(point, basis)
+        slack = height - self.region.level
+        if not slack > 0:
+            return Expansion(-np.inf, slopes, bends)
+        own = Differences(self.measure, _STEP, _LOCAL).expand(point, basis)
+        value = float(self._combined(np.array([height]), np.array([own.value]))[0])
+        hessian = self.weight * own.hessian + bends / slack - np.outer(slopes, slopes) / slack**2
+        return Expansion(value, self.weight * own.gradient + slopes / slack, hessian)
 
 
 class Region:
-    """The parameter values whose log-likelihood is within `drop` of the maximum."""
+    """The points of a smooth likelihood at which it is at least `level`."""
 
-    def __init__(self, surface: Surface, summit: Summit, covariance: Array, drop: float) -> None:
-        self.surface, self.centre, self.level = surface, summit.point, summit.value - drop
-        self.drop, self.scales = drop, np.sqrt(2 * drop * np.diag(covariance))
-        shapes = [surface.family.parameters[name] == "shape" for name in surface.free]
-        reach = np.where(shapes, np.maximum(_SHAPE_REACH, 10 * np.minimum(self.scales, 30)), _REACH)
-        self.box = self.centre + np.array([-reach, reach])
-        if surface.threshold is not None:
-            self.box[:, surface.threshold] = -_REACH * surface.problem.sample.n, 0.0
-        self.rim = self._rim(_directions(self.centre.size) @ np.linalg.cholesky(covariance).T)
+    def __init__(self, located: Located, level: float) -> None:
+        self.objective, self.mode = located
+        self.level, self.height = level, located.mode.value - level
 
-    def _rim(self, directions: Array, halvings: int = 5) -> Array:
-        """Points just inside the region's edge or floating point's, on rays from the maximum."""
-        inner, outer = np.zeros(len(directions)), np.full(len(directions), math.sqrt(2 * self.drop))
+    @functools.cached_property
+    def _rim(self) -> tuple[Array, Array]:
+        """Points just inside the rim, on rays from the maximum, and their relative distances."""
+        rays = math.sqrt(2 * self.height) * _directions(self.objective.size) @ self.mode.basis.T
+        inner, outer = np.zeros(len(rays)), np.ones(len(rays))
 
-        def at(radii: Array) -> Array:
-            return np.clip(self.centre + radii[:, None] * directions, *self.box)
+        def is_inside(radii: Array, which: Array | slice = slice(None)) -> Array:
+            return self.objective(self.mode.point + (radii[:, None] * rays)[which]) > self.level
 
-        def within(points: Array) -> Array:
-            return (self.surface(points) >= self.level) & (self._extent(points) < 700)
-
-        inside = np.ones(len(directions), dtype=bool)
-        for _ in range(40):
-            inside[inside] = within(at(outer)[inside])
-            if not inside.any():
+        going = np.ones(len(rays), dtype=bool)
+        for _ in range(_DOUBLINGS):
+            going[going] = is_inside(outer, going)
+            if not going.any():
                 break
-            inner[inside], outer[inside] = outer[inside], 2 * outer[inside]
-        for _ in range(halvings):
+            inner[going], outer[going] = outer[going], 2 * outer[going]
+        for _ in range(_HALVINGS):
             middle = (inner + outer) / 2
-            inside = within(at(middle))
+            inside = is_inside(middle)
             inner, outer = np.where(inside, middle, inner), np.where(inside, outer, middle)
-        return at(inner)
+        return self.mode.point + inner[:, None] * rays, inner
 
-    def span(self, quantity: Scaled) -> tuple[float, float]:
-        """The least and the greatest value of a quantity in the region."""
+    @functools.cached_property
+    def scouts(self) -> Array:
+        """Points of the region, the maximum first. If it is bent, they reach its far corners."""
+        if not self.objective.size or self.height <= 0:
+            return self.mode.point[None]
+        rim, radii = self._rim
+        found = [self.mode.point, *rim]
+        if self.objective.size > 1 and not (abs(np.log(radii + 1e-9)) < math.log(_BENT)).all():
+            for direction in np.vstack([np.eye(self.objective.size), -np.eye(self.objective.size)]):
+                found += self._trail(lambda points, direction=direction: points @ direction)
+        return np.array(found)
 
-        def at(points: Array) -> Array:
-            with np.errstate(all="ignore"):
-                # Where a parameter overflows, the likelihood is right but the quantity is not.
-                return np.where(
-                    self._extent(points) < 700, quantity(self.surface.lifetimes(points)), np.nan
-                )
+    def _trail(self, f: Function) -> list[Array]:
+        """Points on the way to where `f` is greatest."""
+        measure = self._scaled(f, self.mode.point)
+        return [mode.point for mode in itertools.islice(self._path(measure, self.mode.point), 2)]
 
-        return -self._greatest(lambda points: -at(points)), self._greatest(at)
+    def _scaled(self, f: Function, start: Array) -> Function:
+        """`f` in typical half-widths from the start, and compressed far out."""
+        centre, *others = f(np.vstack([start, self._rim[0]]))
+        gaps = abs(np.array(others) - centre)
+        gaps = gaps[(gaps > 0) & (gaps < np.inf)]
+        unit = float(np.median(gaps)) if gaps.size else 1.0
+        return lambda points: np.arcsinh((f(points) - centre) / unit)
 
-    def _extent(self, points: Array) -> Array:
-        """The size of the largest log of a positive parameter."""
-        logs = self.surface.chart.logs(*points.T, *self.surface.constants)
-        sizes = [abs(x) for x, positive in zip(logs, self.surface.positive.values()) if positive]
-        return functools.reduce(np.maximum, sizes, np.zeros(len(points)))
+    def _path(self, measure: Function, start: Array) -> Iterator[Mode]:
+        """The barrier's maximum at each weight."""
+        mode = self.mode._replace(point=start, basis=self.mode.basis * math.sqrt(self.height))
+        for weight in _WEIGHTS:
+            barrier = _Barrier(self, measure, weight)
+            mode = maximize(barrier, mode.point, mode.basis, _TOLERANCE, prove=False)
+            yield mode
 
-    def _greatest(self, f: Callable[[Array], Array]) -> float:
-        starts = np.vstack([self.centre, self.rim])
-        values = np.nan_to_num(f(starts), nan=-np.inf, posinf=np.inf, neginf=-np.inf)
-        finite = values[np.isfinite(values)]
-        if not np.isfinite(values.max()):
-            return float(values.max())
-        near = abs(finite - finite[0])
-        if not near.any() and finite.size == values.size:
-            return float(values[0])
-        unit = float(np.median(near[near > 0])) if near.any() else 1.0
-        point, best, settled = starts[values.argmax()], float(values.max()), False
-        for _ in range(12):
-            result = self._polish(f, point, best, unit)
-            # Whatever the optimiser did, the answer is a point of the region.
-            new = self._inside(result.x * self.scales + point)
-            gain = float(f(new[None])[0]) - best
-            if gain > 0:
-                point, best = new, best + gain
-            settled = not gain > 1e-6 * unit or (result.success and gain < 3 * unit)
-            if settled or best == np.inf:
+    @np.errstate(all="ignore")
+    def greatest(self, quantity: Quantity) -> End:
+        """The upper end of the quantity's range."""
+
+        def f(points: Array) -> Array:
+            return quantity(self.objective.lives(points))
+
+        values = np.fmax(f(self.scouts), -np.inf)  # a value that is undefined counts for nothing
+        best = values.argmax()
+        if np.isinf(values[best]) or (values == values[0]).all():
+            return End(float(values[best]))
+        try:
+            end = self._push(f, self.mode.point) if np.isfinite(values[0]) else End(-np.inf)
+            if values[best] > end.value:
+                end = self._push(f, self.scouts[best])
+        except _UnboundedError:
+            return End(np.inf)
+        return end if end.value >= values[best] else End(float(values[best]), proved=False)
+
+    def _push(self, f: Function, start: Array) -> End:
+        measure = self._scaled(f, start)
+        for mode in self._path(measure, start):
+            slack = self.objective(mode.point[None])[0] - self.level
+            if slack < _SLACK * self.height:
                 break
-            unit = max(unit, gain)
-        edge = np.isclose(point, self.box, rtol=1e-6, atol=1e-6)
-        if self.surface.threshold is not None:
-            edge[1, self.surface.threshold] = False
-        overflowing = self._extent(point[None])[0] > 500  # floating point stopped it, not the data
-        if best - finite[0] > (3 if overflowing else 10 if edge.any() else math.inf):
-            return math.inf
-        if not (settled or best == np.inf):
-            warn("A profile interval's end was not found exactly. The interval may be wider.")
-        return best
+        points = np.array([mode.point, self._onto_rim(mode, slack)])
+        if not mode.converged and measure(points)[0] > np.arcsinh(_GONE):
+            return End(np.inf)
+        return End(float(np.nanmax(f(points))), mode.converged)
 
-    def _inside(self, point: Array) -> Array:
+    def _onto_rim(self, mode: Mode, slack: float) -> Array:
+        """Where the barrier's path, carried straight on, meets the rim."""
+        slopes = self.objective.expand(mode.point, mode.basis).gradient
+        move = -slack * mode.basis @ slopes / (slopes @ slopes)
+
         def excess(share: float) -> float:
-            value = self.surface((self.centre + share * (point - self.centre))[None])[0]
-            return max(value - self.level, -1e6)
+            return max(self.objective((mode.point + share * move)[None])[0] - self.level, -1.0)
 
-        if not np.isfinite(point).all():
-            return self.centre
-        if excess(1.0) > -1e-7:
-            return point
-        return self.centre + optimize.brentq(excess, 0, 1, xtol=1e-12) * (point - self.centre)
-
-    def _polish(
-        self, f: Callable[[Array], Array], start: Array, value: float, unit: float
-    ) -> optimize.OptimizeResult:
-        size, last = start.size, {}
-        offsets = 1e-6 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-
-        def objective(x: Array) -> tuple[float, Array]:
-            points = start + (x + offsets) * self.scales
-            found = np.clip(np.nan_to_num((value - f(points)) / unit, nan=1e6), -1e6, 1e6)
-            return found[0], (found[1 : size + 1] - found[size + 1 :]) / 2e-6
-
-        def constraint(x: Array) -> tuple[float, Array]:
-            if x.tobytes() not in last:
-                height, slope, _ = self.surface.expand(np.clip(start + x * self.scales, *self.box))
-                # A log tames the walls of the likelihood, and leaves the edge where it is.
-                excess = max((height - self.level) / self.drop, -1e300)
-                slope = slope * self.scales / self.drop if height > -np.inf else -x
-                last[x.tobytes()] = (
-                    (excess, slope) if excess > 0 else (-math.log1p(-excess), slope / (1 - excess))
-                )
-            return last[x.tobytes()]
-
-        bounds = np.clip(
-            (self.box - start) / self.scales,
-            -50 - 2 * abs(start - self.centre) / self.scales,
-            50 + 2 * abs(start - self.centre) / self.scales,
-        )
-        return optimize.minimize(
-            objective,
-            np.zeros(size),
-            jac=True,
-            method="SLSQP",
-            bounds=bounds.T,
-            constraints={
-                "type": "ineq",
-                "fun": lambda x: constraint(x)[0],
-                "jac": lambda x: constraint(x)[1],
-            },
-            options={"ftol": 1e-9, "maxiter": 60},
-        )
+        if not (np.isfinite(move).all() and excess(2.0) < 0 < slack):
+            return mode.point
+        return mode.point + optimize.brentq(excess, 0, 2, xtol=1e-6) * move
 
 
+class SlicedRegion:
+    """The region of a likelihood with an edge, as the regions of its slices."""
+
+    def __init__(self, slices: Slices, best: float, level: float) -> None:
+        self._slice = functools.lru_cache(maxsize=1024)(lambda x: Region(slices.at(x), level))
+        stops = np.union1d(slices.stops, [best])
+        inside = np.array([slices.height(value) > level for value in stops])
+        if not slices.edge.is_attained:  # it may be unbounded there, so only one piece counts
+            piece = np.cumsum(~inside)
+            inside &= piece == piece[stops.searchsorted(best)]
+        rims = [
+            optimize.brentq(lambda x: max(slices.height(x) - level, -1.0), *stops[[i, i + 1]])
+            for i in np.flatnonzero(inside[:-1] != inside[1:])
+        ]
+        self._stops = sorted([*stops[inside], *rims])
+        self._is_open = bool(inside[0])
+
+    def _end_at(self, quantity: Quantity, value: float) -> End:
+        region = self._slice(value)
+        return region.greatest(quantity) if region.height > -1e-6 else End(-np.inf)
+
+    @np.errstate(all="ignore")
+    def greatest(self, quantity: Quantity) -> End:
+        """The upper end of the quantity's range."""
+        regions = map(self._slice, self._stops)
+        rough = [np.fmax.reduce(quantity(x.objective.lives(x.scouts))) for x in regions]
+        end_at = functools.cache(functools.partial(self._end_at, quantity))
+
+        def heights(i: int) -> float:
+            return end_at(self._stops[i]).value
+
+        i = int(np.fmax(rough, -np.inf).argmax())
+        while True:  # the rough values can be out by a few stops
+            beside = max(range(max(i - 1, 0), min(i + 2, len(rough))), key=heights)
+            if not heights(beside) > heights(i):
+                break
+            i = beside
+        if i == 0 and self._is_open and heights(0) - heights(1) > heights(1) - heights(2) > 0:
+            return End(np.inf)  # it grows ever faster as the parameter runs off
+        if np.isinf(heights(i)):
+            return end_at(self._stops[i])
+        return end_at(best_beside(lambda value: end_at(value).value, self._stops, i))
+
+
+def region_around(maximum: Maximum, drop: float) -> Region | SlicedRegion:
+    """The points whose log-likelihood is within `drop` of the maximum."""
+    level = maximum.located.mode.value - drop
+    if maximum.slices is None:
+        return Region(maximum.located, level)
+    return SlicedRegion(maximum.slices, maximum.edge_value, level)
+
+
+@functools.cache
 def _directions(size: int) -> Array:
+    """Unit vectors that are spread over all directions."""
     if size == 2:
-        angles = np.arange(16) * np.pi / 8
-        return np.column_stack([np.cos(angles), np.sin(angles)])
-    spread = np.random.default_rng(0).normal(size=(12 * (size - 1), size))
-    half = np.vstack([np.eye(size), spread / np.linalg.norm(spread, axis=1, keepdims=True)])
+        angles = np.linspace(0, np.pi, _RAYS, endpoint=False)
+        half = np.column_stack([np.cos(angles), np.sin(angles)])
+    else:
+        spread = np.random.default_rng(0).normal(size=(_RAYS * (size - 1), size))
+        half = np.vstack([np.eye(size), spread / np.linalg.norm(spread, axis=1, keepdims=True)])
     return np.vstack([half, -half])

@@ -7,95 +7,59 @@ coordinate and see whether the marginal density, by Laplace's approximation, sti
 from __future__ import annotations
 
 import numpy as np
-from lifetest.likelihoods.families import LogNormal
 from lifetest.likelihoods.support.errors import FitError
-from lifetest.models.model import Problem
-from lifetest.models.priors.records import Improper, Named
+from lifetest.likelihoods.support.types import Array
 
-from . import optimiser as search
-from .objective import Target
-from .optimiser import Peak
+from .climbing import climb_along
+from .objective import Objective
+from .optimiser import widths
 
 _DISTANCES = np.array([0.5, 1, 2, 3.5, 5, 7, 10, 13, 16])  # in logs: a factor of nine million
-_LEAST_SLOPE = 0.02
+_LEAST_FALL = 0.02  # for each unit of distance; a slower tail has its mass beyond floating point
+_CLEAR_RISE = 1.0  # for each unit of distance: one such stretch is enough
+_LOST = 50.0  # a fall in log density so deep that rounding hides the way on
+_OVERFLOWING = 600.0  # a move in a log, after which floating point may be what ends the density
 
 
-def check(target: Target, peak: Peak, has_mode: bool) -> None:
-    """Raise `FitError` if the posterior does not integrate."""
-    if _surely_proper(target):
-        return
-    if not has_mode and not target.density.proper:
-        raise improper(target)
-    walks = [(target, peak.point)]
-    if target.anchored:
-        walks.append((target.unanchored(), target.unanchor(peak.point)))
-    for walked, point in walks:
-        for axis in range(target.size):
-            if any(_never_falls(walked, point, axis, sign) for sign in (1, -1)):
-                raise improper(target)
+class ImproperError(FitError):
+    """The posterior does not integrate, or so nearly fails to that it cannot be computed."""
 
 
-def improper(target: Target) -> FitError:
-    """The error, with the reason if the pattern of the data shows it."""
-    reason = target.problem.uninformed or "the data do not make up for so flat a prior"
-    return FitError(
-        f"The posterior is improper, or so nearly so that it cannot be computed: {reason}. "
-        "Use proper, narrower priors, such as the defaults, or fix a parameter."
-    )
+def check_propriety(objective: Objective, point: Array, has_mode: bool) -> None:
+    """Raise `ImproperError` if the posterior does not integrate."""
+    if not has_mode and not objective.space.is_proper:
+        raise ImproperError
+    walks = [(objective, point)]
+    if objective.anchored:
+        walks.append((objective.reanchored(on=0.0), objective.unanchor(point[None])[0]))
+    for walked, start in walks:
+        for place in range(objective.size):
+            if any(_never_falls(walked, start, place, sign) for sign in (1, -1)):
+                raise ImproperError
 
 
-def _surely_proper(target: Target) -> bool:
-    problem, density = target.problem, target.density
-    sample = problem.sample
-    exact = sample.lower[(sample.lower == sample.upper) & (sample.count > 0)]
-    distinct = exact.size > 0 and exact.min() < exact.max()
-    if density.proper:  # then a bounded likelihood is enough
-        hierarchical = len(density.own) < target.size
-        bounded = problem.family._built_in and (
-            distinct or not problem.uninformed or _tame(problem)
-        )
-        return exact.size == 0 or bounded or (hierarchical and not problem.uninformed)
-    jeffreys = all(
-        prior == (Named.of("Flat") if problem.kinds[name] == "log_scale" else Improper())
-        for name, prior in problem.priors.items()
-    )
-    plain = problem.family._built_in and not problem.model._law and np.isnan(sample.entry).all()
-    return bool(jeffreys and plain and distinct)
-
-
-def _tame(problem: Problem) -> bool:
-    """Whether every shape's prior falls faster than any power, the most that ties can add."""
-    shapes = [prior for name, prior in problem.priors.items() if problem.kinds[name] == "shape"]
-    light = ["LogNormal"]
-    if problem.family is not LogNormal:  # whose sigma goes to 0 where other shapes grow
-        light += ["Gamma", "Exponential", "HalfNormal", "Normal", "TruncatedNormal", "Uniform"]
-    return bool(shapes) and all(getattr(prior, "distribution", "") in light for prior in shapes)
-
-
-def _never_falls(target: Target, point: np.ndarray, axis: int, sign: int) -> bool:
-    others = [i for i in range(target.size) if i != axis]
+def _never_falls(objective: Objective, start: Array, place: int, sign: int) -> bool:
     # A shape, or a bounded parameter, is walked in even steps of its coordinate, which is a log.
-    # Time scales go in geometric steps, as even their logs can have power-law tails.
-    name = next((name for name, place in target.density.own.items() if place == axis), None)
-    kind = target.problem.kinds.get(name or "", "real")
-    logged = kind in ("shape", "removal") or (name is not None and name not in target.density.plain)
-    unit = search.widths(target, point)[axis] if kind in ("threshold", "real") else 1.0
-    moves = _DISTANCES if logged else unit * np.expm1(_DISTANCES)
-    here, basis = point.copy(), None
+    # The rest go in geometric steps, as even a time scale's log can have a power-law tail.
+    axis = next((axis for axis in objective.axes if axis.place == place), None)
+    if axis and (axis.kind.is_shape or not axis.is_direct):
+        moves, log_steps = _DISTANCES, np.zeros(_DISTANCES.size)
+    else:
+        unit = 1.0 if axis and axis.kind.sets_time_scale else widths(objective, start)[place]
+        moves, log_steps = unit * np.expm1(_DISTANCES), _DISTANCES
+
+    others = [other for other in range(objective.size) if other != place]
+    point, basis = start.copy(), None
     heights: list[float] = []
-    for distance, move in zip(_DISTANCES, moves):
-        here[axis] = point[axis] + sign * move
-        height = float(target(here[None])[0])
-        if others:
-            part = search.maximize(search.restricted(target, here, others), here[others], basis, 40)
-            here[others], basis = part.point, part.basis if part.converged else None
-            height = part.log_mass if part.converged else part.value
-            if heights and not part.converged and height < heights[0] - 50:
-                return False  # it fell so far that rounding hides the way on
-        if height == -np.inf and (move < 600 or len(heights) < 3):
-            return False
-        if height == -np.inf:  # the end of floating point, not of the density
+    for move, log_step in zip(moves, log_steps):
+        point[place] = start[place] + sign * move
+        ridge = climb_along(objective, point, others, basis)
+        point, basis = ridge.point.copy(), ridge.basis if ridge.converged else None
+        height = ridge.log_mass if ridge.converged else ridge.value
+        if height == -np.inf and move >= _OVERFLOWING and len(heights) >= 3:
             break
-        heights.append(height + (0 if logged else distance))
+        if height == -np.inf or (heights and not ridge.converged and height < heights[0] - _LOST):
+            return False
+        heights.append(height + log_step)
     slopes = np.diff(heights[-3:]) / np.diff(_DISTANCES[: len(heights)][-3:])
-    return bool((slopes > -_LEAST_SLOPE).all() or slopes[-1] > 1)
+    return bool((slopes > -_LEAST_FALL).all() or slopes[-1] > _CLEAR_RISE)

@@ -6,7 +6,13 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.types import Array
+
+COMPILED, PYMC = "compiled", "pymc"  # the two paths
+LEAST_ESS = 400  # effective draws, below which R-hat and the size itself are unsure
+THINNING = 5  # a random walk's steps for each draw: about one in seven is effective
+# NUTS's aims for acceptance. After divergences, the next is tried.
+ACCEPTANCES = (0.88, 0.98, 0.998)
 
 
 class Settings(NamedTuple):
@@ -20,6 +26,11 @@ class Settings(NamedTuple):
     thin: int | None = None
     target_accept: float | None = None
     proposal: str | None = None
+    backend: str | None = None
+
+    @property
+    def acceptances(self) -> tuple[float, ...]:
+        return (self.target_accept,) if self.target_accept else ACCEPTANCES
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,6 +56,7 @@ class Draws:
     stats: dict[str, Array] = dataclasses.field(default_factory=dict)
     diagnostics: dict[str, float] = dataclasses.field(default_factory=dict)
     doubts: list[str] = dataclasses.field(default_factory=list)
+    backend: str = COMPILED
 
     @property
     def size(self) -> int:

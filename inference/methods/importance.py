@@ -2,38 +2,45 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
-from lifetest.inference.engine.modes import Laplace
-from lifetest.inference.results import weighted
-from lifetest.likelihoods.support.checks import Array
+from lifetest.inference.engine.modes import Whitened
 from lifetest.likelihoods.support.errors import FitError
-from lifetest.models.papers import kang
-from scipy import special, stats
+from lifetest.likelihoods.support.types import Array
+from scipy import special
 
-from .draws import Draws, Settings, resample
+from . import weighted
+from .draws import LEAST_ESS, Draws, Settings, resample
 
-_DEGREES = 4
-_PILOT = 1000
+# From a number of draws: points in PyMC's own coordinates, and their log density.
+Proposal = Callable[[int, np.random.Generator], tuple[Array, Array]]
+
+_DEGREES = 4  # of the t: tails heavier than a posterior's, at little cost in the centre
+_PILOTS = (1000, 1000, 1000)  # draws, after each lot of which the t is fitted again
+_TRUST = 5  # the effective draws that the last fit is worth
+_LEAST_SHARE = 0.05  # of the draws being effective; with fewer, that figure is itself unsure
+_HEAVY_WEIGHT = 20  # times the average: without one, a high Pareto k is only noise
 
 
-def sample(laplace: Laplace, settings: Settings) -> Draws:
-    """Weighted draws from a multivariate t fitted to the posterior, or from Kang's proposal."""
+def sample(posterior: Whitened, settings: Settings, proposal: Proposal | None = None) -> Draws:
+    """Weighted draws from `proposal`, or else from a multivariate t fitted to the posterior."""
     size = settings.draws * settings.chains
-    if settings.proposal == "kang":
-        target = laplace.target.unanchored()
-        points, log_proposal = kang.proposal(target.problem, size, settings.rng)
-        weights = _normalised(target(points) - log_proposal)
-        values = target.values(points)
+    if proposal:
+        plain = posterior.objective.reanchored(on=0.0)
+        points, log_proposal = proposal(size, settings.rng)
+        values, weights = plain.values(points), _normalised(plain(points) - log_proposal)
     else:
-        z, weights = _adapted(laplace, size, settings.rng)
-        values = laplace.values(z)
+        z, weights = _adapted(posterior, size, settings.rng)
+        values = posterior.values(z)
     ess, k = float(1 / (weights @ weights)), weighted.pareto_k(weights)
+    is_heavy = k > weighted.RELIABLE_K and weights.max() > _HEAVY_WEIGHT / size
     doubts = []
-    if ess < 400 or ess < 0.05 * size or (k > 0.7 and weights.max() > 20 / size):
+    if ess < LEAST_ESS or ess < _LEAST_SHARE * size or is_heavy:
         doubts.append(
             f"The importance weights are poor: their effective size is {ess:,.0f} of {size:,} "
-            f"draws, and Pareto k is {k:.2f} (above 0.7 is unreliable). Use the default proposal "
-            "with more draws, or method='nuts'."
+            f"draws, and Pareto k is {k:.2f} (above {weighted.RELIABLE_K} is unreliable). Use the "
+            "default proposal with more draws, or method='nuts'."
         )
     kept = weights > 0
     return Draws(
@@ -51,14 +58,15 @@ def _normalised(log_weights: Array) -> Array:
     return special.softmax(np.where(np.isfinite(log_weights), log_weights, -np.inf))
 
 
-def _adapted(laplace: Laplace, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    dimensions = laplace.target.size
-    centre, shape = np.zeros(dimensions), np.eye(dimensions)
-    for count in (_PILOT, _PILOT, _PILOT, size):
+def _adapted(posterior: Whitened, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    from scipy import stats
+
+    centre, shape = np.zeros(posterior.size), np.eye(posterior.size)
+    for count in (*_PILOTS, size):
         proposal = stats.multivariate_t(centre, shape, df=_DEGREES, allow_singular=True)
-        z = proposal.rvs(count, random_state=rng).reshape(count, dimensions)
-        weights = _normalised(laplace(z) - proposal.logpdf(z))
+        z = proposal.rvs(count, random_state=rng).reshape(count, posterior.size)
+        weights = _normalised(posterior(z) - proposal.logpdf(z))
         centre, ess = weights @ z, 1 / (weights @ weights)
         found = (z - centre).T * weights @ (z - centre)
-        shape = (ess * found + 5 * shape) / (ess + 5)
+        shape = (ess * found + _TRUST * shape) / (ess + _TRUST)
     return z, weights

@@ -11,18 +11,25 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from lifetest.inference.engine import propriety
-from lifetest.inference.engine.modes import Laplace
-from lifetest.inference.results import weighted
-from lifetest.likelihoods.support.checks import Array
+from lifetest.inference.engine.modes import Whitened
+from lifetest.inference.engine.propriety import ImproperError
 from lifetest.likelihoods.support.errors import FitError
+from lifetest.likelihoods.support.types import Array
 
+from . import weighted
 from .draws import Draws, Settings, resample
 
 _SIZES = {1: (301, 2001, 8001, 32001), 2: (1597, 6765, 17711, 46368, 121393, 317811, 832040)}
 _LINEAR = 2.5  # standard deviations, within which the nodes are about evenly spaced
 _DEPTHS = (40.0, 160.0)  # in log density below the top: the usual reach, and for heavy tails
 _TOLERANCE = 1e-4  # between a lattice and the next, whose own error is far smaller
+_FIRST_REACH = 2.6  # stretched: 17 standard deviations, past a normal's fall by the first depth
+_LAST_REACH = 60.0  # stretched: mass that lies further out than 1e26 is as good as infinite
+_MOST_TRIES = 60
+# The box's margins, as shares of its width: mass this near a side may go on beyond it, a side
+# then moves out by so much, and otherwise it is drawn in to leave so much.
+_TOUCHING, _GROWTH, _MARGIN = 0.015, 0.3, 0.05
+_WELL_FILLED = 0.6  # of each side of the box; with less, too many nodes are wasted
 
 
 class _Rule(NamedTuple):
@@ -31,22 +38,22 @@ class _Rule(NamedTuple):
     values: dict[str, Array]
 
 
-def sample(laplace: Laplace, settings: Settings) -> Draws:
+def sample(posterior: Whitened, settings: Settings) -> Draws:
     """Weighted nodes, refined until means and standard deviations are good to four digits."""
-    size = laplace.target.size
+    size = posterior.size
     if size > 2:
         raise FitError(
             f"Quadrature handles one or two free parameters, and this model has {size}. Use "
             "method='nuts', or fix a parameter."
         )
-    box = np.array([[-2.6] * size, [2.6] * size])
+    box = np.array([[-_FIRST_REACH] * size, [_FIRST_REACH] * size])
     for depth in _DEPTHS:
-        box, rule = _enclose(laplace, box, depth, _SIZES[size][0])
+        box, rule = _enclose(posterior, box, depth, _SIZES[size][0])
         if not any(weighted.reaches_further(x, rule.weights) for x in _columns(rule)):
             break
     for nodes in _SIZES[size][1:]:
         before = _moments(rule)
-        box, rule = _enclose(laplace, box, depth, nodes)
+        box, rule = _enclose(posterior, box, depth, nodes)
         after = _moments(rule)
         with np.errstate(invalid="ignore"):
             error = np.nanmax(abs(after - before) / np.fmax(abs(after), after[:, 1:]))
@@ -69,15 +76,15 @@ def _lattice(nodes: int, size: int) -> Array:
     return (np.arange(nodes)[:, None] * steps % nodes + 0.5) / nodes
 
 
-def _enclose(laplace: Laplace, box: Array, depth: float, nodes: int) -> tuple[Array, _Rule]:
+def _enclose(posterior: Whitened, box: Array, depth: float, nodes: int) -> tuple[Array, _Rule]:
     """A box that fits the posterior down to `depth`, and the rule on it."""
-    for _ in range(60):
-        if abs(box).max() > 60:
+    for _ in range(_MOST_TRIES):
+        if abs(box).max() > _LAST_REACH:
             break
         width = box[1] - box[0]
         stretched = box[0] + width * _lattice(nodes, width.size)
         z = _LINEAR * np.sinh(stretched)
-        logs = laplace(z) + np.log(np.cosh(stretched)).sum(axis=1)
+        logs = posterior(z) + np.log(np.cosh(stretched)).sum(axis=1)
         kept = logs > logs.max() - depth
         if not kept.any():
             box = box / 4
@@ -85,13 +92,13 @@ def _enclose(laplace: Laplace, box: Array, depth: float, nodes: int) -> tuple[Ar
         inside = stretched[kept]
         reach = np.array([inside.min(axis=0), inside.max(axis=0)])
         margin = np.array([[-1], [1]]) * width
-        touching = abs(reach - box) < 0.015 * width
-        fitted = np.where(touching, box + 0.3 * margin, reach + 0.05 * margin)
-        if not touching.any() and (fitted[1] - fitted[0] > 0.6 * width).all():
+        touching = abs(reach - box) < _TOUCHING * width
+        fitted = np.where(touching, box + _GROWTH * margin, reach + _MARGIN * margin)
+        if not touching.any() and (fitted[1] - fitted[0] > _WELL_FILLED * width).all():
             weights = np.exp(logs[kept] - logs.max())
-            return fitted, _Rule(inside, weights / weights.sum(), laplace.values(z[kept]))
+            return fitted, _Rule(inside, weights / weights.sum(), posterior.values(z[kept]))
         box = fitted
-    raise propriety.improper(laplace.target)
+    raise ImproperError
 
 
 def _columns(rule: _Rule) -> list[Array]:

@@ -3,32 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from lifetest.inference.methods.draws import Draws
 from lifetest.likelihoods import limits
-from lifetest.likelihoods.lifetime import Lifetime
 from lifetest.likelihoods.loglik import row_terms
+from lifetest.likelihoods.rows import Rows
 from lifetest.likelihoods.sample import Sample
-from lifetest.likelihoods.support import stacks as compat
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.deferred import xarray
 from lifetest.likelihoods.support.errors import DataError
-from lifetest.models.model import OBSERVED, UNIT, Problem
+from lifetest.likelihoods.support.stacks import InferenceData, inference_data, set_group
+from lifetest.likelihoods.support.types import Array
+from lifetest.models.parts import OBSERVED, UNIT
+from lifetest.models.problem import Problem
 
-_CELLS = 500_000
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_CELLS = 500_000  # evaluated at once, which bounds the memory
 
 
-def lifetimes(problem: Problem, draws: Draws, which: Any) -> Lifetime:
-    """The lifetimes at the points that `which` selects."""
-    fixed = {name: np.broadcast_to(value, draws.size) for name, value in problem.fixed.items()}
-    values = {**fixed, **draws.values}
-    return problem.family._of([values[name][which] for name in problem.family.parameters])
-
-
-def by_draw(values: Mapping[str, Array], last: str | None = None) -> Any:
+def by_draw(values: Mapping[str, Array], last: str | None = None) -> Dataset:
     """An xarray Dataset of arrays by (chain, draw), whose last dimension may have a name."""
-    import xarray
 
     def dims(name: str, ndim: int) -> list[str]:
         return ["chain", "draw", *(last or f"{name}_dim_{i}" for i in range(ndim - 2))]
@@ -38,7 +35,7 @@ def by_draw(values: Mapping[str, Array], last: str | None = None) -> Any:
     return dataset.assign_attrs(inference_library="lifetest")
 
 
-def sampled_groups(draws: Draws) -> dict[str, Any]:
+def sampled_groups(draws: Draws) -> dict[str, Dataset]:
     """The groups that need only the draws."""
     groups = {"posterior": by_draw(draws.resampled())}
     if draws.stats:
@@ -46,24 +43,25 @@ def sampled_groups(draws: Draws) -> dict[str, Any]:
     return groups
 
 
-def pointwise(problem: Problem, draws: Draws, rows: Sample) -> Array:
+def pointwise(problem: Problem, draws: Draws, rows: Rows) -> Array:
     """The log-likelihood of one unit from each of `rows`, by (resampled draw, row)."""
-    index, step = draws.index.ravel(), max(1, _CELLS // rows.count.size)
+    index, step = draws.index.ravel(), max(1, _CELLS // rows.size)
+    lives = problem.lives(draws.values)
     chunks = (index[start : start + step] for start in range(0, index.size, step))
-    return np.concatenate([row_terms(lifetimes(problem, draws, (x, None)), rows) for x in chunks])
+    return np.concatenate([row_terms(lives.select((x, None)), rows) for x in chunks])
 
 
 def _by_unit(sample: Sample, draws: int) -> bool:
     return sample.n <= limits.POINTWISE_UNITS and sample.n * draws <= limits.POINTWISE_CELLS
 
 
-def build(problem: Problem, draws: Draws) -> Any:
+def build(problem: Problem, draws: Draws) -> InferenceData:
     """Every group. The data have an element for each unit or, past the limit, for each row."""
-    import xarray
-
     sample, groups = problem.sample, sampled_groups(draws)
     by_unit = sample.n <= limits.POINTWISE_UNITS
-    rows, dim = (sample._unit_rows, UNIT) if by_unit else (np.arange(sample.count.size), "row")
+    rows, dim = (
+        (problem.rows.of_each_unit, UNIT) if by_unit else (np.arange(sample.count.size), "row")
+    )
     coords = {dim: np.arange(rows.size)}
     # ArviZ's censored plots look for the status under the observed variable's name.
     constants = {
@@ -74,20 +72,20 @@ def build(problem: Problem, draws: Draws) -> Any:
     }
     if not by_unit:
         constants["count"] = sample.count
-    groups["observed_data"] = xarray.Dataset({OBSERVED: (dim, sample._times[rows])}, coords)
+    groups["observed_data"] = xarray.Dataset({OBSERVED: (dim, problem.rows.times[rows])}, coords)
     groups["constant_data"] = xarray.Dataset(
         {k: (dim, x[rows]) for k, x in constants.items()}, coords
     )
     if _by_unit(sample, draws.index.size):
-        occupied = sample._occupied
-        terms = np.repeat(pointwise(problem, draws, occupied), occupied.count, axis=1)
+        occupied = problem.rows.occupied
+        terms = np.repeat(pointwise(problem, draws, occupied), occupied.units, axis=1)
         terms = terms.reshape(*draws.index.shape, -1)
         groups["log_likelihood"] = by_draw({OBSERVED: terms}, UNIT)
-    return compat.inference_data(groups)
+    return inference_data(groups)
 
 
 def add_predictive(
-    idata: Any, problem: Problem, draws: Draws, prior: bool, rng: np.random.Generator
+    idata: InferenceData, problem: Problem, draws: Draws, prior: bool, rng: np.random.Generator
 ) -> None:
     """Add the prior or posterior predictive group. A unit that entered late outlives its entry."""
     sample = problem.sample
@@ -97,15 +95,11 @@ def add_predictive(
             f"{limits.POINTWISE_CELLS:,} values. Use lt.goodness_of_fit or fit.new_failure."
         )
     if prior:
-        from lifetest.models.priors.variables import draw_prior
-
         size = draws.index.shape[1]
-        draws = Draws(draw_prior(problem, size, rng), np.arange(size)[None])
-        compat.set_group(idata, "prior", by_draw(draws.resampled()))
-    life = lifetimes(problem, draws, (draws.index, None))
-    entry = np.repeat(np.nan_to_num(sample.entry, nan=-np.inf), sample.count)
-    times = life._time_at(
-        life.logsf(entry) - rng.standard_exponential((*draws.index.shape, sample.n))
-    )
+        draws = Draws(problem.draw_prior(size, rng), np.arange(size)[None])
+        set_group(idata, "prior", by_draw(draws.resampled()))
+    lives = problem.lives(draws.values).select((draws.index, None))
+    entry = np.repeat(sample.entry, sample.count)
+    times = lives.draw_after(entry, (*draws.index.shape, sample.n), rng)
     name = "prior_predictive" if prior else "posterior_predictive"
-    compat.set_group(idata, name, by_draw({OBSERVED: times}, UNIT))
+    set_group(idata, name, by_draw({OBSERVED: times}, UNIT))

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.lifetime import Lifetime, lifetime_of
+from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support import checks
-from lifetest.likelihoods.support.checks import Array
 from lifetest.likelihoods.support.errors import DataError, shown
+from lifetest.likelihoods.support.types import Array, Floats
 
-Quantity = Callable[[Lifetime], Any]
+Quantity = Callable[[Lifetime], Floats]
+_NEGLIGIBLE = 1e-6  # of the posterior: no summary reaches so far into a tail
 
 
 def check_function(function: object) -> Quantity:
@@ -25,26 +26,26 @@ def check_function(function: object) -> Quantity:
     return function
 
 
-def at_each(function: Quantity, life: Lifetime) -> Array:
+def at_each(function: Quantity, life: Lives) -> Array:
     """A user's function at each of many lifetimes, whose parameters are flat arrays.
 
     It is called once for each lifetime if need be, so it may use ``math``, ``if`` or reductions.
     """
     found = all_at_once(function, life)
     if found is None:
-        results = [_single(function, life, i) for i in range(life._shape[0])]
+        results = [_single(function, life, i) for i in range(life.shape[0])]
         if len({result.shape for result in results}) > 1:
             raise DataError("The function's results differ in length. Give them all one shape.")
         return np.array(results)
     return found
 
 
-def all_at_once(function: Quantity, life: Lifetime) -> Array | None:
+def all_at_once(function: Quantity, life: Lives) -> Array | None:
     """The function of the whole arrays, if that gives what single calls give."""
-    (size,) = life._shape
+    (size,) = life.shape
     # A true fault in the function comes back in the single calls.
     with np.errstate(all="ignore"), contextlib.suppress(Exception):
-        found = np.array(function(life), dtype=float)
+        found = np.array(function(lifetime_of(life)), dtype=float)
         places = (0, size // 3, size // 2, size - 1)
         if found.shape == (size,) and all(
             _same(found[i], _single(function, life, i)) for i in places
@@ -53,10 +54,9 @@ def all_at_once(function: Quantity, life: Lifetime) -> Array | None:
     return None
 
 
-def _single(function: Quantity, life: Lifetime, i: int) -> Array:
-    one = life._of([values[i] for values in life.params.values()])
+def _single(function: Quantity, life: Lives, i: int) -> Array:
     with np.errstate(all="ignore"):
-        return checks.floats("The function's result", function(one))
+        return checks.floats("The function's result", function(lifetime_of(life.select(i))))
 
 
 def _same(value: float, single: Array) -> bool:
@@ -69,7 +69,7 @@ def defined(values: Array, weights: Array | None, name: str) -> Array:
     if not missing.any():
         return values
     rows = missing.reshape(len(values), -1).any(axis=1)
-    if weights is None or weights @ rows > 1e-6:
+    if weights is None or weights @ rows > _NEGLIGIBLE:
         share = rows.mean() if weights is None else weights @ rows
         raise DataError(
             f"{name} is NaN for {share:.2%} of the posterior. Define it for every parameter value."
@@ -77,7 +77,7 @@ def defined(values: Array, weights: Array | None, name: str) -> Array:
     return np.where(missing, values[weights.argmax()], values)
 
 
-def times(name: str, values: Any) -> Array:
+def times(name: str, values: object) -> Array:
     """Times at which to evaluate a curve."""
     array = checks.floats(name, values)
     if np.isnan(array).any():

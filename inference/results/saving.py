@@ -5,60 +5,34 @@ from __future__ import annotations
 import hashlib
 import io
 import json
-import os
-import secrets
-import shutil
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from lifetest.inference.fit import Fit
-from lifetest.inference.methods.draws import Draws
-from lifetest.likelihoods.families import FAMILIES
-from lifetest.likelihoods.sample import Sample
+from lifetest.inference.methods.draws import COMPILED, Draws
+from lifetest.likelihoods.families import FAMILIES, Family
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.sample import COLUMNS, sample_of
 from lifetest.likelihoods.schemes import SCHEMES, as_scheme
-from lifetest.likelihoods.support.checks import Array
-from lifetest.likelihoods.support.errors import DataError, shown
-from lifetest.models.model import Model, Problem, as_model
-from lifetest.models.priors.reading import as_prior
+from lifetest.likelihoods.support.deferred import xarray
+from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.files import as_path, write_whole
+from lifetest.likelihoods.support.types import Array
+from lifetest.models.model import Model, posterior_problem
+from lifetest.models.priors.reading import saved_prior
 from lifetest.models.priors.records import Opaque, Prior
 
 from . import idata
+from .posterior import Posterior
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 FORMAT_VERSION = 1
 _SEAL = b"\nlifetest sha256 "
-_ROWS = ("lower", "upper", "count", "entry")
+_Record = dict[str, Any]  # as JSON
 _Groups = dict[str, dict[str, Array]]
-
-
-def as_path(path: object) -> Path:
-    """Refuse anything but a file's name."""
-    if not isinstance(path, (str, os.PathLike)) or "\0" in str(path) or not Path(path).name:
-        raise DataError(f"Expected the name of a file, not {shown(path)}.")
-    return Path(path).expanduser()
-
-
-def write_whole(path: object, content: bytes) -> Path:
-    """Write a file so that it is either all new or as it was."""
-    named = as_path(path)
-    target = named.resolve()
-    draft = target.with_name(f".lifetest-{secrets.token_hex(8)}.tmp")
-    try:
-        with open(draft, "xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.is_file():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        raise DataError(
-            f"Cannot write {named}: {error.strerror or error}. Nothing was changed."
-        ) from error
-    finally:
-        if os.path.exists(draft):
-            draft.unlink()
-    return named
 
 
 def _digest(record: str, groups: _Groups) -> str:
@@ -76,56 +50,64 @@ def _seal(content: bytes) -> bytes:
     return _SEAL + hashlib.sha256(content).hexdigest().encode()
 
 
-def _arrays(datasets: dict[str, Any]) -> _Groups:
+def _arrays(datasets: Mapping[str, Dataset]) -> _Groups:
     return {
         group: {name: np.array(variable.values) for name, variable in dataset.data_vars.items()}
         for group, dataset in datasets.items()
     }
 
 
-def save(fit: Fit, path: object) -> None:
-    """See `Fit.save`."""
-    import xarray
-
-    problem, draws, sample = fit._problem, fit._draws, fit.sample
+def _datasets(posterior: Posterior) -> dict[str, Dataset]:
+    draws, rows = posterior.draws, posterior.problem.rows
+    if any("/" in name for name in draws.values):
+        raise DataError("netCDF cannot hold a variable with / in its name. Rename it.")
     datasets = idata.sampled_groups(draws)
-    datasets["sample"] = xarray.Dataset({k: ("row", x) for k, x in zip(_ROWS, sample._rows)})
+    datasets["sample"] = xarray.Dataset({name: ("row", x) for name, x in zip(COLUMNS, rows)})
     if draws.weights is not None:
+        point = "point"
+        while point in draws.values:  # a variable that is named as its dimension becomes an index
+            point += "_"
         datasets["points"] = xarray.Dataset(
             {
-                k: (["point", *(f"{k}_dim_{i}" for i in range(x.ndim - 1))], x)
-                for k, x in draws.values.items()
+                name: ([point, *(f"{name}_dim_{i}" for i in range(x.ndim - 1))], x)
+                for name, x in draws.values.items()
             }
         )
         datasets["weights"] = xarray.Dataset(
-            {"weight": ("point", draws.weights), "index": (("chain", "draw"), draws.index)}
+            {"weight": (point, draws.weights), "index": (("chain", "draw"), draws.index)}
         )
-    if any("/" in name for name in draws.values):
-        raise DataError("netCDF cannot hold a variable with / in its name. Rename it.")
-    scheme = sample.scheme
+    return datasets
+
+
+def _record(posterior: Posterior) -> _Record:
+    problem, scheme = posterior.problem, posterior.problem.sample.scheme
     if scheme is not None and SCHEMES.get(type(scheme).__name__) is not type(scheme):
         raise DataError(f"{type(scheme).__name__} is not a built-in scheme, so it cannot be saved.")
-    record = json.dumps(
-        {
-            "family": problem.family.name,
-            "built_in": problem.family._built_in,
-            "priors": {
-                name: {
-                    "text": str(prior),
-                    "default": name not in fit.model.priors,
-                    "form": "text" if prior.portable else type(prior).__name__.lower(),
-                }
-                for name, prior in problem.priors.items()
-            },
-            "scheme": scheme and repr(scheme),
-            "source": sample.source,
-            "method": fit.method,
-            "seed": fit.seed,
-            "variables": list(draws.values),
-            "warnings": fit.warnings,
-            "diagnostics": fit.diagnostics,
-        }
-    )
+    return {
+        "family": problem.formulas.name,
+        "built_in": problem.formulas.built_in,
+        "priors": {
+            name: {
+                "text": str(prior),
+                "default": name not in posterior.model.priors,
+                "form": "text" if prior.portable else type(prior).__name__.lower(),
+            }
+            for name, prior in problem.priors.items()
+        },
+        "scheme": scheme and repr(scheme),
+        "source": problem.sample.source,
+        "method": posterior.method,
+        "backend": posterior.draws.backend,
+        "seed": posterior.seed,
+        "variables": list(posterior.draws.values),
+        "warnings": posterior.warnings,
+        "diagnostics": posterior.draws.diagnostics,
+    }
+
+
+def save(posterior: Posterior, path: object) -> None:
+    """See `Fit.save`."""
+    datasets, record = _datasets(posterior), json.dumps(_record(posterior))
     root = xarray.Dataset(
         attrs={
             "format_version": FORMAT_VERSION,
@@ -140,9 +122,7 @@ def save(fit: Fit, path: object) -> None:
     write_whole(path, content + _seal(content))
 
 
-def _read(path: Path) -> tuple[dict[str, Any], _Groups]:
-    import xarray
-
+def _read(path: Path) -> tuple[_Record, _Groups]:
     try:
         whole = path.read_bytes()
     except OSError as error:
@@ -164,8 +144,12 @@ def _read(path: Path) -> tuple[dict[str, Any], _Groups]:
             known = ("posterior", "sample_stats", "sample", "points", "weights")
             groups = _arrays({name: tree[name] for name in known if name in tree.children})
             record, digest = tree.attrs["lifetest"], tree.attrs["sha256"]
-        if _digest(record, groups) != digest:
-            raise damaged
+            if _digest(record, groups) != digest:
+                raise damaged
+            if "points" in groups:  # an older file may hold a variable as the index of its points
+                groups["points"] |= {
+                    name: x.to_numpy() for name, x in tree["points"].coords.items()
+                }
         return json.loads(record), groups
     except DataError:
         raise
@@ -173,49 +157,42 @@ def _read(path: Path) -> tuple[dict[str, Any], _Groups]:
         raise damaged from None
 
 
-def load_fit(path: str | os.PathLike[str], model: Model | None = None) -> Fit:
-    """Open a file that `Fit.save` wrote. Nothing in it is evaluated.
-
-    Parameters
-    ----------
-    path : str or path
-    model : Model or family, optional
-        The model that was fitted. Needed only if it has your own family or a prior function.
-
-    Returns
-    -------
-    Fit
-
-    Raises
-    ------
-    DataError
-        If the file is damaged or newer than this release, or `model` is missing or different.
-    """
+def load(path: object, model: Model | None) -> Posterior:
+    """See `load_fit`."""
     record, groups = _read(as_path(path))
     scheme = record["scheme"] and as_scheme(record["scheme"], limited=False)
-    lower, upper, count, entry = (groups["sample"][name] for name in _ROWS)
-    sample = Sample._of(lower, upper, count, entry, scheme, record["source"])
-    shape = groups["posterior"][record["variables"][0]].shape[:2]
+    sample = sample_of(
+        Rows(*(groups["sample"][name] for name in COLUMNS)), scheme, record["source"]
+    )
+    family, priors = _restore_priors(record, model)
+    own = {name: x for name, x in priors.items() if not record["priors"][name]["default"]}
+    problem = posterior_problem(Model(family, **priors), sample)
+    method, draws = record["method"], _restore_draws(record, groups)
+    return Posterior(
+        Model(family, **own), problem, method, record["seed"], draws, record["warnings"]
+    )
+
+
+def _restore_draws(record: _Record, groups: _Groups) -> Draws:
+    by_chain = {name: groups["posterior"][name] for name in record["variables"]}
+    values = {name: x.reshape(-1, *x.shape[2:]) for name, x in by_chain.items()}
+    chains, length, *_ = by_chain[record["variables"][0]].shape
+    index, weights = np.arange(chains * length).reshape(chains, length), None
     if "weights" in groups:
-        values, index, weights = groups["points"], *map(groups["weights"].get, ("index", "weight"))
-    else:
-        values = {name: x.reshape(-1, *x.shape[2:]) for name, x in groups["posterior"].items()}
-        index, weights = np.arange(shape[0] * shape[1]).reshape(shape), None
-    draws = Draws(
-        {name: values[name] for name in record["variables"]},
-        np.asarray(index),
+        values = {name: groups["points"][name] for name in values}
+        index, weights = groups["weights"]["index"], groups["weights"]["weight"]
+    return Draws(
+        values,
+        index,
         weights,
-        record["method"] == "quadrature",
-        groups.get("sample_stats", {}),
-        record["diagnostics"],
-    )
-    found, priors = _restore_model(record, None if model is None else as_model(model))
-    return Fit(
-        Problem(found, sample, priors), record["method"], record["seed"], draws, record["warnings"]
+        nodes=record["method"] == "quadrature",
+        stats=groups.get("sample_stats", {}),
+        diagnostics=record["diagnostics"],
+        backend=record.get("backend", COMPILED),
     )
 
 
-def _restore_model(record: dict[str, Any], given: Model | None) -> tuple[Model, dict[str, Prior]]:
+def _restore_priors(record: _Record, given: Model | None) -> tuple[Family, dict[str, Prior]]:
     saved = record["priors"]
     functions = [name for name, entry in saved.items() if entry["form"] == "function"]
     if given is None and (functions or not record["built_in"]):
@@ -232,17 +209,15 @@ def _restore_model(record: dict[str, Any], given: Model | None) -> tuple[Model, 
         raise DataError(
             f"The file holds a fit of {record['family']}, with {', '.join(saved)}. Pass that model."
         )
-    priors: dict[str, Any] = {}
-    for name, entry in saved.items():
-        if (
-            name in own
-            and (entry["form"] == "text") == own[name].portable
-            and (not own[name].portable or str(own[name]) == entry["text"])
-        ):
-            priors[name] = own[name]
-        elif name in own or entry["form"] == "function":
-            raise DataError(f"The prior on {name} was {entry['text']}. Pass the model that has it.")
-        else:
-            priors[name] = entry["text"] if entry["form"] == "text" else Opaque(None, entry["text"])
-    model = Model(family, **{name: x for name, x in priors.items() if not saved[name]["default"]})
-    return model, {name: as_prior(name, kind, priors[name]) for name, kind in model._kinds.items()}
+    return family, {
+        name: _restore_prior(name, entry, own.get(name)) for name, entry in saved.items()
+    }
+
+
+def _restore_prior(name: str, entry: Mapping[str, str], given: Prior | None) -> Prior:
+    text, is_text = entry["text"], entry["form"] == "text"
+    if given is None and entry["form"] != "function":
+        return saved_prior(text) if is_text else Opaque(None, text)
+    if given is None or given.portable != is_text or (is_text and str(given) != text):
+        raise DataError(f"The prior on {name} was {text}. Pass the model that has it.")
+    return given

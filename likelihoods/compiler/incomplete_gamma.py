@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.borrowed import register_vectorization
+from lifetest.likelihoods.support.deferred import Deferred
 from lifetest.likelihoods.support.stacks import with_gradient
+from lifetest.likelihoods.support.types import Array, Floats, Node, Tensor
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.graph.replace import _vectorize_node
 
-from .graph import Tensor
+scalar_math = Deferred(f"{__package__}.scalar_math")  # it imports Numba
 
 
 @with_gradient
 class LogGammaTail(Op):
-    """A tail of the gamma distribution from (shape, log x), as in `gamma_series.log_tail`.
+    """A tail of the gamma distribution from (shape, log x), as in `scalar_math.log_tail`.
 
     Its derivatives are outputs too, so a value and a gradient cost one pass.
     """
@@ -29,30 +31,31 @@ class LogGammaTail(Op):
     def __init__(self, sign: float) -> None:
         _teach_numba()
         self.sign = sign
-        self.label = "GammaUpper" if sign > 0 else "GammaLower"
+        self.tape_name = "GammaUpper" if sign > 0 else "GammaLower"
 
-    def make_node(self, shape: Tensor, log_x: Tensor) -> Any:
+    def make_node(self, shape: Tensor, log_x: Tensor) -> Node:
         inputs = [pt.as_tensor_variable(x).astype("float64") for x in (shape, log_x)]
         if inputs[0].ndim or inputs[1].ndim:
             inputs = list(pt.broadcast_arrays(*inputs))
         return Apply(self, inputs, [inputs[0].type() for _ in range(4)])
 
-    def elementwise(self, shape: Any, log_x: Any) -> Array:
+    def elementwise(self, shape: Floats, log_x: Floats) -> Array:
         """The four outputs for NumPy arrays."""
-        from .gamma_series import log_tails
-
         shape, log_x = np.broadcast_arrays(shape, log_x)
-        return log_tails(shape.flatten(), log_x.flatten(), self.sign).reshape(4, *shape.shape)
+        tails = scalar_math.log_tails(shape.flatten(), log_x.flatten(), self.sign)
+        return tails.reshape(4, *shape.shape)
 
-    def perform(self, node: Any, inputs: list[Array], outputs: list[list[Any]]) -> None:
+    def perform(self, node: Node, inputs: list[Array], outputs: list[list[Any]]) -> None:
         for cell, result in zip(outputs, self.elementwise(*inputs)):
             cell[0] = np.array(result)
 
-    def gradient(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
+    def gradient(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
         a, log_x = inputs
         _, by_a, by_x, by_aa = outputs
         mixed = by_x * (log_x - pt.psi(a) - by_a)
-        by_xx = by_x * (a - pt.exp(pt.minimum(log_x, 700.0)) - by_x)
+        by_xx = by_x * (a - pt.exp(pt.minimum(log_x, scalar_math.LARGEST_LOG)) - by_x)
         jacobian = [(by_a, by_x), (by_aa, mixed), (mixed, by_xx)]
         used = [not isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents]
         if used[3]:
@@ -61,9 +64,7 @@ class LogGammaTail(Op):
         return [sum(cotangent * row[j] for cotangent, row in rows) for j in range(2)]
 
 
-@_vectorize_node.register(LogGammaTail)
-def _vectorize(op: LogGammaTail, node: Any, *inputs: Tensor) -> Any:
-    return op.make_node(*inputs)
+register_vectorization(LogGammaTail, lambda op, node, *inputs: op.make_node(*inputs))
 
 
 @functools.cache
@@ -72,10 +73,10 @@ def _teach_numba() -> None:
     import numba
     from pytensor.link.numba.dispatch import numba_funcify
 
-    from .gamma_series import log_tails
+    log_tails = scalar_math.log_tails
 
     @numba_funcify.register(LogGammaTail)
-    def funcify(op: LogGammaTail, **kwargs: Any) -> Any:
+    def funcify(op: LogGammaTail, **kwargs: object) -> Callable[..., tuple[Array, ...]]:
         sign = op.sign
 
         @numba.njit

@@ -1,228 +1,230 @@
-"""The log posterior and its gradient as one C function, compiled once for each form of model.
+"""A sum of terms and its gradient as one C function, compiled once for each form of model.
 
 The function reads everything that differs between fits from a buffer: the whitening, the
-hyperparameters and the rows. Each fit owns its buffer, so fits share no mutable data. Whatever
-does not depend on the position, such as the log of each time, is put there ready-made by NumPy.
+constants and the rows. Each fit owns its buffer, so fits share no mutable data. Whatever does
+not depend on the position, such as the log of each time, is put there ready-made by NumPy.
 """
 
 from __future__ import annotations
 
 import functools
 import math
-import re
-import weakref
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from lifetest.inference.engine.modes import Laplace
-from lifetest.inference.engine.objective import Target, term_graph
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.borrowed import NOT_FINITE
+from lifetest.likelihoods.support.deferred import Deferred
+from lifetest.likelihoods.support.types import Array
 
-from .graph import NoDerivativeError, derivatives, scalars
-from .program import program
-from .tape import Tape, UnsupportedGraphError, define, expression, literal
+from .expression import Expression
+from .graph import UnsupportedGraphError
+from .tape import LOG_HALF, Tape, Value, define, literal, source_of
 
+if TYPE_CHECKING:
+    from numba.core.ccallback import CFunc
+
+scalar_math = Deferred(f"{__package__}.scalar_math")  # it imports Numba
+
+# What Numba is given in place of NumPy's form of a step. It runs NumPy's ufuncs as they are.
 _INLINE = {
     "Switch": "select({0}, {1}, {2})",
     "Invert": "not {0}",
-    "Clip": "min(max({0}, {1}), {2})",
     "Softplus": "max({0}, 0.0) + math.log1p(math.exp(-abs({0})))",
     "Sigmoid": "1.0 / (1.0 + math.exp(-{0}))",
-    "Log1mexp": "select({0} < -0.7, math.log1p(-math.exp({0})), math.log(-math.expm1({0})))",
+    "Log1mexp": f"select({{0}} < {LOG_HALF}, math.log1p(-math.exp({{0}})), "
+    "math.log(-math.expm1({0})))",
     "Erf": "math.erf({0})",
     "Erfc": "math.erfc({0})",
+    "Erfcx": "erfcx({0})",
     "GammaLn": "math.lgamma({0})",
-    "Psi": "log_gamma({0})[1]",
+    "Psi": "digamma({0})",
     "GammaUpper": "log_tail({0}, {1}, 1.0)",
     "GammaLower": "log_tail({0}, {1}, -1.0)",
 }
-_NAME = re.compile(r"\b[vx][0-9]+\b")  # a tape's own names, which each loop makes unique
-_KERNELS: weakref.WeakKeyDictionary[Any, dict[Any, Any]] = weakref.WeakKeyDictionary()
+_KEPT = 256  # compiled functions: far more forms of model than one analysis has
 
 
-class _Part:
-    """One graph, split into what NumPy computes beforehand and what the C function does."""
+class Summand(NamedTuple):
+    """An expression with one output, and the outputs of the head that are its moving inputs."""
 
-    def __init__(self, moving: Sequence[Any], fixed: Sequence[Any], outputs: Sequence[Any]) -> None:
-        self.tape = tape = Tape([*moving, *fixed])
-        self.outputs = tape.record(outputs)
-        self.moving, fixed_names = tape.inputs[: len(moving)], tape.inputs[len(moving) :]
-        varying = tape.varying(self.moving)
-        self.steps = [name for name in tape.needed(self.outputs) if name in varying]
-        used = [*(arg for name in self.steps for arg in tape.steps[name].args), *self.outputs]
-        self.ready = [x for x in dict.fromkeys(used) if isinstance(x, str) and x not in varying]
-        self.prepare = np.errstate(all="ignore")(tape.numpy_function(fixed_names, self.ready))
-        self.by_row = tape.varying(fixed_names)
+    expression: Expression
+    sources: tuple[int, ...]
 
-    def load(self, place: str) -> list[str]:
-        truth = self.tape.is_truth
-        return [
-            f"{name} = data[{place} + {i}]{' != 0.0' * truth(name)}"
-            for i, name in enumerate(self.ready)
-        ]
 
-    def lines(self, names: Sequence[str], functions: dict[str, Any]) -> list[str]:
-        found = []
+class Filling(NamedTuple):
+    """The numbers of one summand in one fit."""
+
+    constants: Sequence[float]
+    columns: Sequence[Array]
+    weights: Array
+
+
+class _Stage:
+    """One expression, split into what NumPy computes beforehand and what the C function does.
+
+    `results` has a row for each output: its value and then, if wanted, its gradient.
+    """
+
+    def __init__(self, expression: Expression, prefix: str, gradient: bool) -> None:
+        self.tape = tape = Tape(expression.inputs, prefix)
+        slopes = expression.gradients if gradient else [[] for _ in expression.outputs]
+        self.results = [tape.record([x, *row]) for x, row in zip(expression.outputs, slopes)]
+        wanted = [value for row in self.results for value in row]
+
+        self.moving = tape.inputs[: len(expression.moving)]
+        fixed = tape.inputs[len(expression.moving) :]
+        moves, by_row = tape.varying(self.moving), tape.varying(fixed[len(expression.constants) :])
+        steps = [name for name in tape.needed(wanted) if name in moves]
+        self.steps_once = [name for name in steps if name not in by_row]
+        self.steps_by_row = [name for name in steps if name in by_row]
+
+        used = dict.fromkeys([*(arg for name in steps for arg in tape.steps[name].args), *wanted])
+        ready = [name for name in used if isinstance(name, str) and name not in moves]
+        self.ready_once = [name for name in ready if name not in by_row]
+        self.ready_by_row = [name for name in ready if name in by_row]
+        self.prepare_once = tape.numpy_function(fixed[: len(expression.constants)], self.ready_once)
+        self.prepare_rows = tape.numpy_function(fixed, self.ready_by_row)
+
+
+class _Source:
+    """The function's text. It reads the buffer from front to back, and `at` is its place."""
+
+    def __init__(self) -> None:
+        self.lines = ["def run(size, z, gradient, logp, data):"]
+        self.functions: dict[str, Callable[..., Any]] = {}
+        self.depth = 1
+        self.write("at = 0")
+
+    def write(self, line: str) -> None:
+        self.lines.append("    " * self.depth + line)
+
+    def read(self, names: Sequence[str], is_truth: Callable[[str], bool] | None = None) -> None:
+        for offset, name in enumerate(names):
+            as_truth = " != 0.0" if is_truth and is_truth(name) else ""
+            self.write(f"{name} = data[at + {offset}]{as_truth}")
+        self.write(f"at += {len(names)}")
+
+    def compute(self, tape: Tape, names: Sequence[str]) -> None:
         for name in names:
-            step = self.tape.steps[name]
-            function = self.tape.functions.get(step.op)
+            step = tape.steps[name]
             if step.op in _INLINE:
-                text = _INLINE[step.op].format(*map(literal, step.args))
-            elif function is None or getattr(np, getattr(function, "__name__", ""), 0) is function:
-                text, functions[step.op] = expression(step), function
-            else:
-                raise UnsupportedGraphError(step.op)
-            found.append(f"{name} = {text}")
-        return found
+                self.write(f"{name} = {_INLINE[step.op].format(*map(literal, step.args))}")
+                continue
+            if function := tape.functions.get(step.op):
+                if getattr(np, function.__name__, None) is not function:
+                    raise UnsupportedGraphError(f"Numba lacks the function {step.op}")
+                self.functions[step.op] = function
+            self.write(f"{name} = {source_of(step)}")
+
+    def add_products(self, name: str, pairs: Iterable[tuple[Value, Value]]) -> None:
+        """Add to `name` the products of the pairs that have no constant zero."""
+        for first, second in pairs:
+            if first != 0.0 and second != 0.0:
+                self.write(f"{name} += {literal(first)} * {literal(second)}")
 
 
 class Kernel:
-    """The compiled function for one form of model and one set of kinds of term."""
+    """The weighted sum of the summands over their rows, at the point ``origin + basis @ z``.
 
-    def __init__(self, target: Target, kinds: Sequence[str]) -> None:
-        density, size = target.density, target.size
-        flat = [graph for row in density.with_gradients for graph in row]
-        self.head = _Part(density.coordinates, density.constants, flat)
-        self.kinds = kinds
-        self.parts: list[_Part] = []
-        functions: dict[str, Any] = {"math": math, "inf": math.inf, "nan": math.nan}
-        lines = [
-            f"x{i} = data[{i}]"
-            + "".join(f" + data[{size * (i + 1) + j}] * z[{j}]" for j in range(size))
-            for i in range(size)
-        ]
-        lines += self.head.load(str(size * (size + 1))) + self.head.lines(
-            self.head.steps, functions
-        )
-        # Row 0 is the prior, which becomes the total. Row i is parameter i and its gradient.
-        rows = np.array(self.head.outputs, dtype=object).reshape(-1, size + 1)
-        lines += [f"h{i}_{j} = {literal(value)}" for (i, j), value in np.ndenumerate(rows)]
-        lines.append(f"at = {size * (size + 1) + len(self.head.ready)}")
-        for number, kind in enumerate(kinds):
-            lines += self._loop(target, kind, rows, functions, number)
-        lines.append("logp[0] = h0_0")
-        for j in range(size):
-            terms = (f"data[{size * (i + 1) + j}] * h0_{i + 1}" for i in range(size))
-            lines += [f"gradient[{j}] = {' + '.join(terms)}"]
-        everything = " + ".join(f"0.0 * h0_{j}" for j in range(size + 1))
-        lines.append(f"return 0 if {everything} == 0.0 else 4")  # nutpie's code for "not finite"
-        source = "\n    ".join(["def run(size, z, gradient, logp, data):", *lines])
-        self.function = _compile(source, tuple(functions.items()))
+    The head turns that point into the summands' inputs. `function` has nutpie's signature:
+    (size, z, gradient, logp, data), and returns 0 if all that it found is finite.
+    """
 
-    def _loop(
-        self, target: Target, kind: str, rows: Array, functions: dict[str, Any], number: int
-    ) -> list[str]:
-        owner, place = target.owner(kind)
-        part = _term_part(owner, kind)
-        self.parts.append(part)
-        indices = list(range(1, len(rows)))[place]
-        once = [name for name in part.steps if name not in part.by_row]
-        each = [name for name in part.steps if name in part.by_row]
-        body = [*part.load("at + 1"), *part.lines(each, functions)]
-        body += [f"s{i} += data[at] * {literal(x)}" for i, x in enumerate(part.outputs)]
-        lines = [f"{name} = h{i}_0" for name, i in zip(part.moving, indices)]
-        lines += [*part.lines(once, functions), *(f"s{i} = 0.0" for i in range(len(part.outputs)))]
-        lines += ["at += 1", "for _ in range(int(data[at - 1])):"]
-        lines += [f"    {line}" for line in [*body, f"at += {1 + len(part.ready)}"]]
-        lines.append("h0_0 += s0")
-        for k, i in enumerate(indices, 1):
-            lines += [f"h0_{j} += s{k} * h{i}_{j}" for j in range(1, rows.shape[1]) if rows[i, j]]
-        return [_NAME.sub(rf"\g<0>_{number}", line) for line in lines]
+    def __init__(self, head: Expression, summands: Sequence[Summand], gradient: bool) -> None:
+        self._head = _Stage(head, "head_", gradient)
+        self._stages = [_Stage(x.expression, f"term{i}_", gradient) for i, x in enumerate(summands)]
+        axes = range(len(head.moving))
+        self._basis = [[f"basis_{i}_{j}" for j in axes] for i in axes]
+        self._slopes = [f"slope_{i}" for i in axes] if gradient else []
+        source = _Source()
+        self._write_head(source)
+        for stage, summand in zip(self._stages, summands):
+            self._write_summand(source, stage, [self._head.results[i] for i in summand.sources])
+        self._write_results(source)
+        self.function = _compile("\n".join(source.lines), tuple(source.functions.items()))
 
-    def buffer(self, laplace: Laplace) -> Array:
+    def _write_head(self, source: _Source) -> None:
+        head = self._head
+        source.read(head.moving)  # the origin
+        for coordinate, row in zip(head.moving, self._basis):
+            source.read(row)
+            source.add_products(coordinate, ((entry, f"z[{j}]") for j, entry in enumerate(row)))
+        source.read(head.ready_once, head.tape.is_truth)
+        source.compute(head.tape, head.steps_once)
+        for name in ("total", *self._slopes):
+            source.write(f"{name} = 0.0")
+
+    def _write_summand(self, source: _Source, stage: _Stage, inputs: list[list[Value]]) -> None:
+        """`inputs` has the head's row for each moving input: its value, then its gradient."""
+        for name, (value, *_) in zip(stage.moving, inputs):
+            source.write(f"{name} = {literal(value)}")
+        source.read([*stage.ready_once, "rows"], stage.tape.is_truth)
+        source.compute(stage.tape, stage.steps_once)
+        (results,) = stage.results
+        partials = [f"partial_{k}" for k in range(len(results) - 1)]
+        for name in partials:
+            source.write(f"{name} = 0.0")
+
+        source.write("for _ in range(int(rows)):")
+        source.depth += 1
+        source.read(["weight", *stage.ready_by_row], stage.tape.is_truth)
+        source.compute(stage.tape, stage.steps_by_row)
+        for name, result in zip(["total", *partials], results):
+            source.add_products(name, [("weight", result)])
+        source.depth -= 1
+
+        for axis, slope in enumerate(self._slopes):  # the chain rule
+            source.add_products(slope, ((x, row[1 + axis]) for x, row in zip(partials, inputs)))
+
+    def _write_results(self, source: _Source) -> None:
+        source.write("logp[0] = total")
+        for axis in range(len(self._slopes)):
+            source.write(f"gradient[{axis}] = 0.0")
+            column = (row[axis] for row in self._basis)
+            source.add_products(f"gradient[{axis}]", zip(column, self._slopes))
+        zero_if_finite = " + ".join(f"0.0 * {name}" for name in ("total", *self._slopes))
+        source.write(f"return 0 if {zero_if_finite} == 0.0 else {NOT_FINITE}")
+
+    def buffer(
+        self, origin: Array, basis: Array, constants: Sequence[float], fillings: Sequence[Filling]
+    ) -> Array:
         """The numbers of one fit, in the order in which the function reads them."""
-        target, peak = laplace.target, laplace.peak
-        pieces = [peak.point, peak.basis.ravel(), np.array(self.head.prepare(*target.constants))]
-        present = {block.kind: block for block in target.blocks}
-        for kind, part in zip(self.kinds, self.parts):
-            block = present.get(kind)
-            pieces.append(np.array([block.weights.size if block else 0]))
-            if block:
-                columns = np.broadcast_arrays(block.weights, *part.prepare(*block.columns))
-                pieces.append(np.column_stack(columns).ravel())
+        pieces: list[Any] = [origin, basis.ravel(), self._head.prepare_once(*constants)]
+        for stage, (own, columns, weights) in zip(self._stages, fillings):
+            by_row = np.broadcast_arrays(weights, *stage.prepare_rows(*own, *columns))
+            pieces += [stage.prepare_once(*own), [weights.size], np.column_stack(by_row).ravel()]
         return np.concatenate(pieces, dtype=float)
 
 
-@functools.cache
-def _term_gradient(owner: Any, kind: str) -> tuple[list[Any], list[Any], list[Any]]:
-    logs = scalars(len(owner.parameters))
-    columns, graph = term_graph(owner, kind, logs)
-    return logs, columns, [graph, *derivatives(graph, logs)]
+@functools.lru_cache(maxsize=_KEPT)
+def kernel_for(head: Expression, summands: tuple[Summand, ...], gradient: bool) -> Kernel:
+    """The kernel, or an `UnsupportedGraphError`."""
+    return Kernel(head, summands, gradient)
 
 
 @functools.cache
-def _term_part(owner: Any, kind: str) -> _Part:
-    return _Part(*_term_gradient(owner, kind))
-
-
-@functools.cache
-def _select() -> Any:
+def _select() -> Callable[[bool, float, float], float]:
     """A choice without a branch. Numba takes many times longer over code full of branches."""
     import numba
 
     @numba.extending.intrinsic
-    def select(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    def select(typing: object, condition: object, yes: object, no: object) -> tuple[object, ...]:
         signature = numba.float64(numba.boolean, numba.float64, numba.float64)
         return signature, lambda context, builder, _, args: builder.select(*args)
 
     return select
 
 
-@functools.lru_cache(maxsize=256)
-def _compile(source: str, functions: tuple[tuple[str, Any], ...]) -> Any:
+@functools.lru_cache(maxsize=_KEPT)
+def _compile(source: str, functions: tuple[tuple[str, Callable[..., Any]], ...]) -> CFunc:
     import numba
 
-    known = dict(functions, select=_select())
-    if "log_gamma" in source or "log_tail" in source:
-        from . import gamma_series
-
-        known.update(log_gamma=gamma_series.log_gamma, log_tail=gamma_series.log_tail)
+    known = {**dict(functions), "select": _select(), "math": math}
+    known |= {name: getattr(scalar_math, name) for name in ("digamma", "erfcx", "log_tail")}
     doubles = [numba.types.CPointer(numba.float64)] * 4
+    signature = numba.int64(numba.uint64, *doubles)
     try:
-        return numba.cfunc(numba.int64(numba.uint64, *doubles), error_model="numpy")(
-            define(source, known)
-        )
+        return numba.cfunc(signature, error_model="numpy")(define(source, known))
     except numba.core.errors.NumbaError as error:
-        raise UnsupportedGraphError(str(error)) from None
-
-
-def kernel_for(target: Target) -> Kernel | None:
-    """The compiled function, or None if a user's graph has an operation that it cannot run."""
-    present = {block.kind for block in target.blocks}
-    inspected = ("left", "interval") if present & {"left", "interval"} else ()
-    kinds = ("exact", "right", *inspected, *(present & {"removals"}))
-    kernels = _KERNELS.setdefault(target.density, {})
-    if kinds not in kernels:
-        try:
-            kernels[kinds] = Kernel(target, kinds)
-        except (UnsupportedGraphError, NoDerivativeError):
-            kernels[kinds] = None
-    return kernels[kinds]
-
-
-def interpreted(laplace: Laplace) -> Callable[[Array], tuple[float, Array]]:
-    """The same value and gradient by NumPy or PyTensor: slower, but for any graph."""
-    target, peak, density = laplace.target, laplace.peak, laplace.target.density
-    flat = [graph for row in density.with_gradients for graph in row]
-    head = program([*density.coordinates, *density.constants], flat)
-    runs = []
-    for block in target.blocks:
-        owner, place = target.owner(block.kind)
-        logs, columns, outputs = _term_gradient(owner, block.kind)
-        runs.append((program([*logs, *columns], outputs), block, place))
-
-    @np.errstate(all="ignore")
-    def run(z: Array) -> tuple[float, Array]:
-        rows = np.array(head(*peak.at(z), *target.constants), float).reshape(-1, z.size + 1)
-        total = rows[0]
-        for terms, block, place in runs:
-            used = rows[1:][place]
-            sums = np.array([np.sum(block.weights * x) for x in terms(*used[:, 0], *block.columns)])
-            total[0] += sums[0]
-            total[1:] += sums[1:] @ used[:, 1:]
-        if not np.isfinite(total).all():
-            return -np.inf, np.zeros(z.size)
-        return float(total[0]), total[1:] @ peak.basis
-
-    return run
+        raise UnsupportedGraphError(f"Numba refuses it: {error}") from None

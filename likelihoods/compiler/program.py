@@ -1,50 +1,53 @@
-"""Running a scalar PyTensor graph on NumPy arrays."""
+"""Running a scalar PyTensor graph on NumPy arrays: by a tape, or else by PyTensor itself."""
 
 from __future__ import annotations
 
-import functools
 import threading
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-import pytensor
+from lifetest.likelihoods.support.deferred import pt, pytensor
+from lifetest.likelihoods.support.types import Floats, Tensor
 
-from .graph import Tensor
-from .tape import Tape, UnsupportedGraphError
-
-Program = Callable[..., tuple[Any, ...]]
+from .graph import UnsupportedGraphError, as_float, double_precision
+from .tape import Program, Tape
 
 
 def program(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Program:
     """A function of float arrays that broadcasts, from a graph of scalars.
 
-    An output is only as large as the inputs that it uses. Overflow is routine in the tails
-    and gives infinities without a warning.
+    An output may be only as large as the inputs that it uses.
     """
     try:
-        tape = Tape(inputs)
-        run = tape.numpy_function(tape.inputs, tape.record(outputs))
+        return taped(inputs, outputs)
     except UnsupportedGraphError:
-        run = _point_by_point(compiled(inputs, outputs), len(outputs))
-    return np.errstate(all="ignore")(run)
+        return _by_pytensor(inputs, outputs)
 
 
-def compiled(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Callable[..., Any]:
-    """A function compiled by PyTensor itself, safe to call from several threads."""
-    function = pytensor.function(list(inputs), list(outputs), on_unused_input="ignore")
-    lock = threading.Lock()
-
-    def call(*args: Any) -> Any:
-        with lock:
-            return function(*args)
-
-    return call
+def taped(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Program:
+    """`program`, or an `UnsupportedGraphError` where it would have to go through PyTensor."""
+    tape = Tape(inputs)
+    return tape.numpy_function(tape.inputs, tape.record(outputs))
 
 
-def _point_by_point(function: Callable[..., Any], outputs: int) -> Program:
-    @functools.partial(np.vectorize, otypes=[float] * (outputs + 1))
-    def each(*args: float) -> tuple[float, ...]:
-        return (*function(*args), 0.0)  # the extra output makes a tuple of a single one too
+def _by_pytensor(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Program:
+    """PyTensor's function of vectors. Its NumPy back end is the one that starts at once."""
+    vectors = [pt.dvector() for _ in inputs]
+    with double_precision():
+        results = pytensor.graph.vectorize_graph(list(outputs), dict(zip(inputs, vectors)))
+        function = pytensor.function(
+            vectors,
+            [as_float(result) for result in results],
+            mode=pytensor.compile.mode.Mode(linker="py", optimizer="merge"),
+            on_unused_input="ignore",
+        )
+    lock = threading.Lock()  # the function keeps its inputs and outputs between calls
 
-    return lambda *args: each(*args)[:-1]
+    def run(*args: Floats) -> tuple[Floats, ...]:
+        shape = np.broadcast_shapes(*map(np.shape, args))
+        flat = [np.broadcast_to(arg, shape).astype(float).ravel() for arg in args]
+        with lock, np.errstate(all="ignore"):
+            found = function(*flat)
+        return tuple(x.reshape(shape)[()] if x.ndim else x[()] for x in found)
+
+    return run

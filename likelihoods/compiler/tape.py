@@ -3,44 +3,47 @@
 PyTensor's own back ends take seconds to compile a function. The graphs here are a few hundred
 scalar operations, so writing them out takes milliseconds and broadcasting comes for free. Only
 operation names and numbers reach the source text, never a name or text from a user.
+
+A tape holds doubles and truth values. It refuses whatever it cannot do as PyTensor does, such
+as arithmetic on integers. Single precision is carried in double.
 """
 
 from __future__ import annotations
 
 import functools
 import importlib
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from pytensor.compile.builders import OpFromGraph
-from pytensor.graph.basic import Constant
-from pytensor.raise_op import CheckAndRaise
-from pytensor.scalar import ScalarOp
-from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
+from lifetest.likelihoods.support.deferred import pt, pytensor
+from lifetest.likelihoods.support.types import Array, Floats, Node, Tensor
 
-from .graph import Tensor, nodes_in_order
+from .graph import UnsupportedGraphError, nodes_in_order
+
+if TYPE_CHECKING:
+    from pytensor.scalar import ScalarOp
 
 Value = str | float | bool  # the name of a step or an input, or a constant
+Program = Callable[..., tuple[Floats, ...]]  # a function of float arrays that broadcasts
 
-_INFIX = {"Add": "+", "Sub": "-", "Mul": "*", "TrueDiv": "/"}
-_LOGIC = {
-    **{"LT": "<", "GT": ">", "LE": "<=", "GE": ">=", "EQ": "==", "NEQ": "!="},
-    **{"AND": "&", "OR": "|"},
-}
-_TRANSPARENT = {"ViewOp", "TensorFromScalar", "ScalarFromTensor", "SpecifyShape", "DeepCopyOp"}
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+LOG_HALF = -0.6931471805599453
+_ARITHMETIC = {"Add": "+", "Sub": "-", "Mul": "*", "TrueDiv": "/"}
+_COMPARISONS = {"LT": "<", "GT": ">", "LE": "<=", "GE": ">=", "EQ": "==", "NEQ": "!="}
+_CONNECTIVES = {"AND": "&", "OR": "|"}
+_SYMBOLS = _ARITHMETIC | _COMPARISONS | _CONNECTIVES
+_TRUTHS = {*_COMPARISONS, *_CONNECTIVES, "Invert", "IsInf", "IsNan"}
+_COPIES = ("Second", "Identity", "Cast")  # each gives its last argument
+_FUNCTIONS: dict[str, Callable[..., Floats]] = {  # those that NumPy and SciPy lack
     "Switch": np.where,
     "Invert": np.logical_not,
-    "Clip": np.clip,
     "Softplus": lambda x: np.logaddexp(0.0, x),
-    "Log1mexp": lambda x: np.where(x < -0.7, np.log1p(-np.exp(x)), np.log(-np.expm1(x))),
+    "Log1mexp": lambda x: np.where(x < LOG_HALF, np.log1p(-np.exp(x)), np.log(-np.expm1(x))),
 }
-_MOST_ELEMENTS = 64
-
-
-class UnsupportedGraphError(Exception):
-    """The graph has an operation that is not a function of scalars."""
+# PyTensor's operations that compute nothing: they pass a value on, or rearrange its elements.
+_PASSING = {"ViewOp", "TensorFromScalar", "ScalarFromTensor", "SpecifyShape", "DeepCopyOp"}
+_REARRANGING = {"Alloc", "Reshape", "Split", "Subtensor"}
+_MOST_ELEMENTS = 64  # each element of a vector is written out, and Numba is slow on long code
 
 
 class Step(NamedTuple):
@@ -51,23 +54,26 @@ class Step(NamedTuple):
 
 
 class Tape:
-    """Steps in the order that computes them, each distinct step once."""
+    """Steps in the order that computes them, each distinct step once.
 
-    def __init__(self, inputs: Sequence[Tensor]) -> None:
-        self.inputs = [f"x{i}" for i in range(len(inputs))]
+    Every name begins with `prefix`, so that several tapes can share one function.
+    """
+
+    def __init__(self, inputs: Sequence[Tensor], prefix: str = "") -> None:
+        self.inputs = [f"{prefix}x{i}" for i in range(len(inputs))]
         self.steps: dict[str, Step] = {}
-        self.functions: dict[str, Any] = {**_FUNCTIONS, "inf": np.inf, "nan": np.nan}
+        self.functions: dict[str, Callable[..., Floats]] = dict(_FUNCTIONS)
+        self._prefix = prefix
         self._names: dict[Step, str] = {}
-        self._truths: set[str] = set()
-        self._known: dict[Tensor, Any] = dict(zip(inputs, self.inputs))
+        self._known: dict[Tensor, Array | Value] = dict(zip(inputs, self.inputs))
 
     def record(self, outputs: Sequence[Tensor]) -> list[Value]:
         """Add the steps that compute the scalars `outputs`, and return their values."""
         with np.errstate(all="ignore"):  # folding constants can leave a floating-point flag set
-            values = [np.asarray(v, dtype=object) for v in self._run(outputs, self._known)]
+            values = self._run(outputs, self._known)
         if any(value.ndim for value in values):
             raise UnsupportedGraphError("an output is not a scalar")
-        return [value.item() for value in values]
+        return [self._number(value.item()) for value in values]
 
     def needed(self, outputs: Iterable[Value]) -> list[str]:
         """The steps that `outputs` depend on, in order."""
@@ -85,76 +91,110 @@ class Tape:
                 found.add(name)
         return found
 
-    def line(self, name: str) -> str:
-        """The assignment for one step."""
-        return f"{name} = {expression(self.steps[name])}"
+    def is_truth(self, value: Value) -> bool:
+        """Whether the value is true or false, and not a number."""
+        if isinstance(value, str):
+            return value in self.steps and self.steps[value].op in _TRUTHS
+        return isinstance(value, bool)
 
-    def numpy_function(
-        self, inputs: Sequence[str], outputs: Sequence[Value]
-    ) -> Callable[..., tuple[Any, ...]]:
-        """A function of NumPy arrays. Temporaries are freed at once, to stay in the cache."""
+    def numpy_function(self, inputs: Sequence[str], outputs: Sequence[Value]) -> Program:
+        """A function of NumPy arrays. Temporaries are freed at once, to stay in the cache.
+
+        Overflow is routine in the tails, and gives infinities without a warning.
+        """
         order = self.needed(outputs)
         last_use = {arg: name for name in order for arg in self.steps[name].args}
         lines = [f"def run({', '.join(inputs)}):"]
         for name in order:
-            lines.append(f"    {self.line(name)}")
+            lines.append(f"    {name} = {source_of(self.steps[name])}")
             for arg in dict.fromkeys(self.steps[name].args):
                 if arg in self.steps and last_use[arg] == name and arg not in outputs:
                     lines.append(f"    del {arg}")
         lines.append(f"    return ({''.join(literal(value) + ', ' for value in outputs)})")
-        return define("\n".join(lines), self.functions)
+        return np.errstate(all="ignore")(define("\n".join(lines), self.functions))
 
-    def _run(self, outputs: Sequence[Tensor], known: dict[Tensor, Any]) -> list[Any]:
-        def value(variable: Tensor) -> Any:
-            if variable in known:
-                return known[variable]
-            data = np.asarray(variable.data) if isinstance(variable, Constant) else None
-            if data is None or data.dtype.kind not in "biuf" or data.size > _MOST_ELEMENTS:
-                raise UnsupportedGraphError(str(variable))
-            return data.astype(bool if data.dtype == bool else float).astype(object)
+    # From nodes, on arrays of values, to operations on single values.
+
+    def _run(self, outputs: Sequence[Tensor], known: dict[Tensor, Any]) -> list[Array]:
+        def values_of(variable: Tensor) -> Array:
+            found = known[variable] if variable in known else _constant(variable)
+            values = np.asarray(found, dtype=object)
+            if values.size > _MOST_ELEMENTS:
+                raise UnsupportedGraphError(f"it has a vector of over {_MOST_ELEMENTS} elements")
+            return values
 
         for node in nodes_in_order(outputs, known):
-            args = [np.asarray(value(variable), dtype=object) for variable in node.inputs]
-            known.update(zip(node.outputs, self._apply(node, args)))
-        return [value(output) for output in outputs]
+            known.update(zip(node.outputs, self._apply(node, list(map(values_of, node.inputs)))))
+        return list(map(values_of, outputs))
 
-    def _apply(self, node: Any, args: list[Any]) -> list[Any]:
+    def _apply(self, node: Node, args: list[Array]) -> Sequence[Array | Value]:
         op, kind = node.op, type(node.op).__name__
-        if isinstance(op, (Elemwise, ScalarOp)) and len(node.outputs) == 1:
-            scalar_op = getattr(op, "scalar_op", op)
+        scalar_op = getattr(op, "scalar_op", op)
+        if hasattr(op, "tape_name") and not any(arg.ndim for arg in args):  # one of our own
+            self.functions[op.tape_name] = op.elementwise
+            results = self._add(Step(op.tape_name, tuple(arg.item() for arg in args)))
+            return [self._add(Step(f"[{i}]", (results,))) for i in range(len(node.outputs))]
+        if isinstance(op, pytensor.compile.builders.OpFromGraph):
+            return self._run(op.inner_outputs, dict(zip(op.inner_inputs, args)))
+        if not type(scalar_op).__module__.startswith("pytensor."):
+            raise UnsupportedGraphError(f"it has the operation {op}")
+        if isinstance(op, pt.elemwise.CAReduce):
+            return [self._reduce(node, args[0])]
+        if isinstance(scalar_op, pytensor.scalar.Composite):
+            inner = scalar_op.fgraph
+            return self._run(inner.outputs, dict(zip(inner.inputs, np.broadcast_arrays(*args))))
+        if isinstance(scalar_op, pytensor.scalar.ScalarOp) and len(node.outputs) == 1:
             step = functools.partial(self._scalar, scalar_op, node.outputs[0].dtype)
             return [np.frompyfunc(step, len(args), 1)(*args)]
-        if hasattr(op, "elementwise") and not any(arg.ndim for arg in args):
-            self.functions[op.label] = op.elementwise
-            results = self._emit(op.label, *(arg.item() for arg in args), fold=False)
-            return [self._emit(f"[{i}]", results) for i in range(len(node.outputs))]
-        if isinstance(op, CheckAndRaise):  # a failed check on a density's parameters
-            valid = functools.reduce(
-                lambda a, b: self._emit("AND", a, b), map(np.ndarray.item, args[1:])
-            )
-            guard = functools.partial(self._emit, "Switch", valid)
-            return [np.frompyfunc(guard, 2, 1)(args[0], -np.inf)]
-        if isinstance(op, CAReduce):
-            pair = functools.partial(self._scalar, op.scalar_op, node.outputs[0].dtype)
-            axes = range(args[0].ndim) if op.axis is None else op.axis
-            result = args[0]
-            for axis in sorted(axes, reverse=True):
-                result = np.frompyfunc(pair, 2, 1).reduce(result, axis=axis)
-            return [result]
-        if isinstance(op, DimShuffle):
+        if kind == "DimShuffle":
             shape = [1 if axis == "x" else args[0].shape[axis] for axis in op.new_order]
             return [args[0].transpose([*op.shuffle, *op.drop]).reshape(shape)]
-        if isinstance(op, OpFromGraph):
-            return self._run(op.inner_outputs, dict(zip(op.inner_inputs, args)))
         if kind == "MakeVector":
             return [np.array([arg.item() for arg in args], dtype=object)]
-        if kind in _TRANSPARENT or (kind == "Alloc" and len(args) == 1):
+        if kind in _PASSING:
             return [args[0]]
-        raise UnsupportedGraphError(str(op))
+        if kind in _REARRANGING:
+            return _rearranged(node, args)
+        raise UnsupportedGraphError(f"it has the operation {op}")
 
-    def is_truth(self, value: Value) -> bool:
-        """Whether the value is true or false, and not a number."""
-        return isinstance(value, bool) or value in self._truths
+    def _reduce(self, node: Node, values: Array) -> Array:
+        if not values.size:
+            raise UnsupportedGraphError("it reduces an empty vector")
+        pair = functools.partial(self._scalar, node.op.scalar_op, node.outputs[0].dtype)
+        axes = range(values.ndim) if node.op.axis is None else node.op.axis
+        for axis in sorted(axes, reverse=True):
+            values = np.frompyfunc(pair, 2, 1).reduce(values, axis=axis)
+        return values
+
+    def _scalar(self, op: ScalarOp, dtype: str, *args: Value) -> Value:
+        name = type(op).__name__
+        if "complex" in dtype or ("int" in dtype and not self._suits_integers(name, args)):
+            raise UnsupportedGraphError(f"it has {name} on {dtype} values")
+        if name in _COPIES:
+            result = args[-1]
+        elif name in (*_CONNECTIVES, "Invert"):
+            result = self._chain(name, [self._truth(arg) for arg in args])
+        elif name == "Switch":
+            result = self._emit(name, self._truth(args[0]), *map(self._number, args[1:]))
+        elif name == "Clip":
+            value, low, high = map(self._number, args)
+            capped = self._emit("Switch", self._emit("GT", value, high), high, value)
+            result = self._emit("Switch", self._emit("LT", value, low), low, capped)
+        else:
+            if name not in (*_SYMBOLS, "Neg", *self.functions):
+                self.functions[name] = _numpy_counterpart(op)
+            result = self._chain(name, [self._number(arg) for arg in args])
+        # PyTensor's sum of two truths, for one, is a truth.
+        return self._truth(result) if dtype == "bool" else result
+
+    def _suits_integers(self, name: str, args: Sequence[Value]) -> bool:
+        """Whether doubles give this operation's integer result: nothing is cut or can overflow."""
+        if name == "Cast":
+            return self.is_truth(args[0])
+        constants = not any(isinstance(arg, str) for arg in args)
+        return name in (*_COPIES, "Switch") or (constants and name in (*_ARITHMETIC, "Neg"))
+
+    # From operations on single values to steps.
 
     def _number(self, value: Value) -> Value:
         return self._emit("Switch", value, 1.0, 0.0) if self.is_truth(value) else value
@@ -162,45 +202,31 @@ class Tape:
     def _truth(self, value: Value) -> Value:
         return value if self.is_truth(value) else self._emit("NEQ", value, 0.0)
 
-    def _scalar(self, op: Any, dtype: str, *args: Value) -> Value:
-        name = type(op).__name__
-        if name in ("Second", "Identity", "Cast"):
-            if name == "Cast" and "int" in dtype and not self.is_truth(args[0]):
-                return self._scalar(_Truncate(), "float64", args[0])
-            return self._truth(args[-1]) if dtype == "bool" else args[-1]
-        if name in ("AND", "OR", "Invert"):
-            args = tuple(map(self._truth, args))
-        elif name == "Switch":
-            args = (self._truth(args[0]), *map(self._number, args[1:]))
-        else:
-            args = tuple(map(self._number, args))
-        if name in _INFIX or name in _LOGIC:
-            return functools.reduce(lambda a, b: self._emit(name, a, b), args)
-        if name == "Neg":
-            return self._emit(name, *args)
-        if name not in self.functions:
-            self.functions[name] = _numpy_counterpart(op)
-        return self._emit(name, *args)
+    def _chain(self, op: str, args: Sequence[Value]) -> Value:
+        if op in _SYMBOLS:  # a sum or a product may have any number of terms
+            return functools.reduce(functools.partial(self._emit, op), args)
+        return self._emit(op, *args)
 
-    def _emit(self, op: str, *args: Value, fold: bool = True) -> Value:
+    def _emit(self, op: str, *args: Value) -> Value:
         shortcut = self._shortcut(op, args)
         if shortcut is not None:
             return shortcut
-        if fold and not any(isinstance(arg, str) for arg in args):
-            names = tuple(f"a{i}" for i in range(len(args)))
-            source = f"def run({', '.join(names)}): return {expression(Step(op, names))}"
-            with np.errstate(all="ignore"):
-                return np.asarray(define(source, self.functions)(*map(np.array, args))).item()
-        step = Step(op, tuple(sorted(args, key=str)) if op in ("Add", "Mul") else args)
+        if any(isinstance(arg, str) for arg in args):
+            return self._add(
+                Step(op, tuple(sorted(args, key=str)) if op in ("Add", "Mul") else args)
+            )
+        names = tuple(f"a{i}" for i in range(len(args)))
+        source = f"def run({', '.join(names)}): return {source_of(Step(op, names))}"
+        return np.asarray(define(source, self.functions)(*map(np.array, args))).item()
+
+    def _add(self, step: Step) -> str:
         if step not in self._names:
-            name = self._names[step] = f"v{len(self.steps)}"
+            name = self._names[step] = f"{self._prefix}v{len(self.steps)}"
             self.steps[name] = step
-            if op in _LOGIC or op in ("Invert", "IsInf", "IsNan"):
-                self._truths.add(name)
         return self._names[step]
 
     def _shortcut(self, op: str, args: tuple[Value, ...]) -> Value | None:
-        """The identities that automatic differentiation leaves in bulk."""
+        """The identities that differentiation leaves in bulk. PyTensor applies them too."""
         first, last = args[0], args[-1]
         if op == "Switch" and (isinstance(first, bool) or args[1] == last):
             return args[1] if first else last
@@ -218,20 +244,41 @@ class Tape:
         return None
 
 
-class _Truncate:
-    """A cast to a whole number."""
+def _constant(variable: Tensor) -> Array:
+    is_constant = isinstance(variable, pytensor.graph.basic.Constant)
+    data = np.asarray(variable.data if is_constant else None)
+    if data.dtype.kind not in "biuf":
+        raise UnsupportedGraphError(f"it has the input {variable}")
+    return data.astype(bool if data.dtype == bool else float).astype(object)
 
-    nfunc_spec = ("trunc", 1, 1)
+
+def _rearranged(node: Node, args: list[Array]) -> list[Array]:
+    """Let PyTensor move numbered stand-ins for the elements, and see where they land."""
+    if node.outputs[0].dtype != "float64":
+        raise UnsupportedGraphError(f"it has {node.op} on {node.outputs[0].dtype} values")
+    elements: list[Value] = []
+    inputs = []
+    for variable, arg in zip(node.inputs, args):
+        if variable.dtype == "float64":
+            inputs.append(len(elements) + np.arange(arg.size, dtype=float).reshape(arg.shape))
+            elements.extend(arg.flat)
+        elif "int" in variable.dtype and not any(isinstance(x, str) for x in arg.flat):
+            inputs.append(arg.astype(variable.dtype)[()])  # a position or a length
+        else:
+            raise UnsupportedGraphError(f"it has {node.op} on {variable.dtype} values")
+    results: list[list[Any]] = [[None] for _ in node.outputs]
+    node.op.perform(node, inputs, results)
+    pool = np.array(elements, dtype=object)
+    return [pool[np.asarray(result).astype(int)] for (result,) in results]
 
 
-def _numpy_counterpart(op: Any) -> Callable[..., Any]:
+def _numpy_counterpart(op: ScalarOp) -> Callable[..., Floats]:
+    """The function with which PyTensor itself evaluates the operation in Python."""
     spec = getattr(op, "nfunc_spec", None)
-    if spec is not None:
-        module, _, name = spec[0].rpartition(".")
-        return getattr(importlib.import_module(module or "numpy"), name)
-    if hasattr(op, "fgraph"):  # a composite or a loop: its class does not say what it computes
-        raise UnsupportedGraphError(str(op))
-    return np.vectorize(op.impl, otypes=[float])
+    if spec is None:
+        raise UnsupportedGraphError(f"it has the operation {op}")
+    module, _, name = spec[0].rpartition(".")
+    return getattr(importlib.import_module(module or "numpy"), name)
 
 
 def literal(value: Value) -> str:
@@ -239,19 +286,18 @@ def literal(value: Value) -> str:
     return value if isinstance(value, str) else f"({value!r})"
 
 
-def expression(step: Step) -> str:
+def source_of(step: Step) -> str:
     """The right-hand side of a step."""
     args = [literal(arg) for arg in step.args]
-    symbol = _INFIX.get(step.op) or _LOGIC.get(step.op)
-    if symbol:
-        return f" {symbol} ".join(args)
+    if step.op in _SYMBOLS:
+        return f" {_SYMBOLS[step.op]} ".join(args)
     if step.op == "Neg":
         return f"-{args[0]}"
     return args[0] + step.op if step.op.startswith("[") else f"{step.op}({', '.join(args)})"
 
 
-def define(source: str, functions: dict[str, Any]) -> Callable[..., Any]:
-    """The function called ``run`` in source text that a `Tape` wrote."""
-    namespace = dict(functions)
+def define(source: str, functions: Mapping[str, object]) -> Callable[..., Any]:
+    """The function called ``run`` in source text that was written from tapes."""
+    namespace: dict[str, Any] = {**functions, "inf": np.inf, "nan": np.nan}
     exec(source, namespace)
     return namespace["run"]

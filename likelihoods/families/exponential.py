@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import pytensor.tensor as pt
-from lifetest.likelihoods.compiler.graph import Tensor
 from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.support.types import Tensor
 
 
 class Exponential(Lifetime):
@@ -18,6 +18,12 @@ class Exponential(Lifetime):
 
     parameters = {"lam": "rate"}
     includes_origin = True
+
+    @property
+    def _origin(self) -> Tensor:
+        """A subclass that adds a threshold starts there."""
+        names = [name for name, kind in self.parameters.items() if kind == "threshold"]
+        return self.params[names[0]] if names else 0.0
 
     def log_density(self, t: Tensor) -> Tensor:
         return pt.log(self.lam) + self.log_survival(t)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pytensor.tensor as pt
 from lifetest.likelihoods import special
-from lifetest.likelihoods.compiler.graph import Tensor
+from lifetest.likelihoods.support.types import Tensor
 
 from .shapes import Exponentiated
 

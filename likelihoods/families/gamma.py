@@ -6,13 +6,16 @@ import math
 
 import pytensor.tensor as pt
 from lifetest.likelihoods import special
-from lifetest.likelihoods.compiler.graph import Tensor
 from lifetest.likelihoods.compiler.incomplete_gamma import LogGammaTail
 from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.support.types import Tensor
+
+from .shapes import LARGE_SHAPES
 
 # The series needs about 10 sqrt(shape) terms. Past this shape the cube root of T is normal
 # (Wilson and Hilferty) to within 1e-9 in probability.
 _NORMAL_FROM = 1e7
+_STIRLING_FROM = 1e3  # where two terms of Stirling's series are exact to rounding
 
 
 class Gamma(Lifetime):
@@ -27,6 +30,7 @@ class Gamma(Lifetime):
     """
 
     parameters = {"shape": "shape", "scale": "scale"}
+    _usual_log_shape = LARGE_SHAPES
 
     def _log_over_mean(self, t: Tensor) -> Tensor:
         return pt.log(t) - pt.log(self.scale) - pt.log(self.shape)
@@ -36,7 +40,7 @@ class Gamma(Lifetime):
         w = self._log_over_mean(t)
         constant = special.piecewise(
             self.shape,
-            1e3,
+            _STIRLING_FROM,
             lambda a: a * pt.log(a) - a - pt.gammaln(a),
             lambda a: pt.log(a) / 2 - special.LOG_SQRT_2PI - (1 - 1 / (30 * a * a)) / (12 * a),
         )

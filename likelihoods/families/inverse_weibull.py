@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pytensor.tensor as pt
 from lifetest.likelihoods import special
-from lifetest.likelihoods.compiler.graph import Tensor
 from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.support.types import Tensor
 
-from .shapes import LogLocationScale
+from .shapes import log_shape_of_power
 
 
 class InverseWeibull(Lifetime):
@@ -48,4 +48,4 @@ class InverseWeibull(Lifetime):
     def _anchor(self, log_time: Tensor) -> tuple[Tensor, Tensor] | None:
         return self.alpha * log_time, pt.ones_like(log_time)
 
-    _log_shape = staticmethod(LogLocationScale._log_shape)
+    _log_shape = staticmethod(log_shape_of_power)

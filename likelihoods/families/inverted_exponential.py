@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from lifetest.likelihoods.compiler.graph import Tensor
+from lifetest.likelihoods.support.calltext import Call
+from lifetest.likelihoods.support.types import Tensor
+from lifetest.likelihoods.time_scale import TimeScale
 
 from .inverse_weibull import InverseWeibull
 
@@ -22,6 +24,10 @@ class InvertedExponential(InverseWeibull):
 
     def _anchor(self, log_time: Tensor) -> None:
         return None
+
+    @staticmethod
+    def _default_priors(scale: TimeScale) -> dict[str, Call]:
+        return {"lam": Call.of("Gamma", alpha=0.1, beta=0.1 / scale.time)}  # it is conjugate
 
     def expected_life(self) -> Tensor:
         return self.lam * np.inf

@@ -6,8 +6,8 @@ import math
 
 import pytensor.tensor as pt
 from lifetest.likelihoods import special
-from lifetest.likelihoods.compiler.graph import Tensor
 from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.support.types import Tensor
 
 
 class LogNormal(Lifetime):

@@ -6,8 +6,17 @@ import math
 
 import pytensor.tensor as pt
 from lifetest.likelihoods import special
-from lifetest.likelihoods.compiler.graph import Tensor
 from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.support.types import Tensor
+
+# The usual log shape of the families that need a far larger shape for the same scatter of lives.
+LARGE_SHAPES = (1.0, 2.0)
+_LARGEST_GUESS = 300.0  # of a log power, which leaves room for a search before exp overflows
+
+
+def log_shape_of_power(spread: float) -> float:
+    """The `_log_shape` of a family whose shape is a power of the time."""
+    return -math.log(spread)
 
 
 class LogLocationScale(Lifetime):
@@ -26,13 +35,13 @@ class LogLocationScale(Lifetime):
     def _anchor(self, log_time: Tensor) -> tuple[Tensor, Tensor]:
         return log_time, pt.exp(-pt.log(self.shape))
 
-    @staticmethod
-    def _log_shape(spread: float) -> float:
-        return -math.log(spread)
+    _log_shape = staticmethod(log_shape_of_power)
 
 
 class Exponentiated(Lifetime):
     """A family with F = G(t / scale)^power, where 1 - G(x) falls like exp(-x)."""
+
+    _usual_log_shape = LARGE_SHAPES
 
     def _power_and_scale(self) -> tuple[Tensor, Tensor]:
         raise NotImplementedError
@@ -71,4 +80,4 @@ class Exponentiated(Lifetime):
 
     @staticmethod
     def _log_shape(spread: float) -> float:
-        return min(1 / spread - 1, 300.0) if spread < 1 else -math.log(spread)
+        return min(1 / spread - 1, _LARGEST_GUESS) if spread < 1 else -math.log(spread)

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from lifetest.likelihoods import limits
-from lifetest.likelihoods.sample import Sample, check_listable
+from lifetest.likelihoods.lifetime import Lifetime, single
+from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.sample import Sample, check_listable, rows_of, sample_of
 from lifetest.likelihoods.support import checks
-from lifetest.likelihoods.support.checks import Array, Seed
 from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.types import Array, Seed
 from numpy.typing import ArrayLike
-
-if TYPE_CHECKING:
-    from lifetest.likelihoods.lifetime import Lifetime
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -35,7 +35,7 @@ class Scheme:
     def __post_init__(self) -> None:
         self._set(n=checks.whole("n", self.n, 1, limits.UNITS))
 
-    def _set(self, **values: Any) -> None:
+    def _set(self, **values: object) -> None:
         vars(self).update(values)
 
     def observe(self, failures: ArrayLike) -> Sample:
@@ -64,7 +64,7 @@ class Scheme:
             For the choice of units to withdraw.
         """
         if isinstance(lifetimes, Sample):
-            if not lifetimes._complete:
+            if not rows_of(lifetimes).complete:
                 raise DataError(
                     "censor needs every unit's failure time, and this sample is already "
                     "censored or truncated. For the record of a real test, use observe."
@@ -86,13 +86,11 @@ class Scheme:
         lifetime : Lifetime
         seed : int, optional
         """
-        from lifetest.likelihoods.lifetime import single
-
         return self._simulate(single(lifetime), checks.generator(seed))
 
-    def _simulate(self, lifetime: Lifetime, rng: np.random.Generator) -> Sample:
+    def _simulate(self, lives: Lives, rng: np.random.Generator) -> Sample:
         check_listable(self.n, "Simulate a smaller test.")
-        return self._censor(np.sort(lifetime._time_at(-rng.standard_exponential(self.n))), rng)
+        return self._censor(np.sort(lives.time_at(-rng.standard_exponential(self.n))), rng)
 
     def _observe(self, failures: Array) -> Sample:
         raise NotImplementedError
@@ -110,7 +108,7 @@ class Scheme:
                 "A simulated lifetime is too long for floating point. Use a lifetime with a "
                 "lighter tail, or a scheme with a time limit."
             )
-        return Sample._of(lower, upper, count, np.full(lower.size, np.nan), self)
+        return sample_of(Rows(lower, upper, count, np.full(lower.size, np.nan)), self)
 
     def _refuse(self, problem: str) -> DataError:
         return DataError(
@@ -122,7 +120,7 @@ class Scheme:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def __repr__(self) -> str:
-        def text(value: Any) -> str:
+        def text(value: object) -> str:
             if isinstance(value, tuple):
                 return f"[{', '.join(map(text, value))}]"
             return checks.number_text(value) if isinstance(value, float) else repr(value)
@@ -131,9 +129,14 @@ class Scheme:
         return f"{type(self).__name__}({', '.join(given)})"
 
 
-def failure_times(name: str, values: Any) -> Array:
+def failure_times(name: str, values: ArrayLike) -> Array:
     """Finite times. They may be negative, as a negative threshold produces them."""
     return checks.finite(name, checks.vector(name, values))
+
+
+def still_running(scheme: Scheme, sample: Sample) -> int:
+    """The number of units that were still on test when the scheme stopped it."""
+    return scheme._running(sample)  # noqa: SLF001
 
 
 def check_scheme(scheme: object) -> Scheme:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.types import Array
 
 Withdraw = Callable[[int, float, int], int]
 

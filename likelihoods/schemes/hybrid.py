@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.sample import Sample, check_listable
 from lifetest.likelihoods.support import checks
-from lifetest.likelihoods.support.checks import Array
 from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.types import Array
 
 from .base import Scheme
 
-if TYPE_CHECKING:
-    from lifetest.likelihoods.lifetime import Lifetime
+_FIRST_BATCH = 64  # of simulated failures: most tests stop within it
 
 
 class Rule(NamedTuple):
@@ -76,15 +76,15 @@ class Hybrid(Scheme):
     def _censor(self, lifetimes: Array, rng: np.random.Generator) -> Sample:
         return self._sample(lifetimes, *self._stop(lifetimes))
 
-    def _simulate(self, lifetime: Lifetime, rng: np.random.Generator) -> Sample:
+    def _simulate(self, lives: Lives, rng: np.random.Generator) -> Sample:
         # Failures are drawn in order, and only as far as the test goes, so n can be vast.
         spacings = np.empty(0)
         while True:
-            size = min(self.n, max(64, 4 * spacings.size))
+            size = min(self.n, max(_FIRST_BATCH, 4 * spacings.size))
             check_listable(size // 4, "Simulate a test with fewer failures.")
             left = self.n - np.arange(spacings.size, size)
             spacings = np.concatenate([spacings, rng.standard_exponential(left.size) / left])
-            times = lifetime._time_at(-spacings.cumsum())
+            times = lives.time_at(-spacings.cumsum())
             seen, stop = self._stop(times)
             if size == self.n or seen < size:
                 return self._sample(times, seen, stop)
@@ -97,6 +97,11 @@ class Hybrid(Scheme):
         if seen < self.n:
             lower[-1], upper[-1], count[-1] = stop, np.inf, self.n - seen
         return self._record(lower, upper, count)
+
+
+def rule_of(scheme: Hybrid) -> Rule:
+    """The scheme as a case of the one stopping rule."""
+    return scheme._rule  # noqa: SLF001
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

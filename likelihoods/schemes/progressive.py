@@ -5,15 +5,14 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from lifetest.likelihoods import limits
-from lifetest.likelihoods.removals import RemovalLaw
+from lifetest.likelihoods.removals import MECHANISMS, RemovalLaw
 from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.support import checks
-from lifetest.likelihoods.support.checks import Array
 from lifetest.likelihoods.support.errors import DataError, shown
+from lifetest.likelihoods.support.types import Array
 from numpy.typing import ArrayLike
 
 from . import events
@@ -21,7 +20,7 @@ from .base import Scheme, failure_times
 from .events import Plan
 
 
-def _counts(removals: Any) -> tuple[int, ...]:
+def _counts(removals: ArrayLike) -> tuple[int, ...]:
     values = checks.vector("removals", removals)
     valid = (values >= 0) & (values <= limits.UNITS) & (values == np.floor(values))
     for i in np.flatnonzero(~valid)[:1]:
@@ -234,14 +233,21 @@ class RandomRemovals(Progressive):
             raise self._refuse("the failures are not in order, so the removals are not either")
         return self._replay(Plan(self.n, self.m, lambda i, *_: counts[i]), times)
 
-    def _required_law(self) -> RemovalLaw:
-        if self.law is None:
-            raise DataError(
-                "This needs the law of the removals, as in "
-                f"RandomRemovals({self.n}, {self.m}, lt.BetaBinomial(xi=1, zeta=3))."
-            )
-        return self.law
-
     def _plan(self, rng: np.random.Generator | None) -> Plan:
-        law, draws = self._required_law(), checks.generator(rng)
-        return Plan(self.n, self.m, lambda i, _, left: law._draw(left - (self.m - i - 1), draws))
+        law, draws = required_law(self), checks.generator(rng)
+
+        def withdraw(failures: int, time: float, left: int) -> int:
+            spare = left - (self.m - failures - 1)
+            return int(MECHANISMS[law.name].draw(spare, *law.params.values(), rng=draws))
+
+        return Plan(self.n, self.m, withdraw)
+
+
+def required_law(scheme: RandomRemovals) -> RemovalLaw:
+    """The scheme's law, or the error that asks for one."""
+    if scheme.law is None:
+        raise DataError(
+            "This needs the law of the removals, as in "
+            f"RandomRemovals({scheme.n}, {scheme.m}, lt.BetaBinomial(xi=1, zeta=3))."
+        )
+    return scheme.law

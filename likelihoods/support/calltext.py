@@ -24,6 +24,10 @@ class Call(NamedTuple):
     args: tuple[Any, ...]
     kwargs: dict[str, Any]
 
+    @classmethod
+    def of(cls, name: str, /, **kwargs: float) -> Call:
+        return cls(name, (), kwargs)
+
     def bind(self, function: Callable[..., Any]) -> dict[str, Any]:
         """The arguments by name, checked against the named parameters of `function`."""
         named = {

@@ -8,15 +8,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .errors import DataError, shown
-
-Array = NDArray[Any]
-Seed = int | np.random.Generator | np.random.SeedSequence | None
+from .types import Array, Seed
 
 
-def number(name: str, value: Any, *, positive: bool = False, finite: bool = True) -> float:
+def number(name: str, value: object, *, positive: bool = False, finite: bool = True) -> float:
     """One real number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
@@ -33,16 +30,16 @@ def number(name: str, value: Any, *, positive: bool = False, finite: bool = True
     return result
 
 
-def whole(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
+def whole(name: str, value: object, least: int = 0, most: int | None = None) -> int:
     """One whole number from `least` to `most`."""
     result = number(name, value)
     if result != int(result) or result < least or (most is not None and result > most):
         span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
         raise DataError(f"{name} must be a whole number {span}, not {shown(value)}.")
-    return int(value)
+    return int(value) if isinstance(value, numbers.Integral) else int(result)
 
 
-def probability(name: str, value: Any) -> float:
+def probability(name: str, value: object) -> float:
     """One number strictly between 0 and 1."""
     result = number(name, value)
     if not 0 < result < 1:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import difflib
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
-from types import FrameType
 
 
 class DataError(ValueError):
@@ -23,7 +22,7 @@ class FitWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Raise a `FitWarning` that points at the user's own line."""
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("lifetest", "functools"):
         frame, level = frame.f_back, level + 1

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+InferenceData: TypeAlias = Any  # arviz.InferenceData with ArviZ 0.x, and xarray.DataTree with 1.x
 
 
 def with_gradient(op_class: Any) -> Any:
@@ -15,7 +19,7 @@ def with_gradient(op_class: Any) -> Any:
     return op_class
 
 
-def inference_data(groups: Mapping[str, Any]) -> Any:
+def inference_data(groups: Mapping[str, Dataset]) -> InferenceData:
     """ArviZ's container for xarray Datasets: InferenceData in 0.x, DataTree in 1.x."""
     import arviz
     import xarray
@@ -25,7 +29,7 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
     return xarray.DataTree.from_dict(dict(groups))
 
 
-def set_group(idata: Any, name: str, dataset: Any) -> None:
+def set_group(idata: InferenceData, name: str, dataset: Dataset) -> None:
     """Add a group to ArviZ's container, or replace it."""
     if hasattr(idata, "extend"):
         idata.extend(inference_data({name: dataset}), join="right")
@@ -33,15 +37,7 @@ def set_group(idata: Any, name: str, dataset: Any) -> None:
         idata[name] = dataset
 
 
-def get_group(idata: Any, name: str) -> Any:
+def get_group(idata: InferenceData, name: str) -> Dataset:
     """One group as an xarray Dataset, or None."""
     group: Any = getattr(idata, name, None)
     return group.to_dataset() if hasattr(type(group), "to_dataset") else group
-
-
-def nutpie_model(**fields: Any) -> Any:
-    """nutpie's record of a compiled model. Later versions have more fields."""
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    known = {field.name for field in dataclasses.fields(CompiledPyMCModel)}
-    return CompiledPyMCModel(**{name: fields[name] for name in fields if name in known})

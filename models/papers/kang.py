@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 from lifetest.likelihoods.families import ExponentiatedHalfLogistic
-from lifetest.likelihoods.support.checks import Array
 from lifetest.likelihoods.support.errors import DataError
-from lifetest.models.model import Model, Problem
+from lifetest.likelihoods.support.types import Array
+from lifetest.models.model import Model
 from lifetest.models.priors.records import conjugate
-from scipy import stats
+from lifetest.models.problem import Problem
 
 SOURCE = (
     "Kang, Seo and Kim, Bayesian analysis of an exponentiated half-logistic distribution under "
@@ -42,21 +42,23 @@ def proposal(problem: Problem, size: int, rng: np.random.Generator) -> tuple[Arr
 
     The paper prints the ratio in h2 upside down, which makes its rate negative.
     """
+    from scipy import stats
+
     sample = problem.sample
-    ours = problem.family is ExponentiatedHalfLogistic and not problem.model._law
+    ours = problem.formulas.family is ExponentiatedHalfLogistic and not problem.law
     on_sigma, on_lam = (problem.priors[n].kernel if ours else None for n in ("sigma", "lam"))
     exact = (sample.lower == sample.upper) & (sample.count > 0)
-    if not on_sigma or not on_lam or on_sigma[1] or on_lam[2] or not exact.any():
+    if not on_sigma or not on_lam or on_sigma.rate or on_lam.inverse_rate or not exact.any():
         raise DataError(
             "proposal='kang' is for kang_half_logistic with at least one exact failure. Leave "
             "proposal out to use the general one."
         )
     times, counts = sample.lower[exact], sample.count[exact]
-    h1 = stats.invgamma(counts.sum() - on_sigma[0], scale=on_sigma[2] + counts @ times)
+    h1 = stats.invgamma(counts.sum() - on_sigma.power, scale=on_sigma.inverse_rate + counts @ times)
     sigma = h1.rvs(size, random_state=rng)
     base = ExponentiatedHalfLogistic(sigma=sigma, lam=1.0)
-    rate = on_lam[1] - sum(count * base.logcdf(time) for time, count in zip(times, counts))
-    h2 = stats.gamma(on_lam[0] + counts.sum(), scale=1 / rate)
+    rate = on_lam.rate - sum(count * base.logcdf(time) for time, count in zip(times, counts))
+    h2 = stats.gamma(on_lam.power + counts.sum(), scale=1 / rate)
     lam = h2.rvs(size, random_state=rng)
     logs = np.log(np.column_stack([sigma, lam]))
     return logs, h1.logpdf(sigma) + h2.logpdf(lam) + logs.sum(axis=1)

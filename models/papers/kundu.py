@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from lifetest.likelihoods.families import TwoParameterExponential
 from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.errors import DataError, FitError, warn
+from lifetest.likelihoods.support.types import Floats
 from lifetest.models.closed_form import ThresholdPosterior, closed_form
-from lifetest.models.model import Model
+from lifetest.models.model import Model, posterior_problem
 from lifetest.models.priors.records import Named, conjugate
 from numpy.typing import ArrayLike
 from scipy import optimize, special
@@ -46,7 +46,7 @@ def kundu_exponential(a: float, b: float, M1: float, M2: float) -> Model:
 
 
 def _posterior(sample: Sample, a: float, b: float, M1: float, M2: float) -> ThresholdPosterior:
-    posterior = closed_form(kundu_exponential(a, b, M1, M2)._on(sample))
+    posterior = closed_form(posterior_problem(kundu_exponential(a, b, M1, M2), sample))
     assert isinstance(posterior, ThresholdPosterior)
     return posterior
 
@@ -84,7 +84,7 @@ def kundu_percentile(sample: Sample, p: float, a: float, b: float, M1: float, M2
 
 def kundu_log_integrated_posterior(
     sample: Sample, a: ArrayLike, b: ArrayLike, M1: float = -math.inf, M2: float = math.inf
-) -> Any:
+) -> Floats:
     """The log of the likelihood times the prior, integrated over both parameters.
 
     Parameters

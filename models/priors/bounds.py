@@ -5,89 +5,113 @@ A density that merely drops to zero past a bound makes NUTS diverge there.
 
 from __future__ import annotations
 
+import functools
 import math
-from typing import Any
+import types
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-import pymc as pm
-import pytensor.tensor as pt
-from lifetest.likelihoods.compiler.graph import Tensor, as_float
-from lifetest.likelihoods.special import softplus
-from pymc.logprob import transforms
-from pymc.util import UNSET
-from pytensor.tensor.exceptions import NotScalarConstantError
+from lifetest.likelihoods.compiler.graph import as_float
+from lifetest.likelihoods.kinds import between, log_slope_between
+from lifetest.likelihoods.support.deferred import pm, pt
+from lifetest.likelihoods.support.types import Tensor
 
-_SUPPORTS: dict[Any, tuple[float | None, float | None]] = {
-    type(None): (None, None),
-    transforms.LogTransform: (0.0, None),
-    transforms.LogOddsTransform: (0.0, 1.0),
-    transforms.CircularTransform: (-math.pi, math.pi),
-}
+if TYPE_CHECKING:
+    from pymc import Model
+    from pymc.logprob.transforms import Transform
+
+Ends = tuple[Tensor | None, Tensor | None]  # None where a range is open
 
 
-class Bounded(transforms.Transform):
-    """The map from the real line to where the prior's support and the parameter's range meet."""
-
-    name = "bounded"
-    ndim_supp = 0
-
-    def __init__(self, base: Any, floor: Any, ceiling: Any) -> None:
-        self.base, self.floor, self.ceiling = base, floor, ceiling
-
-    def ends(self, *inputs: Tensor) -> tuple[Tensor, Tensor]:
-        """The lower and upper bound, or None where there is none."""
-        own = _SUPPORTS.get(type(self.base)) or self.base.args_fn(*inputs)
-        return _tighter(own[0], self.floor, pt.maximum), _tighter(own[1], self.ceiling, pt.minimum)
-
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        lower, upper = self.ends(*inputs)
-        if lower is None or upper is None:
-            return lower + pt.exp(value) if upper is None else upper - pt.exp(value)
-        # Measured from the nearer end, so that rounding cannot carry it past that end.
-        high = value > 0
-        gap = (upper - lower) * pt.sigmoid(pt.switch(high, -value, value))
-        return pt.switch(high, upper - gap, lower + gap)
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        # PyMC starts from the prior's centre, which may be out of range: reflect it back in.
-        def log_gap(gap: Tensor) -> Tensor:
-            return pt.switch(pt.eq(gap, 0), 0.0, pt.log(abs(gap)))
-
-        lower, upper = self.ends(*inputs)
-        if lower is None or upper is None:
-            return log_gap(value - (lower if upper is None else upper))
-        return log_gap(value - lower) - log_gap(upper - value)
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        lower, upper = self.ends(*inputs)
-        if lower is None or upper is None:
-            return value
-        return pt.log(upper - lower) - 2 * softplus(-value) - value
+def support_of(transform: Transform | None, inputs: tuple[Tensor, ...]) -> Ends | None:
+    """The range onto which one of PyMC's usual transforms maps; None for any other transform."""
+    transforms = pm.logprob.transforms
+    if isinstance(transform, transforms.IntervalTransform):
+        lower, upper = transform.args_fn(*inputs)
+        return _finite(lower), _finite(upper)
+    supports: dict[type, Ends] = {
+        type(None): (None, None),
+        transforms.LogTransform: (0.0, None),
+        transforms.LogOddsTransform: (0.0, 1.0),
+        transforms.CircularTransform: (-math.pi, math.pi),
+    }
+    return supports.get(type(transform))
 
 
-def _tighter(own: Any, imposed: Any, choose: Any) -> Tensor:
+def constant_value(end: Tensor) -> float:
+    """The value of an end of a range; NaN if it varies."""
     try:
-        if own is not None and math.isinf(pt.get_underlying_scalar_constant_value(own)):
-            own = None
-    except NotScalarConstantError:
-        pass
+        return float(pt.get_underlying_scalar_constant_value(end))
+    except pt.exceptions.NotScalarConstantError:
+        return math.nan
+
+
+def _finite(end: Tensor | None) -> Tensor | None:
+    return None if end is None or math.isinf(constant_value(end)) else end
+
+
+def _tighter(own: Tensor | None, imposed: Tensor | None, choose: Callable[..., Tensor]) -> Tensor:
     ends = [as_float(end) for end in (own, imposed) if end is not None]
-    return choose(*ends) if len(ends) == 2 else ends[0] if ends else None
+    return functools.reduce(choose, ends) if ends else None
 
 
-def confine(model: pm.Model, variable: Tensor, floor: Any, ceiling: Any) -> None:
+def _coordinate(value: Tensor, lower: Tensor | None, upper: Tensor | None) -> Tensor:
+    """The inverse of `between`. PyMC starts from a prior's centre, which may be out of range, so
+    such a value is reflected back in."""
+
+    def log_gap(gap: Tensor) -> Tensor:
+        return pt.switch(pt.eq(gap, 0), 0.0, pt.log(abs(gap)))
+
+    if lower is None or upper is None:
+        return log_gap(value - (lower if upper is None else upper))
+    return log_gap(value - lower) - log_gap(upper - value)
+
+
+@functools.cache
+def transform_classes() -> types.SimpleNamespace:
+    """Our subclasses of PyMC's transforms, which wait for PyMC to be needed."""
+    from pymc.logprob.transforms import LogTransform, Transform
+
+    class Bounded(Transform):
+        """The map from the real line onto the range that `ends` gives from a variable's inputs."""
+
+        name = "bounded"
+        ndim_supp = 0
+
+        def __init__(self, ends: Callable[..., Ends]) -> None:
+            self.ends = ends
+
+        def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+            return between(value, *self.ends(*inputs)).astype(value.dtype)
+
+        def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+            return _coordinate(value, *self.ends(*inputs)).astype(value.dtype)
+
+        def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+            return log_slope_between(value, *self.ends(*inputs))
+
+    class ReflectedLog(LogTransform):
+        """The log, for a prior on the whole line whose centre may not be positive."""
+
+        def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+            return _coordinate(value, 0.0, None)
+
+    return types.SimpleNamespace(Bounded=Bounded, ReflectedLog=ReflectedLog)
+
+
+def confine(model: Model, variable: Tensor, floor: Tensor | None, ceiling: Tensor | None) -> None:
     """Give a free variable the transform that keeps it between `floor` and `ceiling`."""
-    base = model.rvs_to_transforms[variable]
-    known = type(base) in _SUPPORTS or isinstance(base, transforms.IntervalTransform)
-    enough = ceiling is None and (floor is None or isinstance(base, transforms.LogTransform))
-    if known and not enough:
-        plain = base is None and ceiling is None
-        new = _ReflectedLog() if plain else Bounded(base, floor, ceiling)
-        del model.values_to_rvs[model.rvs_to_values[variable]]
-        model.create_value_var(variable, default_transform=new, transform=UNSET)
+    own, classes = model.rvs_to_transforms[variable], transform_classes()
+    is_log = isinstance(own, pm.logprob.transforms.LogTransform)
+    if ceiling is None and (floor is None or is_log):
+        return
+    if support_of(own, variable.owner.inputs) is None:
+        return
 
+    def ends(*inputs: Tensor) -> Ends:
+        lower, upper = support_of(own, inputs) or (None, None)
+        return _tighter(lower, floor, pt.maximum), _tighter(upper, ceiling, pt.minimum)
 
-class _ReflectedLog(transforms.LogTransform):
-    """The log, for a prior on the whole line whose centre may not be positive."""
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return Bounded(None, 0.0, None).forward(value)
+    new = classes.ReflectedLog() if own is None and ceiling is None else classes.Bounded(ends)
+    del model.values_to_rvs[model.rvs_to_values[variable]]
+    model.create_value_var(variable, default_transform=new, transform=pm.util.UNSET)

@@ -2,48 +2,57 @@
 
 from __future__ import annotations
 
-from typing import Any
+import functools
+import importlib
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
-import pymc as pm
-import pytensor.tensor as pt
-from lifetest.likelihoods.compiler.graph import Tensor, as_float
+import numpy as np
+from lifetest.likelihoods.compiler.graph import as_float
+from lifetest.likelihoods.support.deferred import pm, pt
 from lifetest.likelihoods.support.errors import DataError, unknown
-from pymc.distributions import continuous
-from pymc.distributions.shape_utils import rv_size_is_none
-from pytensor.tensor.random.basic import LogNormalRV
+from lifetest.likelihoods.support.types import Array, Tensor
+
+if TYPE_CHECKING:
+    from pymc import Distribution
 
 
-class _LogNormalRV(LogNormalRV):
-    pass
+@functools.cache
+def by_name() -> dict[str, type[Distribution]]:
+    """The continuous distributions of one variable."""
+    from pytensor.tensor.random.basic import LogNormalRV
+
+    class MedianLogNormalRV(LogNormalRV):
+        pass
+
+    class LogNormal(pm.LogNormal):  # type: ignore[name-defined]
+        """PyMC's lognormal, started from its median: the mean of a wide one is far in its tail."""
+
+        rv_op = MedianLogNormalRV()
+
+        def support_point(rv: Tensor, size: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
+            is_single = pm.distributions.shape_utils.rv_size_is_none(size)
+            return pt.exp(mu) if is_single else pt.full(size, pt.exp(mu))
+
+    names = [*pm.distributions.continuous.__all__, "Truncated", "Mixture", "NormalMixture"]
+    found = {name: getattr(pm, name) for name in sorted(names)}
+    return {**found, "LogNormal": LogNormal, "Lognormal": LogNormal}
 
 
-class LogNormal(pm.LogNormal):
-    """PyMC's lognormal, started from its median: the mean of a wide one is far in its tail."""
-
-    rv_op = _LogNormalRV()
-
-    def support_point(rv: Tensor, size: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
-        return pt.exp(mu) if rv_size_is_none(size) else pt.full(size, pt.exp(mu))
-
-
-_NAMES = [*continuous.__all__, "Truncated", "Mixture", "NormalMixture"]
-DISTRIBUTIONS: dict[str, Any] = {name: getattr(pm, name) for name in sorted(_NAMES)}
-DISTRIBUTIONS["LogNormal"] = DISTRIBUTIONS["Lognormal"] = LogNormal
+def find(name: str) -> type[Distribution]:
+    """One of `by_name`, or the error that says why not."""
+    if name in by_name():
+        return by_name()[name]
+    if name in pm.distributions.__all__:
+        raise DataError(
+            f"{name} cannot be a prior. Use a continuous distribution of one variable, such "
+            "as Gamma or LogNormal."
+        )
+    raise unknown("distribution", name, by_name())
 
 
-def find_distribution(name: str) -> Any:
-    """A continuous PyMC distribution of one variable, by name."""
-    if name not in DISTRIBUTIONS:
-        if name in pm.distributions.__all__:
-            raise DataError(
-                f"{name} cannot be a prior. Use a continuous distribution of one variable, such "
-                "as Gamma or LogNormal."
-            )
-        raise unknown("distribution", name, DISTRIBUTIONS)
-    return DISTRIBUTIONS[name]
-
-
-def improper(name: str, kernel: list[Any], start: Any) -> Tensor:
+def improper(name: str, kernel: Sequence[Tensor | None], start: float) -> Tensor:
     """A positive variable with an `Improper` density. Terms whose factor is None are absent."""
     present = [factor is not None for factor in kernel]
 
@@ -59,3 +68,35 @@ def improper(name: str, kernel: list[Any], start: Any) -> Tensor:
         default_transform=pm.distributions.transforms.log,
         class_name="Improper",
     )
+
+
+def from_preliz_formulas(given: Any) -> Callable[[str], Tensor]:
+    """A prior function for a PreliZ distribution that PyMC lacks, from PreliZ's own formulas."""
+    kind = type(given).__name__
+    try:
+        formulas = importlib.import_module(f"pytensor_distributions.{kind.lower()}")
+        values, median = [np.float64(value) for value in given.params], float(given.median())
+        lower, upper = (float(end) if math.isfinite(end) else None for end in given.support)
+    except (ImportError, AttributeError, TypeError):
+        raise DataError(
+            f"PyMC has no {kind} distribution. Choose one that it has, or give a function that "
+            "returns a pm.CustomDist."
+        ) from None
+
+    def random(rng: np.random.Generator, size: tuple[int, ...] | None = None) -> Array:
+        return given.rvs(size, random_state=rng)
+
+    def create(name: str) -> Tensor:
+        is_bounded = (lower, upper) != (None, None)
+        return pm.CustomDist(
+            name,
+            logp=lambda x: formulas.logpdf(x, *values),
+            random=random,
+            support_point=lambda rv, size: pt.full_like(rv, median),
+            default_transform=pm.distributions.transforms.Interval(lower, upper)
+            if is_bounded
+            else None,
+        )
+
+    create.__name__ = kind
+    return create

@@ -5,26 +5,56 @@ from __future__ import annotations
 import contextlib
 import math
 import numbers
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from lifetest.likelihoods.compiler.expression import Expression
+from lifetest.likelihoods.compiler.graph import (
+    depends_on,
+    double_precision,
+    scalars,
+    self_contained,
+)
+from lifetest.likelihoods.compiler.program import program
+from lifetest.likelihoods.kinds import Kind
 from lifetest.likelihoods.support import calltext, checks
+from lifetest.likelihoods.support.borrowed import distribution_name
+from lifetest.likelihoods.support.calltext import Call
+from lifetest.likelihoods.support.deferred import pm
 from lifetest.likelihoods.support.errors import DataError, shown
+from lifetest.likelihoods.support.memory import Memory
+from lifetest.likelihoods.support.types import Floats, Tensor
 
+from . import distributions
+from .point_masses import check_continuous, is_random
 from .records import Fixed, Function, Improper, Named, Opaque, Prior, RootLogNormal
 
 _EXAMPLE = "Gamma(alpha=4, beta=2)"
-_PROGRAMS: dict[Hashable, Any] = {}
-_MOST_NUMBERS = 200
+_OWN = {own.__name__: own for own in (Improper, RootLogNormal)}  # which PyMC does not have
+_MOST_NUMBERS = 200  # each is an input of the compiled code
+_CURVES: Memory[Expression] = Memory()
+_UNUSED: Memory[list[str]] = Memory()
 
 
-def as_prior(name: str, kind: str, given: Any) -> Prior:
+def as_prior(name: str, kind: Kind, given: object) -> Prior:
     """The prior that `given` describes, for a parameter of this name and kind."""
     try:
         return _suited(_read(given), kind)
     except DataError as error:
         raise DataError(f"In the prior on {name}: {error}") from None
+
+
+def default_prior(call: Call) -> Prior:
+    """A prior that this package wrote, which needs no checks and so no PyMC."""
+    if call.name in _OWN:
+        return _OWN[call.name](**call.kwargs)
+    return Named.of(call.name, **call.kwargs)
+
+
+def saved_prior(text: str) -> Prior:
+    """The prior that a saved fit had. It is not judged again, so that every saved fit opens."""
+    return _from_text(text, checked=False)
 
 
 def _read(given: Any) -> Prior:
@@ -48,18 +78,19 @@ def _read(given: Any) -> Prior:
     )
 
 
-def _suited(prior: Prior, kind: str) -> Prior:
-    positive = kind not in ("log_scale", "threshold", "real", "probability")
-    if isinstance(prior, Fixed) and positive:
+def _suited(prior: Prior, kind: Kind) -> Prior:
+    if isinstance(prior, Fixed) and kind.positive:
         checks.number("A fixed value", prior.value, positive=True)
-    if isinstance(prior, Fixed) and kind == "probability":
-        checks.probability("A fixed value", prior.value)
-    if isinstance(prior, RootLogNormal) and (kind != "scale_power" or prior.sigma <= 0):
+    if isinstance(prior, Fixed) and not kind.lower < prior.value < kind.upper:
+        raise DataError(
+            f"A fixed value must lie between {kind.lower:g} and {kind.upper:g}, not {prior}."
+        )
+    if isinstance(prior, RootLogNormal) and (not kind.to_power_of_shape or prior.sigma <= 0):
         raise DataError("RootLogNormal is for the inverse Weibull's lam, with sigma above 0.")
     if isinstance(prior, Improper) and min(prior.rate, prior.inverse_rate) < 0:
         raise DataError("The rates of an improper prior must be 0 or greater.")
-    if isinstance(prior, Improper) and not positive:
-        if kind == "log_scale" and not prior.numbers:
+    if isinstance(prior, Improper) and not kind.positive:
+        if kind.sets_time_scale and not prior.numbers:
             return Named.of("Flat")  # 1/x on the scale is flat on its log
         raise DataError(
             f'{prior} is for positive parameters. Use "Flat()" or "Uniform(lower, upper)" here.'
@@ -67,52 +98,61 @@ def _suited(prior: Prior, kind: str) -> Prior:
     return prior
 
 
-def _from_text(text: str) -> Prior:
+def _from_text(text: str, checked: bool = True) -> Prior:
     if text.strip().lower() in ("jeffreys", "jeffrey", "jeffreys()"):
         return Improper()
     call = calltext.parse(text, _EXAMPLE)
     if isinstance(call, float):
         return _read(call)
-    if not isinstance(call, calltext.Call):
+    if not isinstance(call, Call):
         raise DataError(f"{shown(text)} is not a distribution. Write one such as {_EXAMPLE}.")
-    for own in (Improper, RootLogNormal):
-        if call.name == own.__name__:
-            return own(**{key: checks.number(key, x) for key, x in call.bind(own).items()})
-    return _checked(_named(call))
+    if call.name in _OWN:
+        own = _OWN[call.name]
+        return own(**{key: checks.number(key, x) for key, x in call.bind(own).items()})
+    return _checked(_named(call)) if checked else _named(call)
 
 
-def _named(call: calltext.Call) -> Named:
-    from .distributions import find_distribution
-
+def _named(call: Call) -> Named:
     def convert(value: Any) -> Any:
-        if isinstance(value, calltext.Call):
+        if isinstance(value, Call):
             return _named(value)
         if isinstance(value, list):
             return tuple(map(convert, value))
         return checks.number(f"An argument of {call.name}", value, finite=False)
 
-    bound = call.bind(find_distribution(call.name).dist)
+    bound = call.bind(distributions.find(call.name).dist)
     return Named.of(call.name, **{key: convert(x) for key, x in bound.items() if x is not None})
 
 
-def evaluate(prior: Named, function: str, points: Any) -> Any:
+def evaluate(prior: Named, function: str, points: Floats) -> Floats:
     """PyMC's `logp` or `logcdf` of a prior, at an array of points."""
-    import pymc as pm
-    from lifetest.likelihoods.compiler.graph import scalars
-    from lifetest.likelihoods.compiler.program import program
 
-    key = prior.form, function
-    if key not in _PROGRAMS:
-        x, *inputs = scalars(1 + len(prior.numbers))
+    def graph(x: Tensor, *inputs: Tensor) -> list[Tensor]:
         distribution = prior.unnamed(iter(inputs))
         if distribution.ndim:
             raise ValueError("it must describe a single number")
-        _PROGRAMS[key] = program([x, *inputs], [getattr(pm, function)(distribution, x)])
-    return _PROGRAMS[key](points, *np.array(prior.numbers))[0]
+        return self_contained([getattr(pm, function)(distribution, x)])
+
+    key = prior.form, function
+    curve = _CURVES.recall(key, lambda: Expression.of(graph, 1, len(prior.numbers)))
+    return curve.values(points, *np.array(prior.numbers))[0]
+
+
+@double_precision()
+def _unused_arguments(prior: Named) -> list[str]:
+    """Those that PyMC ignores, as it does when it is given two ways of saying one thing."""
+    inputs = scalars(len(prior.numbers))
+    distribution, remaining = prior.unnamed(iter(inputs)), iter(inputs)
+    unused = []
+    for name, value in prior.arguments:
+        own = [next(remaining) for _ in Named.of(prior.distribution, **{name: value}).numbers]
+        if not all(depends_on(distribution, x) for x in own):
+            unused.append(name)
+    return unused
 
 
 def _checked(prior: Named) -> Named:
-    """Refuse hyperparameters with which the density is nowhere positive."""
+    """Refuse hyperparameters that are ignored, or with which the density is nowhere positive."""
     values = np.array(prior.numbers)
     if values.size > _MOST_NUMBERS:
         raise DataError(f"It has more than {_MOST_NUMBERS} numbers. Write it as a function.")
@@ -123,6 +163,11 @@ def _checked(prior: Named) -> Named:
         valid = np.isfinite(evaluate(prior, "logp", points)).any()
     except Exception as error:  # PyMC refuses arguments with errors of many types
         raise DataError(f"PyMC refuses {shown(prior, 100)}: {shown(str(error), 200)}.") from None
+    if unused := _UNUSED.recall(prior.form, lambda: _unused_arguments(prior)):
+        raise DataError(
+            f"{shown(prior, 100)} is given in two ways at once, and PyMC would ignore part of it "
+            f"({', '.join(unused)}). Give one set of arguments."
+        )
     spreads = [x for key, x in prior.arguments if key in ("sigma", "tau") and isinstance(x, float)]
     if not valid or min(spreads, default=1) <= 0:
         raise DataError(
@@ -132,37 +177,31 @@ def _checked(prior: Named) -> Named:
     return prior
 
 
-def _from_pymc(variable: Any) -> Prior:
-    from pymc.logprob.abstract import MeasurableOp
-    from pytensor.tensor.random.op import RandomVariable
-
-    op = variable.owner.op
-    if variable.name is not None or not isinstance(op, (RandomVariable, MeasurableOp)):
+def _from_pymc(variable: Tensor) -> Prior:
+    if variable.name is not None or not is_random(variable.owner):
         raise DataError(
             "Give an unnamed distribution, such as pm.Gamma.dist(4, 2). For a variable of a "
             "model or an expression, give a function: lambda name: pm.Gamma(name, 4, 2)."
         )
     if variable.ndim or "float" not in variable.dtype:
         raise DataError("The distribution must be continuous, and describe a single number.")
-    label = str(getattr(op, "_print_name", [type(op).__name__])[0])
-    named = _recognised(variable, label)
-    return _checked(named) if named else Opaque(variable, f"PyMC's {label}")
+    label = f"PyMC's {distribution_name(variable.owner.op)}"
+    check_continuous(variable, label)
+    named = _recognised(variable)
+    return _checked(named) if named else Opaque(variable, label)
 
 
-def _recognised(variable: Any, label: str) -> Named | None:
+@double_precision()
+def _recognised(variable: Tensor) -> Named | None:
     """The distribution's name and arguments, if calling PyMC with them rebuilds it exactly."""
-    import pymc as pm
-    from lifetest.likelihoods.compiler.program import program
 
-    from .distributions import DISTRIBUTIONS
-
-    def parameters(rv: Any) -> list[float]:
+    def parameters(rv: Tensor) -> list[float]:
         found = rv.owner.op.dist_params(rv.owner)
         if any(p.ndim for p in found) or pm.pytensorf.rvs_in_graph(list(found)):
             raise ValueError
-        return [float(value) for value in program([], list(found))()]
+        return [float(value) for value in program([], self_contained(found))()]
 
-    for name, candidate in DISTRIBUTIONS.items():
+    for name, candidate in distributions.by_name().items():
         kind = getattr(getattr(pm, name), "rv_type", None)
         if kind is not type(variable.owner.op) or name == "Lognormal":
             continue
@@ -170,12 +209,12 @@ def _recognised(variable: Any, label: str) -> Named | None:
             values = parameters(variable)
             # PyTensor keeps a scale where PyMC takes a rate.
             inverted = [*values[:-1], *(float(f"{1 / x:.15g}") for x in values[-1:] if x)]
-            attempts = [calltext.Call(name, tuple(args), {}) for args in (values, inverted)]
+            attempts = [Call(name, tuple(args), {}) for args in (values, inverted)]
             if name == "HalfNormal":  # PyTensor's has a location
-                attempts = [calltext.Call(name, tuple(values[1:]), {})]
+                attempts = [Call(name, tuple(values[1:]), {})]
             if name == "TruncatedNormal":
                 keys = ("mu", "sigma", "lower", "upper")
-                attempts = [calltext.Call(name, (), dict(zip(keys, values)))]
+                attempts = [Call(name, (), dict(zip(keys, values)))]
             for call in attempts:
                 again = parameters(candidate.dist(*call.args, **call.kwargs))
                 if all(math.isclose(a, b, rel_tol=1e-13) for a, b in zip(again, values)):
@@ -184,9 +223,13 @@ def _recognised(variable: Any, label: str) -> Named | None:
 
 
 def _from_preliz(given: Any) -> Prior:
-    with contextlib.suppress(TypeError):  # it insists on a name inside a model
-        return _from_pymc(given.to_pymc())
-    return Function(given.to_pymc)
+    try:
+        distribution = given.to_pymc()
+    except TypeError:  # it insists on a name inside a model
+        return Function(given.to_pymc)
+    except AttributeError:  # it looks for a PyMC distribution of its own name
+        return Function(distributions.from_preliz_formulas(given))
+    return _from_pymc(distribution)
 
 
 def _from_pymc_extras(given: Any) -> Prior:
@@ -197,5 +240,5 @@ def _from_pymc_extras(given: Any) -> Prior:
         and all(isinstance(value, numbers.Real) for value in arguments.values())
         and not (getattr(given, "transform", None) or getattr(given, "dims", None))
     ):
-        return _checked(_named(calltext.Call(given.distribution, (), dict(arguments))))
+        return _checked(_named(Call(given.distribution, (), dict(arguments))))
     return Function(given.create_variable)

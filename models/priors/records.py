@@ -6,13 +6,39 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from lifetest.likelihoods.compiler.graph import as_float
 from lifetest.likelihoods.support.checks import number, number_text
 from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.types import Tensor
 
-Kernel = tuple[float, float, float]  # of the density x^(power - 1) exp(-rate x - inverse_rate / x)
+from . import distributions
+
+
+class GammaKernel(NamedTuple):
+    """The conjugate density x^(power - 1) exp(-rate x - inverse_rate / x)."""
+
+    power: float
+    rate: float = 0.0
+    inverse_rate: float = 0.0
+
+
+class Bell(NamedTuple):
+    """A normal density on a parameter, on its log, or on its log over the family's shape."""
+
+    centre: float
+    width: float
+    of: Literal["value", "log", "log over shape"]
+
+
+class Setting(NamedTuple):
+    """What a prior may draw on to create its variable."""
+
+    numbers: Iterator[Tensor]  # in place of its own `numbers`
+    shape: Tensor  # the family's shape parameter, or 1
+    guess: float  # a rough value from the data
 
 
 class Prior:
@@ -31,20 +57,17 @@ class Prior:
         return None
 
     @property
-    def kernel(self) -> Kernel | None:
-        """(power, rate, inverse_rate), if the density has that conjugate form."""
+    def kernel(self) -> GammaKernel | None:
+        """The density, if it has the conjugate form."""
         return None
 
     @property
-    def bell(self) -> tuple[float, ...] | None:
-        """The centre and the width, if the parameter, its log or its root's log is normal."""
+    def bell(self) -> Bell | None:
+        """The density, if it is normal on some scale."""
         return None
 
-    def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
-        """The variable in the current model, with tensors or floats in place of `numbers`.
-
-        `shape` is the family's shape parameter, and `guess` a rough value from the data.
-        """
+    def create(self, name: str, setting: Setting) -> Tensor:
+        """The variable in the current model."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -62,10 +85,8 @@ class Fixed(Prior):
     def numbers(self) -> tuple[float, ...]:
         return (self.value,)
 
-    def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
-        from lifetest.likelihoods.compiler.graph import as_float
-
-        return as_float(next(numbers))
+    def create(self, name: str, setting: Setting) -> Tensor:
+        return as_float(next(setting.numbers))
 
     def __str__(self) -> str:
         return number_text(self.value)
@@ -87,7 +108,7 @@ class Named(Prior):
     ) -> dict[str, Any]:
         def visit(value: Any, listed: bool = False) -> Any:
             if isinstance(value, Named):
-                return nested(value.distribution, value._rebuilt(number, nested))
+                return nested(value.distribution, value._rebuilt(number, nested))  # noqa: SLF001
             if isinstance(value, tuple):
                 items = [visit(item, True) for item in value]
                 return np.array(items) if all(isinstance(x, float) for x in items) else items
@@ -103,7 +124,6 @@ class Named(Prior):
 
     @property
     def form(self) -> Hashable:
-
         def visit(value: Any) -> Hashable:
             if isinstance(value, Named):
                 return value.form
@@ -112,39 +132,43 @@ class Named(Prior):
         return self.distribution, *((name, visit(value)) for name, value in self.arguments)
 
     @property
-    def kernel(self) -> Kernel | None:
+    def kernel(self) -> GammaKernel | None:
         given = dict(self.arguments)
-        if self.distribution == "Gamma" and "mu" in given:
-            return (given["mu"] / given["sigma"]) ** 2, given["mu"] / given["sigma"] ** 2, 0.0
+        if self.distribution == "Gamma" and "alpha" in given and "beta" in given:
+            return GammaKernel(given["alpha"], given["beta"])
         if self.distribution == "Gamma":
-            return given["alpha"], given["beta"], 0.0
+            rate = given["mu"] / given["sigma"] ** 2
+            return GammaKernel((given["mu"] / given["sigma"]) ** 2, rate)
         if self.distribution == "Exponential":
-            return 1.0, given.get("lam", 1 / given.get("scale", 1.0)), 0.0
+            return GammaKernel(1.0, given.get("lam", 1 / given.get("scale", 1.0)))
         if self.distribution == "ChiSquared":
-            return given["nu"] / 2, 0.5, 0.0
+            return GammaKernel(given["nu"] / 2, 0.5)
         if self.distribution == "InverseGamma" and "alpha" in given:
-            return -given["alpha"], 0.0, given.get("beta", 1.0)
-        return (1.0, 0.0, 0.0) if self.distribution in ("Flat", "HalfFlat") else None
+            return GammaKernel(-given["alpha"], inverse_rate=given.get("beta", 1.0))
+        return GammaKernel(1.0) if self.distribution in ("Flat", "HalfFlat") else None
 
     @property
-    def bell(self) -> tuple[float, ...] | None:
-        named = [name for name, _ in self.arguments] == ["mu", "sigma"]
-        return self.numbers if named and self.distribution in ("Normal", "LogNormal") else None
+    def bell(self) -> Bell | None:
+        given = dict(self.arguments)
+        if set(given) != {"mu", "sigma"} or self.distribution not in ("Normal", "LogNormal"):
+            return None
+        return Bell(
+            given["mu"], given["sigma"], "value" if self.distribution == "Normal" else "log"
+        )
 
-    def unnamed(self, numbers: Iterator[Any], name: str | None = None) -> Any:
+    def unnamed(self, numbers: Iterator[Tensor], name: str | None = None) -> Tensor:
         """The distribution outside any model, or, with `name`, in the current one."""
-        from .distributions import find_distribution
 
-        def nested(distribution: str, arguments: dict[str, Any]) -> Any:
-            return find_distribution(distribution).dist(**arguments)
+        def nested(distribution: str, arguments: dict[str, Any]) -> Tensor:
+            return distributions.find(distribution).dist(**arguments)
 
         arguments = self._rebuilt(lambda _: next(numbers), nested)
         if name is None:
             return nested(self.distribution, arguments)
-        return find_distribution(self.distribution)(name, **arguments)
+        return distributions.find(self.distribution)(name, **arguments)
 
-    def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
-        return self.unnamed(numbers, name)
+    def create(self, name: str, setting: Setting) -> Tensor:
+        return self.unnamed(setting.numbers, name)
 
     def __str__(self) -> str:
         return _call_text(self.distribution, dict(self.arguments))
@@ -159,8 +183,8 @@ class Improper(Prior):
     inverse_rate: float = 0.0
 
     @property
-    def kernel(self) -> Kernel:
-        return self.power, self.rate, self.inverse_rate
+    def kernel(self) -> GammaKernel:
+        return GammaKernel(self.power, self.rate, self.inverse_rate)
 
     @property
     def numbers(self) -> tuple[float, ...]:
@@ -170,10 +194,9 @@ class Improper(Prior):
     def form(self) -> Hashable:
         return "improper", *map(bool, self.kernel)
 
-    def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
-        from .distributions import improper
-
-        return improper(name, [next(numbers) if value else None for value in self.kernel], guess)
+    def create(self, name: str, setting: Setting) -> Tensor:
+        factors = [next(setting.numbers) if value else None for value in self.kernel]
+        return distributions.improper(name, factors, setting.guess)
 
     def __str__(self) -> str:
         return _call_text("Improper", dataclasses.asdict(self)) if self.numbers else "jeffreys"
@@ -191,12 +214,13 @@ class RootLogNormal(Prior):
     def numbers(self) -> tuple[float, ...]:
         return self.mu, self.sigma
 
-    bell = numbers
+    @property
+    def bell(self) -> Bell:
+        return Bell(self.mu, self.sigma, "log over shape")
 
-    def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
-        from .distributions import LogNormal
-
-        return LogNormal(name, mu=shape * next(numbers), sigma=shape * next(numbers))
+    def create(self, name: str, setting: Setting) -> Tensor:
+        mu, sigma = (setting.shape * next(setting.numbers) for _ in range(2))
+        return distributions.find("LogNormal")(name, mu=mu, sigma=sigma)
 
     def __str__(self) -> str:
         return _call_text("RootLogNormal", dataclasses.asdict(self))
@@ -206,10 +230,10 @@ class RootLogNormal(Prior):
 class Function(Prior):
     """A user's function from a name to a variable."""
 
-    function: Callable[[str], Any]
+    function: Callable[[str], Tensor]
     portable = False
 
-    def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
+    def create(self, name: str, setting: Setting) -> Tensor:
         return self.function(name)
 
     def __str__(self) -> str:
@@ -220,23 +244,23 @@ class Function(Prior):
 class Opaque(Prior):
     """An unnamed PyMC distribution that text cannot describe. It is None in a loaded fit."""
 
-    distribution: Any
+    distribution: Tensor | None
     text: str
     portable = False
 
-    def create(self, name: str, numbers: Iterator[Any], shape: Any, guess: Any) -> Any:
+    def create(self, name: str, setting: Setting) -> Tensor:
         if self.distribution is None:
             raise DataError(
                 f"This needs the prior on {name}, which a file cannot hold. Pass the model to "
                 "load_fit, as model=."
             )
-        return self.distribution.owner.clone().outputs[self.distribution.index]
+        return self.distribution
 
     def __str__(self) -> str:
         return self.text
 
 
-def conjugate(distribution: str, **hyperparameters: Any) -> Prior:
+def conjugate(distribution: str, **hyperparameters: float) -> Prior:
     """A gamma or inverse gamma prior from a paper's (shape, rate); zeros give improper limits."""
     values = []
     for name, value in hyperparameters.items():

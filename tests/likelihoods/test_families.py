@@ -10,7 +10,9 @@ import pytest
 from lifetest.likelihoods.compiler.graph import derivatives, scalars
 from lifetest.likelihoods.compiler.program import program
 from lifetest.likelihoods.families import FAMILIES, find_family
-from lifetest.likelihoods.terms import COLUMNS, blocks, term
+from lifetest.likelihoods.lifetime import formulas_of
+from lifetest.likelihoods.row_kinds import COLUMNS, blocks, term
+from lifetest.likelihoods.sample import rows_of
 from scipy import integrate, stats
 
 every_family = pytest.mark.parametrize("name", FAMILIES)
@@ -140,11 +142,11 @@ def test_the_likelihood_of_every_kind_of_row(oracles, mixed, name):
 @every_family
 def test_merged_rows_give_the_same_likelihood(oracles, mixed, name):
     life = FAMILIES[name](*oracles[name].cases[0])
-    long = lt.Sample.from_intervals(*(np.tile(column, 150) for column in mixed._rows))
+    long = lt.Sample.from_intervals(*(np.tile(column, 150) for column in rows_of(mixed)))
     total = 0
-    for kind, columns, weights in blocks(type(life), long):
+    for kind, (columns, weights) in blocks(formulas_of(type(life)), rows_of(long)).items():
         values, inputs = scalars(len(life.params)), scalars(len(columns))
-        run = program([*values, *inputs], [term(life._of(values), kind, *inputs)])
+        run = program([*values, *inputs], [term(formulas_of(type(life)).at(values), kind, *inputs)])
         total += weights @ run(*life.params.values(), *columns)[0]
         assert weights.size < 12 or kind == "left"
     assert total == pytest.approx(150 * lt.loglik(life, mixed), rel=1e-11)
@@ -155,7 +157,7 @@ def test_merged_rows_give_the_same_likelihood(oracles, mixed, name):
 def test_terms_and_gradients_far_into_both_tails(oracles, name, kind):
     family, oracle = FAMILIES[name], oracles[name]
     values, inputs = scalars(len(family.parameters)), scalars(COLUMNS[kind])
-    value = term(family._of(values), kind, *inputs)
+    value = term(formulas_of(family).at(values), kind, *inputs)
     run = program([*values, *inputs], [value, *derivatives(value, values)])
     for params in oracle.cases:
         for t in (t for t in times(family(*params))[::2] if t > 0 and t - params[0] != 0):
@@ -180,7 +182,7 @@ def test_terms_and_gradients_far_into_both_tails(oracles, name, kind):
 def test_the_gamma_familys_second_derivatives(oracles):
     values, (t,) = scalars(2), scalars(1)
     for tail, kind in enumerate(("right", "left"), 1):
-        slopes = derivatives(term(lt.Gamma._of(values), kind, t), values)
+        slopes = derivatives(term(formulas_of(lt.Gamma).at(values), kind, t), values)
         run = program([*values, t], [h for slope in slopes for h in derivatives(slope, values)])
         for time in (0.01, 3.0, 80.0):
 

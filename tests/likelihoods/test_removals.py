@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from lifetest.likelihoods.compiler.graph import scalars
 from lifetest.likelihoods.compiler.program import program
-from lifetest.likelihoods.removals import LAWS, stages
+from lifetest.likelihoods.removals import LAWS, MECHANISMS, stages
 from lifetest.likelihoods.schemes.progressive import removals_of
 from scipy import stats
 
@@ -19,7 +19,7 @@ ORACLES = {
 def log_mass(law, removed, spare, *params):
     inputs = scalars(2 + len(params))
     arguments = (np.asarray(value, float) for value in (removed, spare, *params))
-    return program(inputs, [law._log_mass(*inputs)])(*arguments)[0]
+    return program(inputs, [MECHANISMS[law.name].log_mass(*inputs)])(*arguments)[0]
 
 
 def test_every_law_has_an_oracle():

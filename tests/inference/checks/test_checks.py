@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 from lifetest.inference.checks import nonparametric
 from lifetest.inference.checks.replay import replay_of
+from lifetest.inference.results.base import fitted_of
+from lifetest.likelihoods.lifetime import lives_of
+from lifetest.likelihoods.sample import rows_of
 from scipy import optimize, stats
 
 OLD_ARVIZ = az.__version__.startswith("0.")
@@ -81,7 +84,7 @@ def test_arviz_works_on_a_fit(bain, fit):
     assert idata.prior_predictive["life"].shape == (1, 1000, 20)
     survive = (idata.posterior_predictive["life"] > 100).mean()
     assert survive == pytest.approx(result.reliability(100).mean, abs=4 * 0.5 / 80_000**0.5)
-    width = result._problem.priors["shape"].bell[1]
+    width = fitted_of(result).problem.priors["shape"].bell[1]
     assert stats.kstest(np.log(idata.prior["shape"][0]), stats.norm(0, width).cdf).pvalue > 0.001
     if not OLD_ARVIZ:
         lines = az.plot_ppc_censored(idata, num_samples=2).viz["observed_km"]["life"].item()
@@ -99,13 +102,15 @@ def test_idata_is_the_users_to_change(bain, fit):
 def test_kaplan_meier():
     rng = np.random.default_rng(0)
     time, failed = rng.integers(1, 15, 60), rng.random(60) < 0.6
-    curve = nonparametric.estimate(lt.Sample.from_times(time, failed))
+    curve = nonparametric.estimate(rows_of(lt.Sample.from_times(time, failed)))
     other = stats.ecdf(stats.CensoredData.right_censored(time, ~failed)).sf
     np.testing.assert_allclose(curve.after, other.evaluate(curve.right))
     late = lt.Sample.from_times([5, 7, 9, 12], [1, 1, 0, 1], entry=[2, 3, 6, 7])
-    np.testing.assert_allclose(nonparametric.estimate(late).after, [1 / 2, 1 / 4, 0])
+    np.testing.assert_allclose(nonparametric.estimate(rows_of(late)).after, [1 / 2, 1 / 4, 0])
     narrow = lt.Sample.from_intervals([4.9, 7, 9, 12], [5, 7, np.inf, 12], entry=[2, 3, 6, 7])
-    np.testing.assert_allclose(nonparametric.estimate(narrow).after, [1 / 2, 1 / 4, 0], atol=1e-4)
+    np.testing.assert_allclose(
+        nonparametric.estimate(rows_of(narrow)).after, [1 / 2, 1 / 4, 0], atol=1e-4
+    )
 
 
 def test_turnbull_is_isotonic_regression_for_single_inspections():
@@ -113,7 +118,7 @@ def test_turnbull_is_isotonic_regression_for_single_inspections():
     time = np.sort(rng.uniform(0, 3, 80))
     failed = rng.exponential(size=80) < time
     sample = lt.Sample.from_intervals(np.where(failed, 0, time), np.where(failed, time, np.inf))
-    curve = nonparametric.estimate(sample)
+    curve = nonparametric.estimate(rows_of(sample))
     right = optimize.isotonic_regression(1.0 * failed).x
     np.testing.assert_allclose(1 - curve.after, right[time.searchsorted(curve.right)], atol=1e-3)
 
@@ -170,7 +175,9 @@ def test_replicates_are_valid_samples_with_the_same_units(mixed):
     rng = np.random.default_rng(0)
     for sample in (mixed, once, vast):
         life, replay = lt.mle(sample, "weibull").lifetime, replay_of(sample)
-        again = [lt.Sample.from_intervals(*replay(life, rng)._rows) for _ in range(200)]
+        again = [
+            lt.Sample.from_intervals(*rows_of(replay(lives_of(life), rng))) for _ in range(200)
+        ]
         assert {one.n for one in again} == {sample.n}
         failures = np.array([one.n_failures for one in again])
         assert abs(failures.mean() - sample.n_failures) < failures.std()
@@ -179,6 +186,6 @@ def test_replicates_are_valid_samples_with_the_same_units(mixed):
 def test_one_early_failure_does_not_end_the_curve_of_late_entrants():
     lives = lt.Weibull(4, 100).quantile((np.arange(100) + 0.5) / 100)
     sample = lt.Sample.from_times([9, *lives], 1, entry=[0] + [10] * 100)
-    curve = nonparametric.estimate(sample)
+    curve = nonparametric.estimate(rows_of(sample))
     assert (curve.start, curve.after[0]) == (10, 0.99)
     assert lt.goodness_of_fit(lt.mle(sample, "exponential"), 99, seed=1).p_value.iloc[0] == 0.01

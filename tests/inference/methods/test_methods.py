@@ -7,10 +7,12 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
-from lifetest.inference.engine.modes import approximate
-from lifetest.inference.engine.objective import Target
+from lifetest.inference.engine.modes import whiten
+from lifetest.inference.engine.objective import Objective
+from lifetest.inference.results.base import fitted_of
 from lifetest.likelihoods.compiler import kernel
 from lifetest.likelihoods.families import FAMILIES
+from lifetest.models.model import posterior_problem
 from scipy import special
 
 METHODS = ["nuts", "metropolis", "importance", "quadrature"]
@@ -29,19 +31,13 @@ def test_nuts_agrees_with_quadrature_on_every_kind_of_row(family, mixed, fit):
 
 
 @pytest.mark.parametrize("family", ["weibull", "gamma", "inverse_weibull"])
-def test_compiled_gradient_matches_numpy_and_differences(family, mixed):
-    import ctypes
-
-    laplace = approximate(Target(lt.Model(family)._on(mixed)))
-    compiled, z = kernel.kernel_for(laplace.target), np.array([0.7, -1.9])
-    arrays = [z, np.empty(2), np.empty(1), compiled.buffer(laplace)]
-    compiled.function.ctypes(
-        2, *(x.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for x in arrays)
-    )
-    slopes = (laplace(z + 1e-5 * np.eye(2)) - laplace(z - 1e-5 * np.eye(2))) / 2e-5
-    for value, gradient in [(arrays[2][0], arrays[1]), kernel.interpreted(laplace)(z)]:
-        assert value - laplace.peak.value == pytest.approx(laplace(z[None])[0])
-        np.testing.assert_allclose(gradient, slopes, rtol=1e-6)
+def test_compiled_gradient_matches_numpy_and_differences(family, mixed, call_kernel):
+    objective = Objective.posterior(posterior_problem(lt.Model(family), mixed))
+    posterior, z = whiten(objective, surely_integrates=True), np.array([0.7, -1.9])
+    value, gradient = call_kernel(*posterior.compiled(gradient=True), z)
+    slopes = (posterior(z + 1e-5 * np.eye(2)) - posterior(z - 1e-5 * np.eye(2))) / 2e-5
+    assert value - posterior.mode.value == pytest.approx(posterior(z[None])[0])
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-6)
 
 
 def test_quadrature_against_a_dense_grid_on_a_skewed_ridge(fit):
@@ -168,15 +164,15 @@ def test_crosscheck_fails_on_a_wrong_posterior(bain, kundu, fit):
     assert (result.crosscheck().ok, result.crosscheck().reference) == (True, "closed form")
     # The paper's slip in small: one survivor's time on test is left out.
     wrong = fit(lt.Sample(bain.failures, [138] * 6), kundu)
-    wrong.sample, wrong._problem = bain, result._problem
+    fitted_of(wrong).problem = fitted_of(result).problem
     assert not wrong.crosscheck().ok
     assert "FAILED" in repr(wrong.crosscheck())
 
 
 def test_crosscheck_notices_the_wrong_spread_and_too_few_draws(fluid, kang, fit, quiet):
     result = fit(fluid, kang)
-    lam = result._draws.values["lam"]
-    result._draws.values["lam"] = lam.mean() + 0.8 * (lam - lam.mean())
+    lam = fitted_of(result).draws.values["lam"]
+    fitted_of(result).draws.values["lam"] = lam.mean() + 0.8 * (lam - lam.mean())
     table = result.crosscheck().table
     assert table.loc["lam mean", "ok"]
     assert not table.loc["lam 97.5%", "ok"]

@@ -6,7 +6,7 @@ import arviz as az
 import lifetest as lt
 import numpy as np
 import pytest
-from lifetest.inference.results import weighted
+from lifetest.inference.methods import weighted
 from scipy import integrate, optimize, special, stats
 
 SAMPLE = lt.TypeI(10, 12).observe([3, 5, 9])

@@ -9,14 +9,20 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.types import Array, Floats
 from scipy import special
 
 Checked = tuple[float, bool]  # an expectation, and whether the tail is light enough to trust it
 _CORE = 12.0  # in log weight below the top; beyond it lies a probability of about 1e-5
-_SHELLS = 8
-_PROBITS = np.linspace(-6, 6, 1201)
-_WINDOW = 80
+_SHELLS = 8  # into which the nodes outside the core are sorted, by depth
+_ENDED, _SETTLED = 1e-5, 1e-4  # shares of an integral in one shell: nothing, and the fifth digit
+_PROBITS = np.linspace(-6, 6, 1201)  # at which the quantiles of nodes are tabulated
+_WINDOW = 80  # of those steps each way, over which they are smoothed
+_MOST_SHIFT = 15  # of those steps, by which smoothing may move a value
+RELIABLE_K = 0.7  # the Pareto k above which an average is unreliable (Vehtari et al., 2024)
+_HOPELESS_K = 3.0  # so heavy a tail overflows ArviZ's fit
+_EVEN = 5.0  # no term this many times the average: the sum has no tail to speak of
+_OUTLYING = 15.0  # times the average gap: the least that counts as far out
 
 
 def array_stats() -> Any:
@@ -28,14 +34,14 @@ def array_stats() -> Any:
 
 def pareto_k(terms: Array) -> float:
     """The shape of the right tail. An average is unreliable above 0.7, and infinite from 1."""
-    tail = int(3 * math.sqrt(terms.size)) if terms.size > 225 else terms.size // 5
+    tail = int(min(3 * math.sqrt(terms.size), terms.size // 5))  # as in PSIS
     largest = np.sort(terms)[-tail - 1 :]
     if tail < 5 or largest[0] == largest[-1]:
         return -math.inf
     # Hill's rougher estimate serves where ArviZ's fit fails: on ties, or past floating point.
     logs = np.log(largest[largest > 0])
     hill = float(logs.mean() - logs[0]) if logs.size else -math.inf
-    if hill > 3 or largest[0] == largest[tail // 4] or logs.size < largest.size:
+    if hill > _HOPELESS_K or largest[0] == largest[tail // 4] or logs.size < largest.size:
         return hill
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
@@ -46,16 +52,16 @@ def pareto_k(terms: Array) -> float:
     return hill if np.isnan(k) else float(k)
 
 
-def random_mean(values: Array, weights: Array | None, limit: float = 0.7) -> Checked:
+def random_mean(values: Array, weights: Array | None, limit: float = RELIABLE_K) -> Checked:
     """The average over random draws; untrusted if a heavy tail can move it."""
     with np.errstate(all="ignore"):
         terms = values / values.size if weights is None else values * weights
         total, size = float(terms.sum()), abs(terms)
-        if not math.isfinite(total) or size.max() <= 5 * size.mean():
+        if not math.isfinite(total) or size.max() <= _EVEN * size.mean():
             return total, math.isfinite(total)
         gaps = (values - np.median(values)) * (1 / values.size if weights is None else weights)
     # A tail that heavy all but surely gives a draw this far out. Without one, k is only noise.
-    far = max(15, values.size ** (0.1 + limit / 2)) * abs(gaps).mean()
+    far = max(_OUTLYING, values.size ** (0.1 + limit / 2)) * abs(gaps).mean()
     return total, all(side.max() <= far or pareto_k(side) <= limit for side in (gaps, -gaps))
 
 
@@ -79,8 +85,8 @@ def node_mean(values: Array, weights: Array) -> Checked:
     there, which is also the value that any sampler gives. If it never settles, it is untrusted.
     """
     sums, share = _shells(values, weights)
-    last = _SHELLS if share[-1] < 1e-5 else 1 + int(share[1:].argmin())
-    trusted = bool(share[last] < 1e-4)
+    last = _SHELLS if share[-1] < _ENDED else 1 + int(share[1:].argmin())
+    trusted = bool(share[last] < _SETTLED)
     return float(sums[last if trusted or np.isfinite(sums[-1]) else -1]), trusted
 
 
@@ -106,7 +112,7 @@ def reaches_further(values: Array, weights: Array) -> bool:
     """Whether a mean or a variance is still converging at the outermost nodes."""
     squares = _standardised(values, values[weights.argmax()], weights)[0]
     shares = (_shells(x, weights)[1] for x in (values, squares))
-    return any(1e-5 <= share[-1] < min(share[-2], 0.5) for share in shares)
+    return any(_ENDED <= share[-1] < min(share[-2], 0.5) for share in shares)
 
 
 class Distribution:
@@ -117,7 +123,7 @@ class Distribution:
         self.values, self.weights, self.smooth = values[order], weights[order], smooth
         self.totals = self.weights.cumsum()
 
-    def _step(self, p: Any) -> Any:
+    def _step(self, p: Floats) -> Floats:
         return self.values[np.minimum(self.totals.searchsorted(p), self.values.size - 1)]
 
     @functools.cached_property
@@ -132,11 +138,11 @@ class Distribution:
             smooth = np.convolve(np.log(padded) if positive else padded, _smoother(), mode="valid")
             smooth = np.exp(smooth) if positive else smooth
         # Smoothing may move a value only so far, and hardly at all if the quantity has jumps.
-        reach = 1 if (np.diff(raw[300:-300]) == 0).any() else 15
+        reach = 1 if (np.diff(raw[abs(_PROBITS) <= 3]) == 0).any() else _MOST_SHIFT
         bounds = (padded[_WINDOW + shift :][: raw.size] for shift in (-reach, reach))
         return np.clip(np.where(np.isfinite(smooth), smooth, raw), *bounds)
 
-    def quantile(self, p: Any) -> Any:
+    def quantile(self, p: Floats) -> Floats:
         if not self.smooth:
             return self._step(p)
         with np.errstate(invalid="ignore"):
@@ -190,3 +196,18 @@ def shortest_sorted(ordered: Array, prob: float) -> tuple[float, float]:
     """ArviZ's HPD interval for draws that are already sorted, and may be infinite."""
     inside = int(prob * ordered.size)
     return _narrowest(ordered[: ordered.size - inside], ordered[inside:])
+
+
+def convergence(chains: Array) -> dict[str, float]:
+    """ArviZ's rank-based effective sizes and R-hat, for draws by (chain, draw)."""
+    if chains.shape[1] < 4 or chains.min() == chains.max():
+        return dict.fromkeys(("ess", "ess_tail", "r_hat"), math.nan)
+    stats = array_stats()
+    halves = chains if len(chains) > 1 else chains[:, : chains.size // 2 * 2].reshape(2, -1)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        return {
+            "ess": float(stats.ess(chains)),
+            "ess_tail": float(stats.ess(chains, method="tail", prob=(0.05, 0.95))),
+            "r_hat": float(stats.rhat(halves)),
+        }

@@ -1,7 +1,8 @@
-"""The log of the regularised incomplete gamma function with its derivatives, compiled by Numba.
+"""Special functions of single numbers, compiled by Numba, which cannot call SciPy's.
 
-The power series and Legendre's continued fraction are differentiated term by term. SciPy has no
-derivative in the shape, and its value underflows in the tail.
+For the incomplete gamma function, the power series and Legendre's continued fraction are
+differentiated term by term. SciPy has no derivative in the shape, and its value underflows in
+the tail.
 """
 
 from __future__ import annotations
@@ -12,26 +13,30 @@ from typing import Any
 
 import numba
 import numpy as np
-from lifetest.likelihoods.support.checks import Array
+from lifetest.likelihoods.support.types import Array
 
-_MOST_TERMS = 100_000
+_MOST_TERMS = 100_000  # enough for every shape at which the gamma family uses the series
+_ASYMPTOTIC_DIGAMMA = 15  # from here the series for digamma and trigamma are good to 14 digits
+_ASYMPTOTIC_ERFCX = 25  # just short of where erfc underflows
+LARGEST_LOG = 700.0  # exp overflows a little past it
 Triple = tuple[float, float, float]  # a value, and its first two derivatives in the shape
 
 
-def _jit(function: Callable[..., Any]) -> Any:
+def jit(function: Callable[..., Any]) -> Any:
+    """Compile on the first call, and keep the result on disk."""
     try:
         return numba.njit(function, cache=True, error_model="numpy", nogil=True)
     except RuntimeError:  # there is no folder to keep the cache in
         return numba.njit(function, error_model="numpy", nogil=True)
 
 
-@_jit
+@jit
 def log_gamma(a: float) -> Triple:
     """The log of the gamma function, digamma and trigamma, for a > 0."""
     if not a > 0:
         return math.nan, math.nan, math.nan
     value, first, second = math.lgamma(a), 0.0, 0.0
-    while a < 15:
+    while a < _ASYMPTOTIC_DIGAMMA:
         first -= 1 / a
         second += 1 / (a * a)
         a += 1
@@ -41,7 +46,29 @@ def log_gamma(a: float) -> Triple:
     return value, first, second
 
 
-@_jit
+@jit
+def digamma(x: float) -> float:
+    """The derivative of the log of the gamma function, on the whole line."""
+    if x > 0:
+        return log_gamma(x)[1]
+    if x == 0:
+        return math.copysign(math.inf, -x)
+    fraction = x - np.floor(x)
+    return log_gamma(1 - x)[1] - math.pi / math.tan(math.pi * fraction) if fraction else math.nan
+
+
+@jit
+def erfcx(x: float) -> float:
+    """exp(x^2) erfc(x), on which PyMC's normal tails rest."""
+    if x < _ASYMPTOTIC_ERFCX:
+        return math.exp(x * x) * math.erfc(x)
+    series = 1.0
+    for odd in (11, 9, 7, 5, 3, 1):
+        series = 1 - odd * series / (2 * x * x)
+    return series / (x * math.sqrt(math.pi))
+
+
+@jit
 def _log_series(a: float, x: float) -> Triple:
     """The log of P(a, x) over x^a e^-x / Gamma(a + 1)."""
     term, total, first, second, h, g = 1.0, 1.0, 0.0, 0.0, 0.0, 0.0
@@ -58,7 +85,7 @@ def _log_series(a: float, x: float) -> Triple:
     return math.nan, math.nan, math.nan
 
 
-@_jit
+@jit
 def _log_fraction(a: float, x: float) -> Triple:
     """The log of x^a e^-x / Gamma(a) over Q(a, x), by Lentz's method.
 
@@ -80,19 +107,19 @@ def _log_fraction(a: float, x: float) -> Triple:
     return math.nan, math.nan, math.nan
 
 
-@_jit
+@jit
 def _convergent(b: float, top: float, slope: float, v: float, v1: float, v2: float) -> Triple:
     new = b + top / v
     first = (-1 + (slope - top * v1) / v) / new
     return new, first, (top * (v1 * v1 - v2) - 2 * slope * v1) / v / new - first * first
 
 
-@_jit
+@jit
 def log_tail(a: float, log_x: float, sign: float) -> tuple[float, float, float, float]:
     """log Q(a, x) if `sign` is 1 and log P(a, x) if it is -1; then d/da, d/dlog x, d2/da2."""
     if math.isnan(log_x) or not 0 < a < math.inf:
         return math.nan, math.nan, math.nan, math.nan
-    if log_x > 700:
+    if log_x > LARGEST_LOG:
         return (-math.inf if sign > 0 else 0.0), 0.0, 0.0, 0.0
     x = math.exp(log_x)
     upper = x >= a + 1
@@ -109,11 +136,11 @@ def log_tail(a: float, log_x: float, sign: float) -> tuple[float, float, float, 
         return value, first, by_x, second
     rest = -math.expm1(value)
     odds = math.exp(value) / rest
-    other = math.log1p(-math.exp(value)) if value < -0.7 else math.log(rest)
+    other = math.log1p(-math.exp(value)) if value < -math.log(2) else math.log(rest)
     return other, -odds * first, -odds * by_x, -odds * (second + first * first / rest)
 
 
-@_jit
+@jit
 def log_tails(a: Array, log_x: Array, sign: float) -> Array:
     """`log_tail` along two flat arrays, as four rows."""
     out = np.empty((4, a.size))

@@ -1,0 +1,126 @@
+# The public names. Editors read this file, and so does `lazy_loader`, on import.
+
+from . import models
+from .data.bundled import datasets, load_dataset
+from .data.reader import read
+from .inference.checks.comparison import compare
+from .inference.checks.crosscheck import CrossCheck
+from .inference.checks.goodness import goodness_of_fit
+from .inference.fit import Fit, load_fit
+from .inference.fitting import fit
+from .inference.mle import MLEFit, mle
+from .inference.removal_fit import RemovalFit, fit_removals
+from .inference.results.estimate import Estimate
+from .inference.results.mle_estimate import MLEEstimate
+from .inference.side_by_side import compare_families, prior_sensitivity
+from .likelihoods.distribution import CensoredLikelihood
+from .likelihoods.families import (
+    Exponential,
+    ExponentiatedHalfLogistic,
+    Gamma,
+    GeneralizedExponential,
+    InverseWeibull,
+    InvertedExponential,
+    LogLogistic,
+    LogNormal,
+    TwoParameterExponential,
+    Weibull,
+)
+from .likelihoods.lifetime import Lifetime
+from .likelihoods.loglik import loglik
+from .likelihoods.removals import BetaBinomial, Binomial
+from .likelihoods.sample import Sample
+from .likelihoods.schemes import (
+    AdaptiveProgressive,
+    Complete,
+    GeneralizedHybridTypeI,
+    GeneralizedHybridTypeII,
+    HybridTypeI,
+    HybridTypeII,
+    ProgressiveHybrid,
+    ProgressiveTypeI,
+    ProgressiveTypeII,
+    RandomRemovals,
+    Scheme,
+    TypeI,
+    TypeII,
+    UnifiedHybrid,
+)
+from .likelihoods.support.errors import DataError, FitError, FitWarning
+from .models.model import Model
+from .planning.duration import expected_duration, expected_failures
+from .planning.plans import best_removals
+from .planning.simulation import study
+from .reporting.curves import plot_density, plot_hazard, plot_reliability
+from .reporting.page import report
+from .reporting.paper import plot_probability
+from .reporting.posteriors import plot_prediction, plot_prior_posterior
+from .reporting.timeline import plot_test
+
+__version__: str
+__all__ = [
+    "AdaptiveProgressive",
+    "BetaBinomial",
+    "Binomial",
+    "CensoredLikelihood",
+    "Complete",
+    "CrossCheck",
+    "DataError",
+    "Estimate",
+    "Exponential",
+    "ExponentiatedHalfLogistic",
+    "Fit",
+    "FitError",
+    "FitWarning",
+    "Gamma",
+    "GeneralizedExponential",
+    "GeneralizedHybridTypeI",
+    "GeneralizedHybridTypeII",
+    "HybridTypeI",
+    "HybridTypeII",
+    "InverseWeibull",
+    "InvertedExponential",
+    "Lifetime",
+    "LogLogistic",
+    "LogNormal",
+    "MLEEstimate",
+    "MLEFit",
+    "Model",
+    "ProgressiveHybrid",
+    "ProgressiveTypeI",
+    "ProgressiveTypeII",
+    "RandomRemovals",
+    "RemovalFit",
+    "Sample",
+    "Scheme",
+    "TwoParameterExponential",
+    "TypeI",
+    "TypeII",
+    "UnifiedHybrid",
+    "Weibull",
+    "best_removals",
+    "compare",
+    "compare_families",
+    "datasets",
+    "expected_duration",
+    "expected_failures",
+    "fit",
+    "fit_removals",
+    "goodness_of_fit",
+    "load_dataset",
+    "load_fit",
+    "loglik",
+    "mle",
+    "models",
+    "plot_density",
+    "plot_hazard",
+    "plot_prediction",
+    "plot_prior_posterior",
+    "plot_probability",
+    "plot_reliability",
+    "plot_test",
+    "prior_sensitivity",
+    "read",
+    "report",
+    "study",
+]

@@ -1,0 +1,112 @@
+"""Checking the user's choice of method, and running it by the compiled path or by PyMC."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+from lifetest.inference.engine.modes import Whitened, whiten
+from lifetest.inference.engine.objective import Objective
+from lifetest.inference.engine.propriety import ImproperError
+from lifetest.likelihoods import limits
+from lifetest.likelihoods.compiler.graph import UnsupportedGraphError, double_precision
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.errors import DataError, FitError, unknown
+from lifetest.models.closed_form import closed_form
+from lifetest.models.integrable import surely_integrates
+from lifetest.models.papers import kang
+from lifetest.models.problem import Problem
+
+from . import by_pymc, importance, metropolis, nuts, quadrature
+from .draws import COMPILED, PYMC, THINNING, Draws, Settings, in_order
+
+METHODS = {  # each with the options that it takes
+    "nuts": ("tune", "target_accept", "backend"),
+    "metropolis": ("tune", "thin", "backend"),
+    "exact": (),
+    "importance": ("proposal",),
+    "quadrature": (),
+}
+CHAINED = {  # by the compiled path, and by PyMC
+    "nuts": (nuts.sample, by_pymc.nuts),
+    "metropolis": (metropolis.sample, by_pymc.metropolis),
+}
+_PROPOSALS = {"student": None, "kang": kang.proposal}
+_CHOICES = {"proposal": tuple(_PROPOSALS), "backend": (COMPILED, PYMC)}
+_LEAST = {"thin": 1, "tune": 20}  # nutpie cannot adapt in fewer steps
+
+
+def checked_settings(
+    method: str, draws: int, chains: int, seed: int, **options: object
+) -> Settings:
+    """The user's choices, or a `DataError` about them."""
+    if method == "mle":
+        raise DataError("Maximum likelihood gives no posterior. Use lt.mle(sample, family).")
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown("method", method, METHODS)
+    given = {name: _checked(method, name, x) for name, x in options.items() if x is not None}
+    draws = checks.whole("draws", draws, 1, limits.DRAWS)
+    chains = checks.whole("chains", chains, 1, limits.CHAINS)
+    settings = Settings(draws, chains, np.random.default_rng(seed), **given)
+    thin = settings.thin or (THINNING if "thin" in METHODS[method] else 1)
+    steps = chains * (draws * thin + (settings.tune or 0))
+    if steps > limits.DRAWS:
+        raise DataError(
+            f"That is {steps:,} steps over all chains, and the limit is {limits.DRAWS:,}. Ask "
+            "for fewer draws."
+        )
+    return settings
+
+
+def _checked(method: str, name: str, value: object) -> Any:
+    if name not in METHODS[method]:
+        takers = " or ".join(repr(key) for key, names in METHODS.items() if name in names)
+        raise DataError(f"{name} is an option of method={takers}, not of {method!r}.")
+    if name in _LEAST:
+        return checks.whole(name, value, _LEAST[name], limits.DRAWS)
+    if name not in _CHOICES:
+        return checks.probability(name, value)
+    if value not in _CHOICES[name]:
+        raise unknown(name, value, _CHOICES[name])
+    return value
+
+
+def run_method(problem: Problem, method: str, settings: Settings) -> Draws:
+    """The posterior's draws, with the doubts that came up in computing them."""
+    if method == "exact":
+        values = closed_form(problem).draw(settings.draws * settings.chains, settings.rng)
+        return Draws(values, in_order(settings))
+    try:
+        posterior = whiten(Objective.posterior(problem), surely_integrates(problem))
+        if method in CHAINED:
+            draws = _run_chains(problem, posterior, method, settings)
+        elif method == "quadrature":
+            draws = quadrature.sample(posterior, settings)
+        else:
+            proposal = _PROPOSALS[settings.proposal or "student"]
+            bound = functools.partial(proposal, problem) if proposal else None
+            draws = importance.sample(posterior, settings, bound)
+    except ImproperError:
+        reason = problem.uninformed or "the data do not make up for so flat a prior"
+        raise FitError(
+            f"The posterior is improper, or so nearly so that it cannot be computed: {reason}. "
+            "Use proper, narrower priors, such as the defaults, or fix a parameter."
+        ) from None
+    return dataclasses.replace(draws, doubts=[*posterior.doubts, *draws.doubts])
+
+
+def _run_chains(problem: Problem, posterior: Whitened, method: str, settings: Settings) -> Draws:
+    compiled, plain = CHAINED[method]
+    if settings.backend != PYMC:
+        try:
+            return compiled(posterior, settings)
+        except UnsupportedGraphError as error:
+            if settings.backend == COMPILED:
+                raise FitError(
+                    f"This model cannot be compiled: {error}. Leave backend out."
+                ) from None
+    starts = posterior.values(posterior.starts(settings.chains, settings.rng))
+    with double_precision():
+        return plain(problem.build(), starts, settings)

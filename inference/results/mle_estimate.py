@@ -1,0 +1,82 @@
+"""The maximum-likelihood estimate of one quantity."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.deferred import pd
+from lifetest.likelihoods.support.errors import FitError, unknown, warn
+from scipy import special
+
+from .display import SHOWN_PROB, Displayed, View
+from .optimum import STEP, Optimum
+from .scales import Scale
+
+INTERVALS = ("profile", "wald")
+
+
+class MLEEstimate(Displayed):
+    """The maximum-likelihood estimate of one quantity. ``float`` gives its value.
+
+    Attributes
+    ----------
+    name : str
+    value : float
+    """
+
+    def __init__(self, name: str, optimum: Optimum, scale: Scale) -> None:
+        self.name, self._optimum, self._scale = name, optimum, scale
+        self._centre, slopes = optimum.linearised(scale.quantity)
+        self.value = scale.natural(self._centre)
+        self._error = math.nan if optimum.rests_on_edge(scale.quantity) else math.hypot(*slopes)
+
+    def __float__(self) -> float:
+        return self.value
+
+    @property
+    def se(self) -> float:
+        """The standard error, by the delta method; NaN if it rests on a boundary."""
+        ahead, behind = (self._scale.natural(self._centre + x * self._error) for x in (STEP, -STEP))
+        return (ahead - behind) / (2 * STEP)
+
+    def interval(self, prob: float = 0.95, method: str = "profile") -> tuple[float, float]:
+        """The confidence interval, as (lower, upper). It stays in the quantity's range.
+
+        Parameters
+        ----------
+        prob : float
+        method : {"profile", "wald"}
+            Wald's is taken on the log scale, or the log-log scale for a reliability.
+        """
+        if method not in INTERVALS:
+            raise unknown("method", method, INTERVALS)
+        natural, prob = self._scale.natural, checks.probability("prob", prob)
+        if method == "wald":
+            half = wald_half_width(self.name, self._error, prob)
+            return natural(self._centre - half), natural(self._centre + half)
+        lower, upper = self._optimum.profile(self._scale, prob)
+        for side, end in (("lower", lower), ("upper", upper)):
+            if not end.proved:
+                warn(
+                    f"The {side} end of the profile interval of {self.name} could not be "
+                    f"verified. It is at least as far out as {natural(end.value):.5g}."
+                )
+        return natural(lower.value), natural(upper.value)
+
+    def _view(self) -> View:
+        lower, upper = self.interval(SHOWN_PROB)
+        row = {"estimate": self.value, "se": self.se, "lower": lower, "upper": upper}
+        title = f"{self.name}, with {SHOWN_PROB:.0%} profile interval"
+        return View([title], pd.DataFrame(row, [self.name]))
+
+
+def wald_half_width(name: str, error: float, prob: float) -> float:
+    """So many standard errors, or a `FitError` if there is no standard error."""
+    if not np.isfinite(error):
+        raise FitError(
+            f"{name} has no Wald interval, as it rests on a boundary or is infinite. "
+            "Use method='profile'."
+        )
+    return error * float(special.ndtri((1 + prob) / 2))

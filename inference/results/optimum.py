@@ -1,0 +1,99 @@
+"""What is behind an `MLEFit`."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+from lifetest.inference.engine.maximum import find_maximum
+from lifetest.inference.engine.profile import End, Quantity, Region, SlicedRegion, region_around
+from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.support.types import Array
+from lifetest.models.problem import Problem
+from scipy import special
+
+from . import scales
+from .scales import Scale
+
+STEP = 1e-4  # standard errors, for the delta method's differences: errors are then near 1e-8
+_EARLIER = np.array([0, 1, 1e2, 1e3])  # mean lives, by which a threshold is moved to see its effect
+
+
+class Optimum:
+    """A likelihood's maximum, with the standard error and the profile interval of any quantity."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.maximum = problem, find_maximum(problem)
+        self._objective, self._mode = self.maximum.located
+        values = self._objective.lives(self._mode.point[None]).values
+        self.central = Lives(problem.formulas, [x[0] for x in values])
+        self.loglik, size = self._mode.value, len(problem.free)
+        self.aic = 2 * size - 2 * self.loglik
+        self.bic = size * math.log(problem.sample.n) - 2 * self.loglik
+        self._regions: dict[float, Region | SlicedRegion] = {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Optimum, (self.problem,)  # its programs cannot be pickled
+
+    @functools.cached_property
+    def _nearby(self) -> Lives:
+        """The lifetimes at the maximum, then a step ahead on each whitened axis, then behind."""
+        steps = STEP * np.eye(self._objective.size)
+        return self._objective.lives(
+            self._mode.at(np.vstack([np.zeros(len(steps)), steps, -steps]))
+        )
+
+    @np.errstate(all="ignore")
+    def linearised(self, quantity: Quantity) -> tuple[float, Array]:
+        """The quantity at the maximum, and its slopes for each standard error."""
+        values = quantity(self._nearby)
+        ahead, behind = np.split(values[1:], 2)
+        return float(values[0]), np.where(ahead == behind, 0.0, (ahead - behind) / (2 * STEP))
+
+    @np.errstate(all="ignore")
+    def rests_on_edge(self, quantity: Quantity) -> bool:
+        """Whether the quantity depends on a parameter in which the maximum is not smooth."""
+        edge = self.problem.edge
+        if edge is None or self.maximum.is_regular:
+            return False
+        moved = {**self.central.params, edge.name: self.maximum.edge_value - edge.coarse * _EARLIER}
+        values = quantity(Lives(self.problem.formulas, np.broadcast_arrays(*moved.values())))
+        return not np.allclose(values, values[0], rtol=1e-7, atol=0)
+
+    @functools.cached_property
+    def slopes(self) -> Array:
+        """A row for each parameter, of its slopes for each standard error; NaN on an edge."""
+        rows = []
+        for i, (name, kind) in enumerate(self.problem.formulas.kinds.items()):
+            _, slopes = self.linearised(lambda lives, i=i: lives.working[i])  # type: ignore[misc, index]
+            is_held = name in self._objective.problem.fixed and name not in self.problem.fixed
+            factor = math.nan if is_held else self.central.values[i] if kind.positive else 1.0
+            rows.append(np.append(slopes, 0.0) * factor)  # a slice may have no axis left
+        return np.array(rows)
+
+    def profile(self, scale: Scale, prob: float) -> tuple[End, End]:
+        """The least and the greatest value, on that scale, over the likelihood region."""
+        # On its bound, a threshold's likelihood ratio has two degrees of freedom.
+        degrees = 2 if self.maximum.is_on_bound and self.rests_on_edge(scale.quantity) else 1
+        drop = float(special.chdtri(degrees, 1 - prob)) / 2
+        if drop not in self._regions:
+            self._regions[drop] = region_around(self.maximum, drop)
+        least = self._regions[drop].greatest(lambda lives: -scale.saturated(lives))
+        return End(-least.value, least.proved), self._regions[drop].greatest(scale.saturated)
+
+    def time_scale(self, quantity: Quantity) -> Scale:
+        """The scale for a time, which can be negative only past a threshold that can."""
+        threshold = self.problem.formulas.threshold
+        may_be_negative = threshold and self.problem.fixed.get(threshold, -1) < 0
+        return Scale(quantity) if may_be_negative else scales.positive(quantity)
+
+    @property
+    def scores(self) -> str:
+        return f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
+
+    def heading(self, prob: float) -> list[str]:
+        """The lines that go above a summary."""
+        how = f"by maximum likelihood, with {100 * prob:g}% profile intervals"
+        title = f"{self.problem.formulas.name} {how}"
+        return [title, *repr(self.problem.sample).splitlines(), self.scores]

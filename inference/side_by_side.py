@@ -1,0 +1,136 @@
+"""Fitting several models to one sample: families to rank, or priors to weigh."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from lifetest.likelihoods.families import FAMILIES, Family
+from lifetest.likelihoods.sample import Sample, check_sample
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.deferred import pd
+from lifetest.likelihoods.support.errors import DataError, FitError, FitWarning, warn
+from lifetest.likelihoods.support.types import Seed
+from lifetest.models.model import Model, as_model
+
+from . import fitting
+from .checks.comparison import compare
+from .methods.dispatch import checked_settings
+from .mle import mle
+from .results import quantities
+from .results.base import Result, posterior_of
+from .results.marginal import Marginal
+
+
+def compare_families(
+    sample: Sample,
+    families: Iterable[Family | str | Model] | None = None,
+    method: str = "quadrature",
+    seed: Seed = None,
+) -> pd.DataFrame:
+    """Fit several families with their default priors, and `compare` them.
+
+    Parameters
+    ----------
+    sample : Sample
+    families : list, optional
+        Families or models; every built-in family by default.
+    method : str
+        ``"mle"`` or a method of `fit`.
+    seed : int, optional
+
+    Returns
+    -------
+    pandas.DataFrame
+        As from `compare`. A family that fails comes last, with its reason under ``error``.
+        Warnings are in the table, and are not raised.
+    """
+    check_sample(sample)
+    used = checks.recorded_seed(seed)
+    if method != "mle":
+        checked_settings(method, 1, 1, used)
+    chosen = FAMILIES if families is None else families
+    is_one = isinstance(chosen, str) or not isinstance(chosen, Iterable)
+    models = [as_model(chosen)] if is_one else [as_model(family) for family in chosen]
+    names = [model.family.name for model in models]
+    fits: dict[str, Result] = {}
+    errors = {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        for model in models:
+            name = model.family.name if names.count(model.family.name) == 1 else repr(model)
+            try:
+                fits[name] = (
+                    mle(sample, model)
+                    if method == "mle"
+                    else fitting.fit(sample, model, method, seed=used)
+                )
+            except (DataError, FitError) as error:
+                errors[name] = str(error)
+        table = compare(fits) if fits or not errors else pd.DataFrame()
+    table = table.reindex([*table.index, *errors])
+    table["error"] = [errors.get(name, "") for name in table.index]
+    return table.fillna({"warning": ""})
+
+
+def prior_sensitivity(
+    sample: Sample,
+    models: Mapping[str, Model | Family | str] | Iterable[Model],
+    quantity: str | quantities.Quantity,
+    prob: float = 0.95,
+    method: str = "nuts",
+    seed: Seed = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """One quantity under several priors, side by side.
+
+    Parameters
+    ----------
+    sample : Sample
+    models : dict
+        Models by name, as from `Model.with_priors`. A list is named by each model's text.
+    quantity : str or callable
+        A parameter's name, or a function of a lifetime such as ``lambda life: life.quantile(0.1)``.
+    prob : float
+    method, seed, **options
+        As in `fit`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a model: ``mean``, ``sd``, ``median``, ``hpd_lower``, ``hpd_upper``, the ``priors``
+        and any ``warning``, which is also raised.
+    """
+    prob, used = checks.probability("prob", prob), checks.recorded_seed(seed)
+    if isinstance(models, str) or not isinstance(models, Iterable):
+        raise DataError('Give the models by name, as in {"vague": model, "expert": other}.')
+    if not isinstance(quantity, str):
+        quantities.check_function(quantity)
+    rows = {}
+    for name, model in (
+        models.items() if isinstance(models, Mapping) else ((repr(m), m) for m in models)
+    ):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)
+            fit = fitting.fit(sample, model, method, seed=used, **options)
+        marginal = _marginal(fit, quantity)
+        doubts = " ".join([*fit.warnings, *marginal.doubts()])
+        if doubts:
+            warn(f"Under {name}: {doubts}")
+        priors = "; ".join(f"{key}: {text}" for key, text in fit.priors.items())
+        rows[name] = {**marginal.row(prob), "priors": priors, "warning": doubts}
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _marginal(fit: Result, quantity: str | quantities.Quantity) -> Marginal:
+    posterior = posterior_of(fit, "prior_sensitivity")
+    if isinstance(quantity, str):
+        name, values = quantity, posterior.values(quantity)
+    else:
+        name, values = "estimate", quantities.at_each(quantity, posterior.lives())
+    if values.ndim > 1:
+        raise DataError("The quantity must be a single number.")
+    return Marginal(
+        name, quantities.defined(values, posterior.draws.weights, name), posterior.draws
+    )

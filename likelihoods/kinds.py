@@ -1,0 +1,157 @@
+"""The kinds of parameter. Each is one record: its range, transform, default prior and first guess.
+
+The engine works on the log of a parameter whose range is all positive numbers, and on any other
+as it is. That is the parameter's *working scale*.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .special import softplus
+from .support.calltext import Call
+from .support.deferred import pt
+from .support.types import Floats, Tensor
+from .time_scale import TimeScale
+
+_LARGEST_LOG = 700.0  # exp overflows a little past it
+
+
+class Clues(NamedTuple):
+    """What a sample and a family say of the parameters before any fit."""
+
+    scale: TimeScale
+    log_shape: float  # roughly the one that would scatter lives as these are scattered
+    usual_log_shape: tuple[float, float]  # its centre and spread, over all data
+
+
+@dataclasses.dataclass(frozen=True)
+class Kind:
+    """All that the package knows of a parameter without knowing its family."""
+
+    default_prior: Callable[[Clues], Call]  # proper, weak and free of the time unit
+    guess: Callable[[Clues], float]  # on the working scale
+    lower: float = -math.inf
+    upper: float = math.inf
+    sets_time_scale: bool = False  # whether it is what stretches all lives together
+    starts_lives: bool = False  # whether no unit fails before it, so that the data cap it
+    to_power_of_shape: bool = False  # whether it is a time raised to the family's shape
+
+    @property
+    def positive(self) -> bool:
+        """Whether its working scale is its log."""
+        return (self.lower, self.upper) == (0, math.inf)
+
+    @property
+    def is_shape(self) -> bool:
+        """Whether it is positive and has no unit."""
+        return self.positive and not self.sets_time_scale
+
+    def ends(self, first_failure: Tensor | None) -> tuple[Tensor | None, Tensor | None]:
+        """The range, given the first failure if there was one. An open end is None."""
+        lower, upper = (end if math.isfinite(end) else None for end in (self.lower, self.upper))
+        return lower, first_failure if self.starts_lives else upper
+
+    def working_tensor(self, value: Tensor) -> Tensor:
+        return pt.log(value) if self.positive else value
+
+    def natural_tensor(self, working: Tensor) -> Tensor:
+        return pt.exp(working) if self.positive else working
+
+    def working(self, value: Floats) -> Floats:
+        return np.log(value) if self.positive else value
+
+    @np.errstate(over="ignore")
+    def natural(self, working: Floats) -> Floats:
+        return np.exp(working) if self.positive else working
+
+    def natural_guess(self, clues: Clues) -> float:
+        guess = self.guess(clues)
+        return math.exp(min(max(guess, -_LARGEST_LOG), _LARGEST_LOG)) if self.positive else guess
+
+
+def between(x: Tensor, lower: Tensor | None, upper: Tensor | None) -> Tensor:
+    """The transform from the real line onto a range."""
+    if upper is None:
+        return x if lower is None else lower + pt.exp(x)
+    if lower is None:
+        return upper - pt.exp(x)
+    # Measured from the nearer end, so that rounding cannot carry it past that end.
+    high = x > 0
+    gap = (upper - lower) * pt.sigmoid(pt.switch(high, -x, x))
+    return pt.switch(high, upper - gap, lower + gap)
+
+
+def log_slope_between(x: Tensor, lower: Tensor | None, upper: Tensor | None) -> Tensor:
+    """The log of the size of the derivative of `between`, for a range with at least one end."""
+    if lower is None or upper is None:
+        return x
+    return pt.log(upper - lower) - 2 * softplus(-x) - x
+
+
+def _about_the_times(distribution: str) -> Callable[[Clues], Call]:
+    def prior(clues: Clues) -> Call:
+        log_time = math.log(clues.scale.time)
+        # The fewer units fail, the further a scale lies from the failures, and the less is known.
+        width = 2 + 2 * abs(log_time - clues.scale.log_failure)
+        return Call.of(distribution, mu=log_time, sigma=width)
+
+    return prior
+
+
+def _shape_prior(clues: Clues) -> Call:
+    centre, spread = clues.usual_log_shape
+    return Call.of("LogNormal", mu=centre, sigma=spread + abs(clues.log_shape) / 2)
+
+
+def _threshold_prior(clues: Clues) -> Call:
+    scale = clues.scale
+    last = scale.first_failure if scale.first_failure < math.inf else scale.time
+    return Call.of("Uniform", lower=last - 10 * scale.time, upper=last)
+
+
+def _threshold_guess(clues: Clues) -> float:
+    scale = clues.scale
+    if scale.first_failure == math.inf:
+        return 0.0
+    return scale.first_failure - scale.time * scale.failed_share / 10
+
+
+# The priors on a rate and on a threshold are conjugate, so that the exponential's defaults have a
+# closed form.
+KINDS = {
+    "shape": Kind(_shape_prior, lambda clues: clues.log_shape, lower=0),
+    "scale": Kind(
+        _about_the_times("LogNormal"),
+        lambda clues: clues.scale.log_failure,
+        lower=0,
+        sets_time_scale=True,
+    ),
+    "rate": Kind(
+        lambda clues: Call.of("Gamma", alpha=0.5, beta=0.5 * clues.scale.time),
+        lambda clues: -math.log(clues.scale.time),
+        lower=0,
+        sets_time_scale=True,
+    ),
+    "log_scale": Kind(
+        _about_the_times("Normal"), lambda clues: clues.scale.log_failure, sets_time_scale=True
+    ),
+    "threshold": Kind(_threshold_prior, _threshold_guess, starts_lives=True),
+    "real": Kind(lambda clues: Call.of("Normal", mu=0.0, sigma=5.0), lambda clues: 0.0),
+    "scale_power": Kind(
+        _about_the_times("RootLogNormal"),
+        lambda clues: math.exp(clues.log_shape) * clues.scale.log_failure,
+        lower=0,
+        sets_time_scale=True,
+        to_power_of_shape=True,
+    ),
+}
+
+# These have nothing to do with time, and serve the laws of removals.
+FRACTION = Kind(lambda clues: Call.of("Beta", alpha=1.0, beta=1.0), lambda clues: 0.5, 0, 1)
+CONCENTRATION = Kind(lambda clues: Call.of("LogNormal", mu=0.0, sigma=2.0), lambda clues: 0.0, 0)

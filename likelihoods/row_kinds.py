@@ -1,0 +1,122 @@
+"""The kinds of row: which formula each row of a sample needs, and the formulas themselves."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import special
+from .formulas import Formulas, Graphs
+from .rows import Rows
+from .support.deferred import pt
+from .support.errors import DataError
+from .support.types import Array, Tensor
+
+COLUMNS = {"exact": 1, "right": 1, "left": 1, "interval": 2}  # the times that each formula takes
+_MERGE_FROM = 200  # rows; below this, finding equal ones costs more than it saves
+# Across an interval this narrow, in log probability and in relative width, a difference keeps
+# only ten digits, and the midpoint rule keeps more.
+_NARROW_IN_LOG, _NARROW_IN_TIME = 1e-6, 1e-5
+
+
+class Group(NamedTuple):
+    """The rows of a sample that need one formula, added (`sign` 1) or taken away (-1)."""
+
+    kind: str
+    which: Array
+    columns: tuple[Array, ...]
+    sign: float = 1.0
+
+
+class Block(NamedTuple):
+    """The arguments of one formula, and the weight of each of its terms in the total."""
+
+    columns: tuple[Array, ...]
+    weights: Array
+
+
+def term(life: Graphs, kind: str, *times: Tensor) -> Tensor:
+    """The log-likelihood of one unit, for times that `split` has selected."""
+    if life.formulas.threshold:  # only then can such a time be outside the support
+        logpdf, logsf, logcdf = life.logpdf, life.logsf, life.logcdf
+    else:
+        logpdf, logsf, logcdf = life.log_density, life.log_survival, life.log_failure
+    if kind != "interval":
+        return {"exact": logpdf, "right": logsf, "left": logcdf}[kind](*times)
+    lower, upper = times
+    # Subtract in whichever tail is the smaller, as the other one rounds to 1.
+    at_start = logsf(lower)
+    late = at_start < -special.LOG_2
+    larger = pt.switch(late, at_start, logcdf(upper))
+    smaller = pt.switch(late, logsf(upper), logcdf(lower))
+    gap = smaller - pt.switch(pt.isinf(larger), 0.0, larger)
+    narrow = (gap > -_NARROW_IN_LOG) & (upper - lower < _NARROW_IN_TIME * upper)
+    midpoint = logpdf((lower + upper) / 2) + pt.log(upper - lower)
+    return pt.switch(narrow, midpoint, larger + special.log1mexp(pt.switch(narrow, -1.0, gap)))
+
+
+def split(formulas: Formulas, rows: Rows) -> list[Group]:
+    """Sort the rows by formula, refusing times at which the family cannot fail."""
+    lower, upper, count, entry = rows
+    present = count > 0
+    exact = present & (lower == upper)
+    right = present & (upper == np.inf)
+    between = present & ~exact & ~right
+    if formulas.threshold:
+        truncated = present & ~np.isnan(entry)
+    else:
+        _check_support(formulas, lower[present], lower[exact])
+        right &= lower > 0  # S(0) is 1
+        truncated = present & (entry > 0)
+    groups = [Group("exact", exact, (lower,)), Group("right", right, (lower,))]
+    if between.any():
+        left = between & (lower == 0) & ~truncated
+        start = np.fmax(lower, entry)
+        groups.append(Group("left", left, (upper,)))
+        groups.append(Group("interval", between & ~left, (start, upper)))
+    groups.append(Group("right", truncated, (entry,), -1.0))
+    found = [(group, group.which.nonzero()[0]) for group in groups]
+    return [
+        Group(group.kind, which, tuple(column[which] for column in group.columns), group.sign)
+        for group, which in found
+        if which.size
+    ]
+
+
+def _check_support(formulas: Formulas, times: Array, failures: Array) -> None:
+    name = formulas.name
+    if times.min() < 0:
+        raise DataError(
+            f"The sample has the negative time {times.min():g}, and {name} lifetimes are "
+            "positive. Only a family with a threshold, such as two_parameter_exponential, fits it."
+        )
+    if not formulas.includes_origin and not failures.all():
+        raise DataError(
+            f"The sample has a failure at time 0, where {name} has no density. If the "
+            "unit failed before the first check, give it the interval from 0 to that check, with "
+            "Sample.from_intervals or columns lower and upper."
+        )
+
+
+def blocks(formulas: Formulas, rows: Rows) -> dict[str, Block]:
+    """The whole log-likelihood as weighted terms, one block for each kind of row in use."""
+    found: dict[str, Block] = {}
+    for kind, which, columns, sign in split(formulas, rows):
+        weights = sign * rows.units[which]
+        if kind in found:
+            columns = tuple(map(np.concatenate, zip(found[kind].columns, columns)))
+            weights = np.concatenate([found[kind].weights, weights])
+        found[kind] = Block(columns, weights)
+    return {kind: _merged(block) for kind, block in found.items()}
+
+
+def _merged(block: Block) -> Block:
+    if block.weights.size < _MERGE_FROM:
+        return block
+    order = np.lexsort(block.columns) if len(block.columns) > 1 else block.columns[0].argsort()
+    columns = [column[order] for column in block.columns]
+    changes = np.any([column[1:] != column[:-1] for column in columns], axis=0)
+    starts = np.flatnonzero(np.concatenate([[True], changes]))
+    weights = np.add.reduceat(block.weights[order], starts)
+    return Block(tuple(column[starts] for column in columns), weights)

@@ -1,0 +1,88 @@
+"""Every name that is used here but that another library keeps private.
+
+Each has a test in ``tests/likelihoods/support/test_borrowed.py`` that fails if it changes.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import importlib.metadata
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from .types import Array, Node
+
+if TYPE_CHECKING:
+    from numba.core.ccallback import CFunc
+    from nutpie.sample import CompiledModel
+    from pytensor.graph.op import Op
+
+POSITION = "z"  # the one variable in the trace of a `nutpie_model`
+NOT_FINITE = 4  # what a log density returns to nutpie for a point that it should step back from
+# The record cannot say how its C functions are called, so that is tied to the version.
+_NUTPIE_SERIES = "0.16."
+
+
+def register_vectorization(op_class: type[Op], rule: Callable[..., Node]) -> None:
+    """Tell ``vectorize_graph`` how to apply an operation to batches of inputs."""
+    from pytensor.graph.replace import _vectorize_node
+
+    _vectorize_node.register(op_class)(rule)
+
+
+def distribution_name(op: Op) -> str:
+    """PyMC's name for the distribution that an operation draws from."""
+    return str(getattr(op, "_print_name", [type(op).__name__])[0])
+
+
+def nutpie_model(
+    log_density: CFunc, data: Array, size: int, start: Callable[[int], Array]
+) -> CompiledModel | None:
+    """nutpie's record of a ready-made C function, or None if that record has changed."""
+    fields = {
+        "compiled_logp_func": log_density,
+        "compiled_expand_func": _copy_position(),
+        "initial_point_func": start,
+        "user_data": data,
+        "n_expanded": size,
+        "shape_info": ([POSITION], [slice(0, size)], [(size,)]),
+        "_n_dim": size,
+        "_shapes": {POSITION: (size,)},
+        "_coords": {},
+        "dims": {},
+        "shared_data": {},
+        "shared_var_keys": {},
+        "logp_func": None,
+        "expand_func": None,
+    }
+    try:
+        from nutpie.compile_pymc import CompiledPyMCModel
+
+        if any(f.name == "reparameterized_names" for f in dataclasses.fields(CompiledPyMCModel)):
+            fields["reparameterized_names"] = None  # later releases of the series have it
+        model = CompiledPyMCModel(**fields)
+        # nutpie checks the fields as it hands them to its sampler.
+        model._make_model(None)  # noqa: SLF001
+    except (ImportError, AttributeError, LookupError, TypeError, ValueError):
+        return None
+    return model if _nutpie_version().startswith(_NUTPIE_SERIES) else None
+
+
+@functools.cache
+def _nutpie_version() -> str:
+    return importlib.metadata.version("nutpie")
+
+
+@functools.cache
+def _copy_position() -> CFunc:
+    """The function with which nutpie turns a position into the variables of its trace."""
+    import numba
+
+    def copy(size: int, outputs: int, position: Any, out: Any, data: Any) -> int:
+        for i in range(size):
+            out[i] = position[i]
+        return 0
+
+    doubles = [numba.types.CPointer(numba.float64)] * 3
+    return numba.cfunc(numba.int64(numba.uint64, numba.uint64, *doubles))(copy)

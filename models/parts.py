@@ -1,0 +1,179 @@
+"""The factors of a model's likelihood: the lifetimes, and perhaps the law of the removals.
+
+Each has parameters of its own, and is written two ways from the same graphs: as an observed
+PyMC variable, and as terms for the engine.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Collection, Mapping
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from lifetest.likelihoods import row_kinds
+from lifetest.likelihoods.compiler.expression import Expression
+from lifetest.likelihoods.distribution import observe
+from lifetest.likelihoods.formulas import Formulas
+from lifetest.likelihoods.kinds import Kind
+from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.removals import MECHANISMS, stages
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.schemes.progressive import removals_of
+from lifetest.likelihoods.support.deferred import pm
+from lifetest.likelihoods.support.types import Array, Tensor
+from lifetest.likelihoods.terms import Term
+
+OBSERVED = "life"  # the name of the lifetimes' observed variable
+UNIT = "unit"  # and of its dimension
+
+
+class Edge(NamedTuple):
+    """A parameter along which a likelihood is not smooth, and which cannot pass `bound`."""
+
+    name: str
+    bound: float
+    kinks: Array  # the values below the bound at which the slope jumps
+    fine: float  # a distance over which the likelihood changes little
+    coarse: float  # and one over which it changes a great deal
+    is_attained: bool  # whether the likelihood is finite on the bound
+    always_rises: bool  # whether it is known to be greatest there
+
+
+class Part(Protocol):
+    """One factor of the likelihood."""
+
+    kinds: Mapping[str, Kind]
+
+    def terms(self, fixed: Collection[str]) -> list[Term]:
+        """Its terms, in the working scales of the parameters that are not `fixed`."""
+
+    def observe(self, parameters: Mapping[str, Tensor]) -> None:
+        """Add it to the current PyMC model."""
+
+
+def _expression(
+    graph: Callable[..., Tensor],
+    kinds: Mapping[str, Kind],
+    names: tuple[tuple[str, ...], tuple[str, ...]],
+    columns: int,
+    foreign: bool,
+) -> Expression:
+    """`graph`, which takes a list of all the parameters and then the columns."""
+    free, fixed = names
+
+    def outputs(*inputs: Tensor) -> list[Tensor]:
+        values = dict(zip((*free, *fixed), inputs))
+        values |= {name: kinds[name].natural_tensor(values[name]) for name in free}
+        return [graph([values[name] for name in kinds], *inputs[len(kinds) :])]
+
+    return Expression.of(outputs, len(free), len(fixed), columns, foreign=foreign)
+
+
+def _free_and_fixed(
+    kinds: Mapping[str, Kind], fixed: Collection[str]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    return tuple(x for x in kinds if x not in fixed), tuple(x for x in kinds if x in fixed)
+
+
+class LifetimePart:
+    """The units' lifetimes."""
+
+    def __init__(self, formulas: Formulas, rows: Rows) -> None:
+        self.formulas, self.rows = formulas, rows
+        self.kinds: Mapping[str, Kind] = formulas.kinds
+
+    @functools.cached_property
+    def _blocks(self) -> dict[str, row_kinds.Block]:
+        return row_kinds.blocks(self.formulas, self.rows)
+
+    def terms(self, fixed: Collection[str]) -> list[Term]:
+        # Kinds that tend to come together are all listed, even if empty, so that the next sample
+        # finds its code already compiled.
+        inspected = ("left", "interval") if {"left", "interval"} & set(self._blocks) else ()
+        names = _free_and_fixed(self.kinds, fixed)
+        return [self._term(kind, names) for kind in ("exact", "right", *inspected)]
+
+    def _term(self, kind: str, names: tuple[tuple[str, ...], tuple[str, ...]]) -> Term:
+        formulas, columns = self.formulas, row_kinds.COLUMNS[kind]
+
+        def graph(values: list[Tensor], *times: Tensor) -> Tensor:
+            return row_kinds.term(formulas.at(values), kind, *times)
+
+        def make() -> Expression:
+            return _expression(graph, self.kinds, names, columns, not formulas.built_in)
+
+        empty = row_kinds.Block((np.empty(0),) * columns, np.empty(0))
+        expression = formulas.remembered(("term", kind, names), make)
+        return Term(expression, *names, *self._blocks.get(kind, empty))
+
+    def observe(self, parameters: Mapping[str, Tensor]) -> None:
+        lives = Lives(self.formulas, [parameters[name] for name in self.kinds])
+        observe(OBSERVED, lives, self.rows, UNIT)
+
+    def edge(self, mean_life: float) -> Edge | None:
+        """The threshold, if the family has one. Each time that it passes puts a kink in the sum."""
+        name, rows = self.formulas.threshold, self.rows.occupied
+        if name is None:
+            return None
+        times = np.concatenate([rows.lower, rows.entry])
+        kinks = np.unique(times[times < rows.first_failure])
+        # Exact failures are likelier the later an exponential starts, and so are survivors.
+        rises = self.formulas.built_in and not rows.inspected
+        fine = mean_life / rows.units.sum()
+        attained = self.formulas.includes_origin
+        return Edge(name, rows.first_failure, kinks, fine, mean_life, attained, rises)
+
+    def why_no_maximum(self, fixed: Collection[str]) -> str | None:
+        """The reason, if the pattern of the rows alone leaves the likelihood without a maximum."""
+        free, _ = _free_and_fixed(self.kinds, fixed)
+        lower, first_failure = self.rows.lower[self.rows.units > 0], self.rows.first_failure
+        if not free:
+            return None
+        if first_failure == np.inf:
+            return "no unit failed, so ever longer lives fit ever better"
+        if not lower.any() and not self.formulas.threshold:
+            return "no unit was seen working, so ever shorter lives fit ever better"
+        if self.formulas.built_in and len(free) > 1 and lower.max() <= first_failure:
+            return (
+                f"every unit could have failed at the one time {first_failure:g}, so the data "
+                "say nothing about the spread of lives"
+            )
+        return None
+
+
+class RemovalPart:
+    """The units that were removed at each failure, out of those that could be spared."""
+
+    def __init__(self, law: str, sample: Sample) -> None:
+        self.law, self.mechanism = law, MECHANISMS[law]
+        self.kinds: Mapping[str, Kind] = self.mechanism.kinds
+        self.removed, self.spare = stages(removals_of(sample))
+
+    def terms(self, fixed: Collection[str]) -> list[Term]:
+        names = _free_and_fixed(self.kinds, fixed)
+        columns = self.removed, self.spare
+        return [
+            Term(_removal_expression(self.law, names), *names, columns, np.ones(self.spare.size))
+        ]
+
+    def observe(self, parameters: Mapping[str, Tensor]) -> None:
+        pm.CustomDist(
+            "removals",
+            self.spare,
+            *(parameters[name] for name in self.kinds),
+            logp=self.mechanism.log_mass,
+            random=self.mechanism.draw,
+            observed=self.removed,
+        )
+
+
+@functools.cache
+def _removal_expression(law: str, names: tuple[tuple[str, ...], tuple[str, ...]]) -> Expression:
+    mechanism = MECHANISMS[law]
+
+    def graph(values: list[Tensor], removed: Tensor, spare: Tensor) -> Tensor:
+        return mechanism.log_mass(removed, spare, *values)
+
+    return _expression(graph, mechanism.kinds, names, 2, foreign=False)

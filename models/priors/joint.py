@@ -1,0 +1,76 @@
+"""The priors of all of a model's parameters, with what they take from the data."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Hashable, Mapping
+
+from lifetest.likelihoods.kinds import Clues, Kind
+from lifetest.likelihoods.support.errors import DataError
+
+from .records import Fixed, Prior
+
+FIRST_FAILURE = "the first failure"
+
+
+class JointPrior:
+    """Priors by parameter. For maximum likelihood, it has only the fixed ones."""
+
+    def __init__(
+        self, priors: Mapping[str, Prior], kinds: Mapping[str, Kind], clues: Clues
+    ) -> None:
+        self.priors, self.kinds, self.clues = priors, kinds, clues
+        self.fixed = {name: x.value for name, x in priors.items() if isinstance(x, Fixed)}
+        self.free = tuple(name for name in kinds if name not in self.fixed)
+
+    @property
+    def any_failed(self) -> bool:
+        return self.clues.scale.first_failure < math.inf
+
+    @property
+    def shape(self) -> str | None:
+        """The parameter to whose power a time may be raised."""
+        return next((name for name, kind in self.kinds.items() if kind.is_shape), None)
+
+    def constants_of(self, name: str) -> dict[str, float]:
+        """The numbers of one parameter's prior. A fixed value has the parameter's own name."""
+        if name in self.fixed:
+            return {name: self.fixed[name]}
+        numbers = self.priors[name].numbers if name in self.priors else ()
+        return {f"number {i} of {name}": x for i, x in enumerate(numbers)}
+
+    @functools.cached_property
+    def constants(self) -> dict[str, float]:
+        """Every number that can differ between fits that share their compiled code."""
+        found = {FIRST_FAILURE: self.clues.scale.first_failure}
+        for name in self.kinds:
+            found |= self.constants_of(name)
+        return found
+
+    @property
+    def form(self) -> Hashable:
+        """All else that decides what is computed; None if only running the priors can tell."""
+        forms = tuple((name, prior.form) for name, prior in self.priors.items())
+        if any(form is None for _, form in forms):
+            return None
+        capped = self.any_failed and any(kind.starts_lives for kind in self.kinds.values())
+        return tuple(self.kinds.items()), capped, forms
+
+    def check_fixed(self) -> None:
+        """Refuse a value that is fixed where the data cannot have it."""
+        for name, value in self.fixed.items():
+            if self.kinds[name].starts_lives and value > self.clues.scale.first_failure:
+                raise self.no_mass(name)
+
+    def no_mass(self, name: str) -> DataError:
+        """The error for a prior that rules out every possible value."""
+        kind, first = self.kinds[name], self.clues.scale.first_failure
+        if kind.starts_lives:
+            where = f"below the first failure, {first:g}, where the data put the threshold"
+        elif kind.upper < math.inf:
+            where = f"inside its range ({kind.lower:g} to {kind.upper:g})"
+        else:
+            where = f"inside its range (above {kind.lower:g})"
+        prior = self.priors[name]
+        return DataError(f"The prior on {name}, {prior}, has no mass {where}. Move or widen it.")

@@ -1,0 +1,250 @@
+"""A model's parameters and prior as graphs of unconstrained variables, once for each form.
+
+With a prior, those variables are the PyMC model's own. Without one, each parameter has the
+transform of its kind. Hyperparameters and fixed values are inputs, so one graph serves them all.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from lifetest.likelihoods.compiler.expression import Expression
+from lifetest.likelihoods.compiler.graph import (
+    double_precision,
+    fingerprint,
+    rebuild,
+    scalars,
+    self_contained,
+    substitute,
+)
+from lifetest.likelihoods.kinds import between
+from lifetest.likelihoods.support.deferred import pm, pt, pytensor
+from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.memory import Memory
+from lifetest.likelihoods.support.types import Array, Tensor
+
+from .bounds import transform_classes
+from .joint import FIRST_FAILURE, JointPrior
+from .variables import Declared, declare
+
+if TYPE_CHECKING:
+    from pymc import Model
+
+
+@dataclasses.dataclass(eq=False)
+class Unconstrained:
+    """Graphs of the scalars `raw`, which range over the whole line, and of `constants`."""
+
+    raw: list[Tensor]
+    constants: dict[str, Tensor]  # named as in `JointPrior.constants`
+    parameters: dict[str, Tensor]  # each on its own scale, the fixed ones too
+    own: dict[str, int]  # the raw variable of each parameter that has one to itself
+    direct: frozenset[str]  # the parameters whose raw variable is their working scale
+    start: Array  # where PyMC would begin, for the raw variables that are no parameter's own
+    log_prior: Tensor | None = None  # with the Jacobians
+    is_proper: bool = False
+    is_users: bool = False  # whether a user's code wrote the graphs of the parameters
+    others: dict[str, Array] = dataclasses.field(default_factory=dict)  # of graphs, by element
+    ranges: dict[str, Tensor] = dataclasses.field(default_factory=dict)  # true where not empty
+
+    def _expression(self, outputs: list[Tensor], foreign: bool) -> Expression:
+        return Expression(outputs, self.raw, list(self.constants.values()), foreign=foreign)
+
+    @functools.cached_property
+    def prior(self) -> Expression:
+        """The log prior density of the raw variables."""
+        return self._expression([self.log_prior], foreign=True)
+
+    @functools.cached_property
+    def _reported(self) -> Expression:
+        return self._expression(self._reported_graphs, self.is_users)
+
+    @property
+    def _reported_graphs(self) -> list[Tensor]:
+        return [*self.parameters.values(), *(x for each in self.others.values() for x in each.flat)]
+
+    def values(self, raw: Array, joint: JointPrior) -> dict[str, Array]:
+        """Every variable that is not fixed, on its own scale. `raw` has a row for each variable."""
+        results = self._reported.values(*raw, *np.array(list(joint.constants.values())))
+        columns = (np.zeros(raw.shape[1]) + result for result in results)
+        found = {name: next(columns) for name in self.parameters}
+        for name, graphs in self.others.items():
+            elements = [next(columns) for _ in graphs.flat]
+            found[name] = np.reshape(np.transpose(elements), (raw.shape[1], *graphs.shape))
+        return {name: x for name, x in found.items() if name not in joint.fixed}
+
+    @functools.cached_property
+    def _has_room(self) -> Expression:
+        return Expression(list(self.ranges.values()), [], list(self.constants.values()))
+
+    def check_ranges(self, joint: JointPrior) -> None:
+        """Refuse a prior with no mass where its parameter can lie."""
+        joint.check_fixed()
+        has_room = self._has_room.values(*np.array(list(joint.constants.values())))
+        for name, is_open in zip(self.ranges, has_room):
+            if not is_open:
+                raise joint.no_mass(name)
+
+    @property
+    def content(self) -> Hashable:
+        """Equal for two of these only if they compute the same."""
+        inputs = [*self.raw, *self.constants.values()]
+        graphs = fingerprint(
+            inputs, [self.log_prior, *self._reported_graphs, *self.ranges.values()]
+        )
+        shapes = tuple((name, each.shape) for name, each in self.others.items())
+        names = (self.constants, self.parameters, self.ranges, self.own.items(), self.start)
+        return graphs, shapes, self.direct, self.is_proper, *map(tuple, names)
+
+
+_WITHOUT_PRIOR: Memory[Unconstrained] = Memory()
+_WITH_PRIOR: Memory[Unconstrained] = Memory(256)
+
+
+def without_prior(joint: JointPrior) -> Unconstrained:
+    """The parameters that are not fixed, each over the whole range of its kind."""
+
+    def make() -> Unconstrained:
+        raw, constants = scalars(len(joint.free)), _inputs_for(joint)
+        own = {name: axis for axis, name in enumerate(joint.free)}
+        parameters = {name: constants.get(name) for name in joint.kinds}
+        for name, axis in own.items():
+            kind = joint.kinds[name]
+            with double_precision():
+                ranged = between(raw[axis], *kind.ends(constants[FIRST_FAILURE]))
+            parameters[name] = kind.natural_tensor(raw[axis]) if kind.positive else ranged
+        unbounded = [name for name in own if parameters[name] is raw[own[name]]]
+        direct = frozenset(name for name in own if joint.kinds[name].positive or name in unbounded)
+        return Unconstrained(raw, constants, parameters, own, direct, np.zeros(len(raw)))
+
+    return _WITHOUT_PRIOR.recall(joint.form, make)
+
+
+def with_prior(joint: JointPrior) -> Unconstrained:
+    """The PyMC model's variables. A user's code is run afresh, and known by the graphs it gives."""
+    form = joint.form
+    if form is None:
+        fresh = _from_pymc(joint)
+        found = _WITH_PRIOR.recall(fresh.content, lambda: fresh)
+    else:
+        found = _WITH_PRIOR.recall(form, lambda: _from_pymc(joint))
+    found.check_ranges(joint)
+    return found
+
+
+def _inputs_for(joint: JointPrior) -> dict[str, Tensor]:
+    return dict(zip(joint.constants, scalars(len(joint.constants))))
+
+
+@double_precision()
+def _from_pymc(joint: JointPrior) -> Unconstrained:
+    # PyMC evaluates a distribution's arguments as it builds a model, so they need values.
+    shared = {name: pytensor.shared(np.float64(x)) for name, x in joint.constants.items()}
+    declared, constants = declare(joint, shared), _inputs_for(joint)
+    model, parameters = declared.model, declared.parameters
+    swaps = {shared[name]: constants[name] for name in constants}
+    raw, start, first_axis = _lay_out(declared, swaps)
+
+    def of_raw(graphs: list[Tensor]) -> list[Tensor]:
+        found = self_contained(substitute(model.replace_rvs_by_values(graphs), swaps))
+        if pm.pytensorf.rvs_in_graph(found):
+            raise DataError("A prior function uses an unnamed distribution. Give each one a name.")
+        return found
+
+    own = {name: first_axis[x] for name, x in parameters.items() if x in first_axis}
+    others = [x for x in model.free_RVs + model.deterministics if x.name not in parameters]
+    return Unconstrained(
+        raw,
+        constants,
+        dict(zip(parameters, of_raw(list(parameters.values())))),
+        own,
+        frozenset(name for name in own if _is_direct(declared, joint, name)),
+        start,
+        of_raw([_log_density(model)])[0],
+        declared.is_proper,
+        joint.form is None,
+        {x.name: _elements(graph, _shape(x)) for x, graph in zip(others, of_raw(others))},
+        {name: of_raw([graph])[0] for name, graph in _ranges(declared).items()},
+    )
+
+
+def _lay_out(
+    declared: Declared, swaps: dict[Tensor, Tensor]
+) -> tuple[list[Tensor], Array, dict[Tensor, int]]:
+    """Add to `swaps` a scalar for each element of each free variable's unconstrained value.
+
+    Returns the scalars, their starting values, and the place of each variable's first one.
+    """
+    model = declared.model
+    has_others = any(rv not in declared.parameters.values() for rv in model.free_RVs)
+    initial = model.initial_point(0) if has_others else {}
+    raw: list[Tensor] = []
+    start: list[float] = []
+    first_axis = {}
+    for rv in model.free_RVs:
+        value = model.rvs_to_values[rv]
+        point = np.asarray(initial.get(value.name, 0.0))
+        new = scalars(point.size)
+        whole = pt.stack(new) if point.ndim else new[0]
+        whole = whole.reshape(point.shape) if point.ndim > 1 else whole
+        swaps[value], first_axis[rv] = whole.astype(value.dtype), len(raw)
+        raw += new
+        start += point.ravel().tolist()
+    return raw, np.array(start), first_axis
+
+
+def _is_direct(declared: Declared, joint: JointPrior, name: str) -> bool:
+    transform = declared.model.rvs_to_transforms[declared.parameters[name]]
+    if joint.kinds[name].positive:
+        return isinstance(transform, pm.logprob.transforms.LogTransform)
+    return transform is None
+
+
+def _shape(variable: Tensor) -> tuple[int, ...]:
+    if None not in variable.type.shape:
+        return variable.type.shape
+    return tuple(variable.shape.eval(mode="FAST_COMPILE").tolist())
+
+
+def _elements(graph: Tensor, shape: tuple[int, ...]) -> Array:
+    elements = np.empty(math.prod(shape), dtype=object)
+    for i, place in enumerate(np.ndindex(shape)):
+        elements[i] = graph[place] if place else graph
+    return elements.reshape(shape)
+
+
+def _ranges(declared: Declared) -> dict[str, Tensor]:
+    """For each parameter whose two ends depend on no other variable: whether they are in order."""
+    found = {}
+    for name, rv in declared.parameters.items():
+        transform = declared.model.rvs_to_transforms.get(rv)
+        if isinstance(transform, transform_classes().Bounded):
+            ends = list(transform.ends(*rv.owner.inputs))
+            if not any(end is None for end in ends) and not pm.pytensorf.rvs_in_graph(ends):
+                found[name] = ends[0] < ends[1]
+    return found
+
+
+def _log_density(model: Model) -> Tensor:
+    """`model.logp`, which cannot be used because it allows only constants in a transform."""
+
+    def total(term: Tensor) -> Tensor:
+        return term.sum() if term.ndim else term
+
+    naturals = {rv: rv.type() for rv in model.free_RVs}
+    observed = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
+    densities = pm.logprob.conditional_logp({**naturals, **observed}, warn_rvs=False)
+    terms = [total(term) for term in (*model.potentials, *map(densities.get, observed.values()))]
+    for rv, natural in naturals.items():
+        value, transform = model.rvs_to_values[rv], model.rvs_to_transforms[rv]
+        term = total(densities[natural])
+        # A density and its Jacobian can be huge and opposite, so they meet before anything else.
+        if transform is not None:
+            term += total(transform.log_jac_det(value, *rv.owner.inputs))
+        terms.append(term)
+    return rebuild([functools.reduce(pt.add, terms)], {x: rv for rv, x in naturals.items()})[0]
