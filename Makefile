@@ -6,10 +6,11 @@ LAYERS := api likelihoods data models inference planning reporting
 
 # A strict editable install links each file, so it is repeated when one is added or removed.
 FILES := $(shell find $(LAYERS) -name '*.py*' -not -name '*.pyc' -o -name '*.toml' | sort | cksum | cut -d' ' -f1)
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PIP := bin/python -m pip install --quiet --disable-pip-version-check
+INSTALL := $(VENV)/$(PIP)
 LINKED := $(VENV)/linked-$(FILES)
 
-.PHONY: demo test lint notebooks check-notebooks bench calibrate
+.PHONY: demo test lint notebooks check-notebooks check-lowest bench calibrate
 
 demo: $(LINKED)
 	$(BIN)/python notebooks/demo.py
@@ -27,6 +28,12 @@ notebooks: $(VENV)/with-dev $(LINKED)
 
 check-notebooks: $(VENV)/with-dev $(LINKED)
 	$(BIN)/python notebooks/run.py
+
+# The lowest versions are those of the PyMC 5 stack, so PYTHON must be 3.11.
+check-lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(VENV)-lowest/$(PIP) . $$($(PYTHON) .ci/lowest.py)
+	$(VENV)-lowest/bin/python .ci/smoke.py
 
 # The packages that are compared need an older pandas, so they get an environment of their own.
 bench:

@@ -8,11 +8,17 @@ from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.errors import warn
 from lifetest.likelihoods.support.types import Seed
 from lifetest.models.model import Model, as_model, posterior_problem
+from lifetest.models.problem import Problem
 
-from .checks.diagnostics import diagnosed
+from .checks.diagnostics import diagnosed, of_mixing
 from .fit import Fit
-from .methods.dispatch import checked_settings, run_method
+from .methods.dispatch import CHAINED, checked_settings, run_method
+from .methods.draws import LEAST_ESS, Settings
 from .results.posterior import Posterior
+
+_LONGER = 3  # times: an R-hat that is high by chance then has a third of its excess
+# With fewer draws even independent ones may fall short, and with more, chance is not the cause.
+_WORTH_LENGTHENING = range(2 * LEAST_ESS, 50_000)
 
 
 def fit(
@@ -80,8 +86,18 @@ def fit(
     settings = checked_settings(method, draws, chains, seed, backend=backend, **options)
     model = as_model(model)
     problem = posterior_problem(model, sample)
-    found = run_method(problem, method, settings._replace(progress=progress))
-    result = Fit(diagnosed(Posterior(model, problem, method, seed, found, [])))
+    result = Fit(solve(model, problem, method, seed, settings._replace(progress=progress)))
     for doubt in result.warnings:
         warn(doubt)
     return result
+
+
+def solve(model: Model, problem: Problem, method: str, seed: int, settings: Settings) -> Posterior:
+    """The posterior with its warnings. Chains that mix too slowly are run again, for longer."""
+    draws = run_method(problem, method, settings)
+    posterior = Posterior(model, problem, method, seed, draws, [])
+    may_lengthen = method in CHAINED and not settings.thin and draws.size in _WORTH_LENGTHENING
+    if may_lengthen and any(of_mixing(posterior)):
+        longer = run_method(problem, method, settings._replace(draws=_LONGER * settings.draws))
+        posterior = Posterior(model, problem, method, seed, longer.thinned(_LONGER), [])
+    return diagnosed(posterior)

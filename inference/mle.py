@@ -61,8 +61,7 @@ class MLEFit(Result):
     sample : Sample
     lifetime : Lifetime
     params, se : dict
-        Estimates, and standard errors from the observed information. A threshold on its
-        boundary has no standard error: NaN.
+        Estimates, and standard errors from the observed information.
     loglik, aic, bic : float
         BIC counts units, failed or not.
     """
@@ -75,9 +74,13 @@ class MLEFit(Result):
         super().__init__(optimum)
         self.lifetime = lifetime_of(optimum.central)
         self.params = {name: float(value) for name, value in optimum.central.params.items()}
-        self.se = {name: math.hypot(*row) for name, row in zip(self.params, optimum.slopes)}
         self.loglik, self.aic, self.bic = optimum.loglik, optimum.aic, optimum.bic
         self._profiles: dict[tuple[str, float], tuple[float, float]] = {}
+
+    @functools.cached_property
+    def se(self) -> dict[str, float]:
+        """The standard errors. A threshold on its boundary has none: NaN."""
+        return {name: math.hypot(*row) for name, row in zip(self.params, self._fitted.slopes)}
 
     @property
     def cov(self) -> Array:

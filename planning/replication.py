@@ -10,15 +10,13 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from lifetest.inference.checks.diagnostics import diagnosed
+from lifetest.inference.fitting import solve
 from lifetest.inference.methods import weighted
-from lifetest.inference.methods.dispatch import run_method
 from lifetest.inference.methods.draws import Settings
 from lifetest.inference.mle import MLEFit
 from lifetest.inference.results import quantities
 from lifetest.inference.results.estimate import Estimate, estimate_of
 from lifetest.inference.results.optimum import Optimum
-from lifetest.inference.results.posterior import Posterior
 from lifetest.likelihoods.formulas import Formulas
 from lifetest.likelihoods.lifetime import Lifetime, lifetime_of
 from lifetest.likelihoods.lives import Lives
@@ -126,9 +124,8 @@ class Job:
             if sample.n_failures < 2 and problem.uninformed:
                 doubts.append(f"The prior drives this result: {problem.uninformed}.")
             return [self._of_draws(target, life, doubts) for target in self.targets], doubts
-        draws = run_method(problem, self.method, settings)
-        posterior = diagnosed(Posterior(self.model, problem, self.method, self.seed, draws, []))
-        life, rows = posterior.lives(), []
+        posterior = solve(self.model, problem, self.method, self.seed, settings)
+        draws, life, rows = posterior.draws, posterior.lives(), []
         for target in self.targets:
             values = quantities.defined(_values(target, life), draws.weights, target.name)
             estimate = estimate_of(target.name, values, draws)

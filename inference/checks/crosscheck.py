@@ -86,7 +86,7 @@ def crosscheck(posterior: Posterior) -> CrossCheck:
                 doubts += reference.doubts
             else:
                 mean, values = reference.mean(name), [reference.quantile(name, p) for p in _LEVELS]
-            if own.sd[1] and (other is None or other.sd[1]):
+            if own.mean[1] and (other is None or other.mean[1]):
                 rows |= _compare_mean(own, other, mean)
             for p, value in zip(_LEVELS, values):
                 rows[f"{name} {100 * p:g}%"], size = _compare_quantile(own, other, p, value)
@@ -117,9 +117,9 @@ def _compare_mean(own: Marginal, other: Marginal | None, value: float) -> dict[s
     mean, sd = own.mean[0], own.sd[0]
     error = math.hypot(own.mcse(), other.mcse() if other else 0, 1e-4 * sd, 1e-15 * mean, 1e-300)
     z = (mean - value) / error
-    if math.isfinite(value) and (other is None or other.sd[0] < 2 * sd):
+    if math.isfinite(value) and own.sd[1] and (other is None or other.sd[0] < 2 * sd):
         return {f"{own.name} mean": (mean, value, error, z)}
-    if abs(z) > _MOST_Z:
+    if abs(mean - value) > max(_MOST_Z * error, sd / 4):
         warn(
             f"The mean of {own.name} is {value:.5g}, not {mean:.5g}: it rests on a tail too "
             "remote for draws to reach. Use the median and an interval."

@@ -24,17 +24,22 @@ def diagnosed(posterior: Posterior) -> Posterior:
     """The posterior, with every reason to doubt it added to its warnings."""
     posterior.warnings += [*_of_priors(posterior), *_slivers(posterior), *posterior.draws.doubts]
     if posterior.method in CHAINED:
-        posterior.warnings += _of_chains(posterior.draws, posterior.convergence)
+        posterior.warnings += [*_of_divergences(posterior.draws), *of_mixing(posterior)]
     return posterior
 
 
-def _of_chains(draws: Draws, table: dict[str, dict[str, float]]) -> Iterator[str]:
-    """Divergences, a high R-hat or a low effective size."""
+def _of_divergences(draws: Draws) -> Iterator[str]:
     if divergences := draws.diagnostics.get("divergences"):
+        total = draws.size * draws.diagnostics.get("thin", 1)
         yield (
-            f"{divergences} of {draws.size} draws diverged, so part of the posterior may be "
+            f"{divergences} of {total} draws diverged, so part of the posterior may be "
             "missing. Use narrower priors, or method='quadrature'."
         )
+
+
+def of_mixing(posterior: Posterior) -> Iterator[str]:
+    """A high R-hat or a low effective size, which longer chains may mend."""
+    table = posterior.convergence
     if high := [name for name, row in table.items() if row["r_hat"] > _MOST_R_HAT]:
         worst = max(table[name]["r_hat"] for name in high)
         yield (

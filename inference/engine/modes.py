@@ -94,7 +94,7 @@ def whiten(objective: Objective, surely_integrates: bool) -> Whitened:
             "priors and fixed values are in the data's unit of time."
         )
     if not surely_integrates:
-        check_propriety(objective, first.mode.point, best.mode.converged)
+        check_propriety(objective, first.mode.point, first.mode.converged)
     best = _heaviest([best, *_other_modes(best)])
     if not best.mode.converged:
         raise FitError(

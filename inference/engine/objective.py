@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 # For differences, in standard deviations at a total of 1. It balances rounding against
 # truncation, and grows with the root of the total, as a larger sample is more nearly quadratic.
-_STEP = 1e-3
+_STEP = 2e-4
 _LOCAL = 0.01  # of a coordinate: on a plateau a standard deviation is far longer than any feature
 
 

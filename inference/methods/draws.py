@@ -67,6 +67,18 @@ class Draws:
         """`weights`, or equal ones."""
         return np.full(self.size, 1 / self.size) if self.weights is None else self.weights
 
+    def thinned(self, step: int) -> Draws:
+        """Every so many draws of each chain."""
+        kept = self.index[:, step - 1 :: step]
+        thin = self.diagnostics.get("thin", 1) * step
+        return dataclasses.replace(
+            self,
+            values={name: x[kept.ravel()] for name, x in self.values.items()},
+            index=np.arange(kept.size).reshape(kept.shape),
+            stats={name: x[:, step - 1 :: step] for name, x in self.stats.items()},
+            diagnostics={**self.diagnostics, "thin": thin},
+        )
+
     def resampled(self) -> dict[str, Array]:
         """Equally weighted draws by (chain, draw), in new arrays."""
         return {name: values[self.index] for name, values in self.values.items()}

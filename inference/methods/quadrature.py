@@ -49,7 +49,7 @@ def sample(posterior: Whitened, settings: Settings) -> Draws:
     box = np.array([[-_FIRST_REACH] * size, [_FIRST_REACH] * size])
     for depth in _DEPTHS:
         box, rule = _enclose(posterior, box, depth, _SIZES[size][0])
-        if not any(weighted.reaches_further(x, rule.weights) for x in _columns(rule)):
+        if not any(map(weighted.Nodes(rule.weights).reaches_further, _columns(rule))):
             break
     for nodes in _SIZES[size][1:]:
         before = _moments(rule)
@@ -107,8 +107,8 @@ def _columns(rule: _Rule) -> list[Array]:
 
 def _moments(rule: _Rule) -> Array:
     """Rows of (mean, standard deviation), NaN where the tail is too heavy for them."""
-    found = []
+    found, nodes = [], weighted.Nodes(rule.weights)
     for x in [*rule.stretched.T, *_columns(rule)]:
-        (mean, has_mean), (sd, has_sd) = weighted.mean_and_sd(x, rule.weights)
+        (mean, has_mean), (sd, has_sd) = nodes.mean_and_sd(x)
         found.append((mean if has_mean else np.nan, sd if has_sd else np.nan))
     return np.array(found)

@@ -17,8 +17,13 @@ _CORE = 12.0  # in log weight below the top; beyond it lies a probability of abo
 _SHELLS = 8  # into which the nodes outside the core are sorted, by depth
 _ENDED, _SETTLED = 1e-5, 1e-4  # shares of an integral in one shell: nothing, and the fifth digit
 _PROBITS = np.linspace(-6, 6, 1201)  # at which the quantiles of nodes are tabulated
-_WINDOW = 80  # of those steps each way, over which they are smoothed
-_MOST_SHIFT = 15  # of those steps, by which smoothing may move a value
+_WINDOW = 120  # of those steps each way, over which they are smoothed
+_MOST_SHIFT = 0.03  # in probits: if smoothing moves values further, the quantity has jumps
+_SCALES = (  # on one of which a quantity is likely to be near normal, each with its inverse
+    (np.positive, np.positive),
+    (np.log, np.exp),
+    (lambda x: np.log(-np.log(x)), lambda y: np.exp(-np.exp(y))),
+)
 RELIABLE_K = 0.7  # the Pareto k above which an average is unreliable (Vehtari et al., 2024)
 _HOPELESS_K = 3.0  # so heavy a tail overflows ArviZ's fit
 _EVEN = 5.0  # no term this many times the average: the sum has no tail to speak of
@@ -65,54 +70,56 @@ def random_mean(values: Array, weights: Array | None, limit: float = RELIABLE_K)
     return total, all(side.max() <= far or pareto_k(side) <= limit for side in (gaps, -gaps))
 
 
-def _shells(values: Array, weights: Array) -> tuple[Array, Array]:
-    """Running sums from the core outwards, and each shell's share of the size so far."""
-    depth = np.log(weights.max() / weights)
-    outermost = max(depth.max(), 2 * _CORE) * (1 + 1e-9)
-    shell = np.ceil(np.log(np.maximum(depth / _CORE, 1)) * (_SHELLS / np.log(outermost / _CORE)))
-    with np.errstate(all="ignore"):
-        terms, which = values * weights, shell.astype(int)
-        sizes = np.bincount(which, abs(terms), _SHELLS + 1)
-        share = np.where(np.isfinite(sizes.cumsum()), np.nan_to_num(sizes / sizes.cumsum()), 2.0)
-        return np.bincount(which, terms, _SHELLS + 1).cumsum(), share
+class Nodes:
+    """The weights of a quadrature rule, sorted into shells from the core outwards."""
 
+    def __init__(self, weights: Array) -> None:
+        depth = np.log(weights.max() / weights)
+        outermost = max(depth.max(), 2 * _CORE) * (1 + 1e-9)
+        scaled = np.log(np.maximum(depth / _CORE, 1)) / np.log(outermost / _CORE)
+        self.weights, self._shell = weights, np.ceil(_SHELLS * scaled).astype(int)
+        self._is_typical = weights > weights.max() / 100
 
-def node_mean(values: Array, weights: Array) -> Checked:
-    """The integral over quadrature nodes.
+    @np.errstate(all="ignore")
+    def _sums(self, values: Array) -> tuple[Array, Array]:
+        """Running sums from the core outwards, and each shell's share of the size so far."""
+        terms = values * self.weights
+        sizes = np.bincount(self._shell, abs(terms), _SHELLS + 1)
+        so_far = sizes.cumsum()
+        shares = np.where(so_far < np.inf, np.where(so_far > 0, sizes / so_far, 0.0), 2.0)
+        return np.bincount(self._shell, terms, _SHELLS + 1).cumsum(), shares
 
-    Many posterior means are infinite only through a region of vanishing probability, such as a
-    Weibull shape near 0. If the integral settles to four digits before that region, it is cut
-    there, which is also the value that any sampler gives. If it never settles, it is untrusted.
-    """
-    sums, share = _shells(values, weights)
-    last = _SHELLS if share[-1] < _ENDED else 1 + int(share[1:].argmin())
-    trusted = bool(share[last] < _SETTLED)
-    return float(sums[last if trusted or np.isfinite(sums[-1]) else -1]), trusted
+    def mean(self, values: Array) -> Checked:
+        """The integral.
 
+        Many posterior means are infinite only through a region of vanishing probability, such as
+        a Weibull shape near 0. If the integral settles to four digits before that region, it is
+        cut there, which is also the value that any sampler gives. Otherwise it is untrusted.
+        """
+        sums, share = self._sums(values)
+        last = _SHELLS if share[-1] < _ENDED else 1 + int(share[1:].argmin())
+        trusted = bool(share[last] < _SETTLED)
+        return float(sums[last if trusted or np.isfinite(sums[-1]) else -1]), trusted
 
-def _standardised(values: Array, centre: float, weights: Array | None) -> tuple[Array, float]:
-    """Squared deviations in a unit that keeps them from overflowing, and that unit."""
-    with np.errstate(all="ignore"):
+    @np.errstate(all="ignore")
+    def _squares(self, values: Array, centre: float) -> tuple[Array, float]:
+        """Squared deviations in a unit that keeps them from overflowing, and that unit."""
         gaps = abs(values - centre)
-        typical = gaps if weights is None else gaps[weights > weights.max() / 100]
-        unit = float(typical.mean())
+        unit = float(gaps[self._is_typical].mean())
         unit = unit if 0 < unit < math.inf else 1.0
         return (gaps / unit) ** 2, unit
 
+    def mean_and_sd(self, values: Array) -> tuple[Checked, Checked]:
+        mean, has_mean = self.mean(values)
+        squares, unit = self._squares(values, mean)
+        variance, has_sd = self.mean(squares)
+        return (mean, has_mean), (unit * math.sqrt(variance), has_mean and has_sd)
 
-def mean_and_sd(values: Array, weights: Array) -> tuple[Checked, Checked]:
-    """Both from quadrature nodes."""
-    mean, has_mean = node_mean(values, weights)
-    squares, unit = _standardised(values, mean, weights)
-    variance, has_sd = node_mean(squares, weights)
-    return (mean, has_mean), (unit * math.sqrt(variance), has_mean and has_sd)
-
-
-def reaches_further(values: Array, weights: Array) -> bool:
-    """Whether a mean or a variance is still converging at the outermost nodes."""
-    squares = _standardised(values, values[weights.argmax()], weights)[0]
-    shares = (_shells(x, weights)[1] for x in (values, squares))
-    return any(_ENDED <= share[-1] < min(share[-2], 0.5) for share in shares)
+    def reaches_further(self, values: Array) -> bool:
+        """Whether a mean or a variance is still converging at the outermost nodes."""
+        squares, _ = self._squares(values, values[self.weights.argmax()])
+        shares = (self._sums(x)[1] for x in (values, squares))
+        return any(_ENDED <= share[-1] < min(share[-2], 0.5) for share in shares)
 
 
 class Distribution:
@@ -127,20 +134,21 @@ class Distribution:
         return self.values[np.minimum(self.totals.searchsorted(p), self.values.size - 1)]
 
     @functools.cached_property
+    @np.errstate(all="ignore")
     def _curve(self) -> Array:
-        """Quantiles at `_PROBITS`."""
-        middles = np.clip(self.totals - self.weights / 2, 1e-300, 1 - 1e-16)
-        with np.errstate(all="ignore"):
-            raw = np.interp(_PROBITS, special.ndtri(middles), self.values)
-            raw = np.where(np.isfinite(raw), raw, self._step(special.ndtr(_PROBITS)))
-            padded = np.pad(raw, _WINDOW, mode="edge")
-            positive = raw[0] > 0
-            smooth = np.convolve(np.log(padded) if positive else padded, _smoother(), mode="valid")
-            smooth = np.exp(smooth) if positive else smooth
-        # Smoothing may move a value only so far, and hardly at all if the quantity has jumps.
-        reach = 1 if (np.diff(raw[abs(_PROBITS) <= 3]) == 0).any() else _MOST_SHIFT
-        bounds = (padded[_WINDOW + shift :][: raw.size] for shift in (-reach, reach))
-        return np.clip(np.where(np.isfinite(smooth), smooth, raw), *bounds)
+        """Quantiles at `_PROBITS`, smoothed on whichever scale is the straightest about each."""
+        middles = special.ndtri(np.clip(self.totals - self.weights / 2, 1e-300, 1 - 1e-16))
+        raw = np.interp(_PROBITS, middles, self.values)
+        raw = np.where(np.isfinite(raw), raw, self._step(special.ndtr(_PROBITS)))
+        padded, window = np.pad(raw, _WINDOW, mode="edge"), np.ones(2 * _WINDOW + 1)
+        curve, least = raw, np.full(raw.size, _MOST_SHIFT**2)
+        for forward, back in _SCALES:
+            smooth = back(np.convolve(forward(padded), _smoother(), mode="valid"))
+            shifts = np.nan_to_num(np.interp(smooth, self.values, middles) - _PROBITS, nan=1.0)
+            misfit = np.convolve(shifts**2, window / window.size, mode="same")
+            is_better = (misfit < least) & np.isfinite(smooth)
+            curve, least = np.where(is_better, smooth, curve), np.where(is_better, misfit, least)
+        return np.maximum.accumulate(curve)
 
     def quantile(self, p: Floats) -> Floats:
         if not self.smooth:

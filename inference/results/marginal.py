@@ -28,7 +28,7 @@ class Marginal:
         """The posterior mean of anything that has a value at each point."""
         weights = self.posterior.weights
         if self.posterior.nodes and weights is not None:
-            return weighted.node_mean(values, weights)
+            return weighted.Nodes(weights).mean(values)
         return weighted.random_mean(values, weights, limit)
 
     def expect(self, function: Callable[[Array], Array], limit: float = RELIABLE_K) -> Checked:

@@ -112,7 +112,7 @@ class _Source:
                 self.write(f"{name} = {_INLINE[step.op].format(*map(literal, step.args))}")
                 continue
             if function := tape.functions.get(step.op):
-                if getattr(np, function.__name__, None) is not function:
+                if getattr(np, getattr(function, "__name__", ""), None) is not function:
                     raise UnsupportedGraphError(f"Numba lacks the function {step.op}")
                 self.functions[step.op] = function
             self.write(f"{name} = {source_of(step)}")

@@ -130,7 +130,8 @@ def _cut(
     def first_in_range(*args: Tensor) -> Tensor:
         *values, size = args
         resize = pm.distributions.shape_utils.change_dist_size
-        candidates = resize(resize(given(tuple(values)), size), (_CANDIDATES,), expand=True)
+        sizes = () if pm.distributions.shape_utils.rv_size_is_none(size) else size
+        candidates = resize(resize(given(tuple(values)), sizes), (_CANDIDATES,), expand=True)
         inside = (candidates > kind.lower) & (candidates < kind.upper)
         first = inside & pt.eq(inside.astype("int64").cumsum(axis=0), 1)
         chosen = pt.switch(first, candidates, 0).sum(axis=0)

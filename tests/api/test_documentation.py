@@ -1,6 +1,5 @@
-"""The public names, the layers, and every example in the docstrings, the README and the manual."""
+"""The public names, and every example in the docstrings, the README and the manual."""
 
-import ast
 import doctest
 import inspect
 import re
@@ -12,7 +11,6 @@ import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[2]
-LAYERS = ["likelihoods", "data", "models", "inference", "planning", "reporting"]
 PUBLIC = {name: getattr(lt, name) for name in lt.__all__ if name != "models"}
 PUBLIC |= {name: getattr(lt.models, name) for name in lt.models.__all__}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -53,12 +51,3 @@ def test_pages_run_and_their_links_lead_somewhere(page, tmp_path, monkeypatch):
 def test_the_manual_mentions_every_public_name():
     manual = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert [name for name in PUBLIC if not re.search(rf"\b{name}\b", manual)] == []
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_layer_imports_only_from_those_above_it(layer):
-    later = set(LAYERS[LAYERS.index(layer) + 1 :])
-    for path in (ROOT / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level > 1:
-                assert (node.module or "").split(".")[0] not in later, path

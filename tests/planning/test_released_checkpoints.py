@@ -45,8 +45,8 @@ def study(arguments, path):
     return lt.study(SCHEME, *arguments, replications=30, seed=1, checkpoint=path, progress=False)
 
 
-def cut_short(name, blocks, folder):
-    lines = (SAVED / f"format1_{name}.jsonl").read_text().splitlines(keepends=True)
+def cut_short(name, blocks, folder, version=1):
+    lines = (SAVED / f"format{version}_{name}.jsonl").read_text().splitlines(keepends=True)
     (folder / "study.jsonl").write_text("".join(lines[: 1 + blocks]))
     return folder / "study.jsonl"
 
@@ -59,3 +59,30 @@ def test_format_1_resumes_to_the_same_table(name, blocks, tmp_path, quiet):
     tolerance = 1e-12 if blocks == 3 else TOLERANCES[name]
     for _ in range(2):  # the second time, from the file as this release leaves it
         pd.testing.assert_frame_equal(study(STUDIES[name], path), released, rtol=tolerance)
+
+
+@pytest.mark.parametrize("name", ["own_prior", "own_family"])
+def test_format_2_resumes_to_the_same_table(name, tmp_path, quiet):
+    path = cut_short(name, 2, tmp_path, version=2)
+    released = pd.DataFrame(json.loads((SAVED / "tables.json").read_text())[name])
+    pd.testing.assert_frame_equal(study(STUDIES[name], path), released, rtol=TOLERANCES[name])
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("ends", [(5, 9), (0, 2.5)])
+def test_another_prior_function_is_refused(ends, version, tmp_path):
+    path = cut_short("own_prior", 1, tmp_path, version)
+    before = path.read_bytes()
+    with pytest.raises(lt.DataError, match="different settings: the prior's code"):
+        study((lt.Weibull(1.5, 10), uniform_shape(*ends), "quadrature"), path)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_another_density_is_refused(version, tmp_path, monkeypatch):
+    def log_density(self, t):
+        return pt.log(2 * t / self.scale**3) + self.log_survival(t)
+
+    monkeypatch.setattr(Rayleigh, "log_density", log_density)
+    with pytest.raises(lt.DataError, match="different settings: the family's code"):
+        study(STUDIES["own_family"], cut_short("own_family", 1, tmp_path, version))

@@ -106,3 +106,29 @@ def test_files_of_released_formats_open(name, method, mean, fluid, kang):
     assert (loaded.sample, loaded.model, loaded.method, loaded.seed) == (fluid, kang, method, 1)
     assert loaded["lam"].mean == pytest.approx(mean, rel=1e-12)
     assert loaded.next_failure().median == pytest.approx(8.3244, abs=0.08)
+
+
+class Pointed(lt.Lifetime):
+    parameters = {"point": "scale"}
+
+    def log_density(self, t):
+        return self.log_survival(t) - pm.math.log(self.point)
+
+    def log_survival(self, t):
+        return -t / self.point
+
+
+@pytest.mark.parametrize("method", ["quadrature", "importance", "nuts"])
+def test_a_parameter_named_like_a_dimension_of_the_file(method, bain, fit, path):
+    result = fit(bain, Pointed, method)
+    result.save(path)
+    assert lt.load_fit(path, model=Pointed).summary().equals(result.summary())
+
+
+def test_released_files_that_are_hard_to_open():
+    model = lt.Model(Pointed, point="InverseGamma(2, 100)")
+    loaded = lt.load_fit(SAVED / "format1_called_point.nc", model=model)
+    assert loaded["point"].mean == pytest.approx(129.42848417235737, rel=1e-12)
+    # Its prior, Gamma(alpha=2, beta=1, mu=3, sigma=0.1), is refused in a new model.
+    loaded = lt.load_fit(SAVED / "format1_unused_arguments.nc")
+    assert loaded["lam"].mean == pytest.approx(0.00925486415164274, rel=1e-12)

@@ -39,7 +39,7 @@ POSTERIORS = {
     "informed": (
         "insulating_fluid",
         M.vishwakarma_inverse_weibull(4, 2, 6, 3),
-        {"alpha": "0.58518 0.12556 0.3442 0.8329", "lam": "1.95532 0.40257 1.2014 2.7574"},
+        {"alpha": "0.58518 0.12556 0.34493 0.83355", "lam": "1.95532 0.40257 1.2014 2.7574"},
     ),
     "vague": (
         "insulating_fluid",
