@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -240,16 +240,18 @@ def _habits(family: type[Lifetime]) -> Habits:
 
 
 @functools.lru_cache(maxsize=256)
-def _built_in(family: type[Lifetime], *methods: Callable[..., Tensor]) -> Formulas | None:
+def _built_in(family_and_methods: tuple[Any, ...]) -> Formulas | None:
     """The family's formulas, if they are all this package's, which read nothing that changes."""
-    if not all(map(_is_ours, (family, *methods))):
+    if not all(map(_is_ours, family_and_methods)):
         return None
+    family = family_and_methods[0]
     return shared_formulas(family, _habits(family), True)
 
 
 def formulas_of(family: type[Lifetime], *, live: bool = False) -> Formulas:
     """The family's formulas as they are now or, if `live`, as they are whenever they are used."""
-    formulas = _built_in(family, *[getattr(family, formula) for formula in WRITTEN])
+    key: tuple[Any, ...] = (family, *[getattr(family, formula) for formula in WRITTEN])
+    formulas = _built_in(key)
     if formulas is not None:
         return formulas
     formulas = Formulas(family, _habits(family), built_in=False)

@@ -107,7 +107,7 @@ class Lives:
             return time
         # An inverse that works on the probability scale gives up where that underflows.
         found = self._time_by_bisection(log_survival)
-        return found if time is None else np.where(np.isfinite(time), time, found)[()]
+        return found if time is None else np.choose(np.isfinite(time), [found, time])
 
     @np.errstate(divide="ignore")
     def quantile(self, p: Floats) -> Floats:

@@ -98,7 +98,7 @@ def _along_edge(slices: Slices) -> Maximum:
     below = np.append(np.inf, heights[:-1])  # neither open end can hold a peak
     above = np.append(heights[1:], -np.inf if edge.is_attained else np.inf)
     is_peak = (heights >= np.maximum(below, above)) & (heights > np.minimum(below, above) + _LEVEL)
-    peaks = sorted(np.flatnonzero(is_peak), key=lambda i: -heights[i])[:_MOST_PEAKS]
+    peaks = sorted(np.flatnonzero(is_peak).tolist(), key=lambda i: -heights[i])[:_MOST_PEAKS]
     values = [best_beside(slices.height, stops.tolist(), i) for i in peaks]
     best = max((x for x in values if slices.at(x).mode.converged), key=slices.height, default=None)
     if best is None or heights[0] > slices.height(best) - _LEVEL:

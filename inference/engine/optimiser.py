@@ -99,7 +99,7 @@ def maximize(
         if stalls == _PATIENCE:
             break
         point, here, is_whole = _advance(f, point, here.value, basis, move, gain, tolerance)
-        stepped_fully = is_whole and is_measured
+        stepped_fully = is_whole and bool(is_measured)
         progressed = here.value > best + max(tolerance**2 / 10, _ROUNDING * abs(best))
         best, stalls = max(best, here.value), 0 if progressed else stalls + 1
     return Mode(point, basis, here.value, False)

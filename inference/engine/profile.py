@@ -110,7 +110,7 @@ class Region:
         found = [self.mode.point, *rim]
         if self.objective.size > 1 and not (abs(np.log(radii + 1e-9)) < math.log(_BENT)).all():
             for direction in np.vstack([np.eye(self.objective.size), -np.eye(self.objective.size)]):
-                found += self._trail(lambda points, direction=direction: points @ direction)
+                found += self._trail(functools.partial(np.inner, direction))
         return np.array(found)
 
     def _trail(self, f: Function) -> list[Array]:

@@ -111,7 +111,8 @@ class _Source:
             if step.op in _INLINE:
                 self.write(f"{name} = {_INLINE[step.op].format(*map(literal, step.args))}")
                 continue
-            if function := tape.functions.get(step.op):
+            if step.op in tape.functions:
+                function = tape.functions[step.op]
                 if getattr(np, getattr(function, "__name__", ""), None) is not function:
                     raise UnsupportedGraphError(f"Numba lacks the function {step.op}")
                 self.functions[step.op] = function

@@ -164,7 +164,7 @@ class Tape:
         pair = functools.partial(self._scalar, node.op.scalar_op, node.outputs[0].dtype)
         axes = range(values.ndim) if node.op.axis is None else node.op.axis
         for axis in sorted(axes, reverse=True):
-            values = np.frompyfunc(pair, 2, 1).reduce(values, axis=axis)
+            values = np.asarray(np.frompyfunc(pair, 2, 1).reduce(values, axis=axis), dtype=object)
         return values
 
     def _scalar(self, op: ScalarOp, dtype: str, *args: Value) -> Value:

@@ -52,15 +52,15 @@ def nutpie_model(
         "_coords": {},
         "dims": {},
         "shared_data": {},
-        "shared_var_keys": {},
         "logp_func": None,
         "expand_func": None,
     }
+    later: dict[str, object] = {"shared_var_keys": {}, "reparameterized_names": None}  # in 0.16.11
     try:
         from nutpie.compile_pymc import CompiledPyMCModel
 
-        if any(f.name == "reparameterized_names" for f in dataclasses.fields(CompiledPyMCModel)):
-            fields["reparameterized_names"] = None  # later releases of the series have it
+        present = {field.name for field in dataclasses.fields(CompiledPyMCModel)}
+        fields |= {name: value for name, value in later.items() if name in present}
         model = CompiledPyMCModel(**fields)
         # nutpie checks the fields as it hands them to its sampler.
         model._make_model(None)  # noqa: SLF001

@@ -71,8 +71,8 @@ def declare_in_range(joint: JointPrior) -> Declared:
     }
     if not overflowing:
         return declared
-    old, swaps = declared.model, {}
-    new = pm.Model(model=None)
+    old, new = declared.model, pm.Model(model=None)
+    swaps: dict[Tensor, Tensor] = {}
     for dimension, labels in old.coords.items():
         new.add_coord(
             dimension, labels, length=old.dim_lengths[dimension] if labels is None else None
