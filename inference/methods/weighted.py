@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 from lifetest.likelihoods.support.types import Array, Floats
-from scipy import special
+from scipy import ndimage, special
 
 Checked = tuple[float, bool]  # an expectation, and whether the tail is light enough to trust it
 _CORE = 12.0  # in log weight below the top; beyond it lies a probability of about 1e-5
 _SHELLS = 8  # into which the nodes outside the core are sorted, by depth
 _ENDED, _SETTLED = 1e-5, 1e-4  # shares of an integral in one shell: nothing, and the fifth digit
 _PROBITS = np.linspace(-6, 6, 1201)  # at which the quantiles of nodes are tabulated
-_WINDOW = 120  # of those steps each way, over which they are smoothed
-_MOST_SHIFT = 0.03  # in probits: if smoothing moves values further, the quantity has jumps
+_WINDOW = 160  # of those steps each way, over which they are smoothed
+_MOST_SHIFT = 0.08  # in probits: if values scatter more about a trend, the quantity has jumps
 _SCALES = (  # on one of which a quantity is likely to be near normal, each with its inverse
     (np.positive, np.positive),
     (np.log, np.exp),
@@ -140,14 +140,21 @@ class Distribution:
         middles = special.ndtri(np.clip(self.totals - self.weights / 2, 1e-300, 1 - 1e-16))
         raw = np.interp(_PROBITS, middles, self.values)
         raw = np.where(np.isfinite(raw), raw, self._step(special.ndtr(_PROBITS)))
-        padded, window = np.pad(raw, _WINDOW, mode="edge"), np.ones(2 * _WINDOW + 1)
+        if (np.diff(raw[abs(_PROBITS) <= 3]) == 0).any():  # the quantity has a point mass
+            return raw
         curve, least = raw, np.full(raw.size, _MOST_SHIFT**2)
         for forward, back in _SCALES:
-            smooth = back(np.convolve(forward(padded), _smoother(), mode="valid"))
-            shifts = np.nan_to_num(np.interp(smooth, self.values, middles) - _PROBITS, nan=1.0)
-            misfit = np.convolve(shifts**2, window / window.size, mode="same")
-            is_better = (misfit < least) & np.isfinite(smooth)
-            curve, least = np.where(is_better, smooth, curve), np.where(is_better, misfit, least)
+            smooth = back(_smoothed(forward(raw)))
+            # What smoothing took from the curve's true shape shows as a trend in its probits.
+            probits = np.interp(smooth, self.values, middles)
+            trend = _smoothed(probits)
+            misfit = ndimage.uniform_filter1d(np.nan_to_num(probits - trend, nan=1) ** 2, _WINDOW)
+            usable = np.isfinite(smooth + trend)
+            if usable.any():
+                smooth = np.interp(_PROBITS, np.maximum.accumulate(trend[usable]), smooth[usable])
+                is_better = usable & (misfit < least)
+                curve = np.where(is_better, smooth, curve)
+                least = np.where(is_better, misfit, least)
         return np.maximum.accumulate(curve)
 
     def quantile(self, p: Floats) -> Floats:
@@ -168,6 +175,11 @@ class Distribution:
             if starts.size
             else (float(self.values[0]), float(self.values[-1]))
         )
+
+
+def _smoothed(curve: Array) -> Array:
+    padded = np.pad(curve, _WINDOW, mode="reflect", reflect_type="odd")
+    return np.convolve(padded, _smoother(), mode="valid")
 
 
 @functools.cache
