@@ -33,6 +33,7 @@ from .time_scale import TimeScale
 
 # The methods in which a family is written, each with the number of its arguments.
 WRITTEN = {"log_density": 1, "log_survival": 1, "log_failure": 1, "time_at": 1, "expected_life": 0}
+_SHORTCUTS = ("log_failure", "time_at", "expected_life")  # each follows from `log_survival`
 _FAR_TAIL = -1e3  # in log survival: here density over survival has lost three digits
 
 Made = TypeVar("Made")
@@ -81,7 +82,16 @@ class Formulas:
 
     def write(self, formula: str, values: Sequence[Tensor], *args: Tensor) -> Tensor | None:
         """The graph of one of the `WRITTEN` formulas; None if the family leaves it out."""
-        return getattr(self.instance(values), formula)(*args)
+        return self._method(formula)(self.instance(values), *args)
+
+    def _method(self, formula: str) -> Callable[..., Tensor | None]:
+        """A parent's shortcut does not hold for a subclass that has another survival function."""
+        owners = [owner for owner in self.family.__mro__ if formula in vars(owner)]
+        source = next(owner for owner in self.family.__mro__ if "log_survival" in vars(owner))
+        is_stale = (
+            formula in _SHORTCUTS and source is not owners[0] and issubclass(source, owners[0])
+        )
+        return getattr(owners[-1] if is_stale else self.family, formula)
 
     def at(self, values: Sequence[Tensor]) -> Graphs:
         return Graphs(self, values)

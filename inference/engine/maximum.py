@@ -20,6 +20,7 @@ from .optimiser import Mode, maximize
 _TOLERANCE = 1e-6  # standard errors
 _WIDEST = 1e4  # times a coordinate's size: such a standard error is rounding on a level ridge
 _LEVEL = 1e-9  # in log-likelihood: heights closer than this are equal
+_LEVEL_BY_UNIT = 1e-11  # and so much more for each unit, whose terms cancel far from the data
 _MOST_PEAKS = 3  # along an edge, that are refined
 _LARGEST = 1e300
 
@@ -95,21 +96,26 @@ def _along_edge(slices: Slices) -> Maximum:
     if edge.always_rises:
         return Maximum(slices.at(edge.bound), slices, edge.bound)
     heights = np.array([slices.height(value) for value in stops])
+    level = _LEVEL + _LEVEL_BY_UNIT * slices.problem.sample.n
     below = np.append(np.inf, heights[:-1])  # neither open end can hold a peak
     above = np.append(heights[1:], -np.inf if edge.is_attained else np.inf)
-    is_peak = (heights >= np.maximum(below, above)) & (heights > np.minimum(below, above) + _LEVEL)
+    is_peak = (heights >= np.maximum(below, above)) & (heights > np.minimum(below, above) + level)
     peaks = sorted(np.flatnonzero(is_peak).tolist(), key=lambda i: -heights[i])[:_MOST_PEAKS]
     values = [best_beside(slices.height, stops.tolist(), i) for i in peaks]
     best = max((x for x in values if slices.at(x).mode.converged), key=slices.height, default=None)
-    if best is None or heights[0] > slices.height(best) - _LEVEL:
-        runs_down = heights[0] > heights[-1] - _LEVEL
-        way = "towards minus infinity" if runs_down else "to the first failure"
+    if best is None or heights[0] > slices.height(best) - level:
+        runs_down = heights[0] > heights[-1] - level
+        way = (
+            "towards minus infinity"
+            if runs_down
+            else "to the first failure, which the family cannot start at (see includes_origin)"
+        )
         raise _no_maximum(f"it keeps rising, or stays level, as {edge.name} moves {way}")
     if best != edge.bound and best not in edge.kinks:
         whole, held = Objective.likelihood(slices.problem), slices.at(best).mode
         place = whole.space.own[edge.name]
         smooth = locate(whole, np.insert(held.point, place, math.log(edge.bound - best)))
-        if smooth.mode.converged and smooth.mode.value > held.value - _LEVEL:
+        if smooth.mode.converged and smooth.mode.value > held.value - level:
             return Maximum(smooth, slices, smooth.working[edge.name])
     return Maximum(slices.at(best), slices, best)
 

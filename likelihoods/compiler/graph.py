@@ -114,8 +114,8 @@ def substitute(
 def self_contained(outputs: Sequence[Tensor]) -> list[Tensor]:
     """Graphs that depend on nothing but their inputs, and that raise no error.
 
-    A shared variable becomes its present value. A failed check on a density's parameters
-    becomes minus infinity, as it does when PyMC compiles a model.
+    A shared variable or an array becomes its present value. A failed check on a density's
+    parameters becomes minus infinity, as it does when PyMC compiles a model.
     """
     from pytensor.raise_op import CheckAndRaise
     from pytensor.tensor.sharedvar import TensorSharedVariable
@@ -127,11 +127,12 @@ def self_contained(outputs: Sequence[Tensor]) -> list[Tensor]:
         valid = functools.reduce(pt.and_, (pt.neq(condition, 0) for condition in conditions))
         return pt.cast(pt.switch(valid, value, -np.inf), value.dtype)
 
-    frozen = {
-        variable: pt.constant(variable.get_value(), dtype=variable.dtype)
-        for variable in variables_in(outputs)
-        if isinstance(variable, TensorSharedVariable)
-    }
+    frozen = {}
+    for variable in variables_in(outputs):
+        if isinstance(variable, TensorSharedVariable):
+            frozen[variable] = pt.constant(variable.get_value(), dtype=variable.dtype)
+        elif isinstance(variable, pt.TensorConstant) and variable.ndim:  # it may be a user's array
+            frozen[variable] = variable.type.make_constant(variable.data.copy())
     return rebuild(outputs, frozen, impossible)
 
 

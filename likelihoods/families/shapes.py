@@ -11,12 +11,20 @@ from lifetest.likelihoods.support.types import Tensor
 
 # The usual log shape of the families that need a far larger shape for the same scatter of lives.
 LARGE_SHAPES = (1.0, 2.0)
+_TINY_LOG = -20  # the square of exp of this is lost beside 1
 _LARGEST_GUESS = 300.0  # of a log power, which leaves room for a search before exp overflows
 
 
 def log_shape_of_power(spread: float) -> float:
     """The `_log_shape` of a family whose shape is a power of the time."""
     return -math.log(spread)
+
+
+def log_exprel(log_x: Tensor) -> Tensor:
+    """log((1 - exp(-x)) / x), in which nothing cancels however small x is."""
+    return special.piecewise(
+        log_x, _TINY_LOG, lambda w: -pt.exp(w) / 2, lambda w: special.log_gumbel(w) - w
+    )
 
 
 class LogLocationScale(Lifetime):
@@ -47,7 +55,7 @@ class Exponentiated(Lifetime):
         raise NotImplementedError
 
     def _base(self, log_x: Tensor) -> tuple[Tensor, Tensor]:
-        """log(-log G) and log(G' / G) at x."""
+        """log(-log G) and log(x G' / G) at x."""
         raise NotImplementedError
 
     def _base_inverse(self, log_minus_log: Tensor) -> Tensor:
@@ -58,7 +66,7 @@ class Exponentiated(Lifetime):
         """log(-log F) and log(f / F)."""
         power, scale = self._power_and_scale()
         loglog, ratio = self._base(pt.log(t) - pt.log(scale))
-        return pt.log(power) + loglog, pt.log(power) - pt.log(scale) + ratio
+        return pt.log(power) + loglog, pt.log(power) - pt.log(t) + ratio
 
     def log_density(self, t: Tensor) -> Tensor:
         loglog, ratio = self._loglog_and_ratio(t)

@@ -114,6 +114,11 @@ def random_model(rng):
     return lt.Model(family, **({} if set(priors.values()) == {1.5} else priors))
 
 
+def same(value):
+    """PyMC 5 folds some constants, such as log 2, in single precision: each is out by 1e-7."""
+    return pytest.approx(value, rel=1e-7, abs=1e-6)
+
+
 def as_pymcs_point(built, raw):
     start = built.initial_point()
     ends = np.cumsum([value.size for value in start.values()])
@@ -139,10 +144,10 @@ def test_value_and_gradient(seed, call_kernel):
         if not np.isfinite(expected):
             continue  # the engine works on logs, and so holds further out
         compared += 1
-        assert plain(raw[None])[0] == pytest.approx(expected, rel=1e-7)
+        assert plain(raw[None])[0] == same(expected)
         if kernel and np.isfinite(slopes).all():
             value, gradient = call_kernel(*kernel, raw)
-            assert value == pytest.approx(expected, rel=1e-7)
+            assert value == same(expected)
             assert gradient == pytest.approx(slopes, rel=1e-5, abs=1e-9 * (1 + abs(expected)))
     assert compared >= 5
 

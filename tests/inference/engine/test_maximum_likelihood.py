@@ -203,3 +203,10 @@ def test_a_threshold_fixed_at_zero_is_the_exponential_and_fits_can_be_pickled(ba
     assert fixed.quantile(0.1).interval(method="wald") == pytest.approx(
         plain.quantile(0.1).interval(method="wald")
     )
+
+
+@pytest.mark.parametrize("survivors", [10, 1e5, 1e6, 1e9])
+def test_a_threshold_that_late_entry_leaves_undetermined(survivors):
+    sample = lt.Sample.from_intervals([0, 2, 12], [2, 4, np.inf], [1, 1, survivors], entry=0)
+    with pytest.raises(lt.FitError, match="stays level"):
+        lt.mle(sample, "two_parameter_exponential")

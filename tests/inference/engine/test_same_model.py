@@ -55,13 +55,37 @@ def test_a_shared_variable_and_a_changed_method(bain, fit, monkeypatch):
     assert rates == pytest.approx([1 / 129, 1 / 258, 1 / 516])
 
 
+def test_a_fit_keeps_an_array_as_it_was(bain):
+    factors = np.array([1.0, 3.0])
+
+    class Stretched(lt.Exponential):
+        def log_survival(self, t):
+            return -self.lam * pt.as_tensor(factors)[0] * t
+
+    before = lt.mle(bain, Stretched)
+    factors[0] = 2.0
+    assert before.reliability(129).value == pytest.approx(np.exp(-1))
+    assert lt.mle(bain, Stretched).params["lam"] == pytest.approx(1 / 258)
+
+
+def test_a_subclass_with_its_own_survival_drops_its_parents_shortcuts():
+    class FirstOfTwo(lt.Weibull):
+        def log_survival(self, t):
+            return 2 * super().log_survival(t)
+
+    life, same = FirstOfTwo(2, 10), stats.weibull_min(2, scale=10 / 2**0.5)
+    assert (life.logcdf(4), life.quantile(0.1), life.mean()) == pytest.approx(
+        (same.logcdf(4), same.ppf(0.1), same.mean())
+    )
+
+
 @pytest.mark.parametrize(
     ("log_survival", "expected"),
     [
         (lambda z: pt.log(1 - pt.sigmoid(z)), -57.5646273),
         (lambda z: pt.log(pt.sigmoid(-z)), -57.5646273),
         (lambda z: -pt.log(1 + pt.exp(20 * z)), -20 * 57.5646273),
-        (lambda z: pt.log(pt.erfc(z / np.sqrt(2.0)) / 2), stats.norm.logsf(25 * np.log(10))),
+        (lambda z: pt.log(pt.erfc(z)), np.log(2) + stats.norm.logsf(2**0.5 * 25 * np.log(10))),
     ],
     ids=["1 - sigmoid", "sigmoid", "1 + exp", "erfc"],
 )

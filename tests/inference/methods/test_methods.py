@@ -241,3 +241,9 @@ def test_a_family_with_operations_that_numba_lacks(fluid, fit):
 def test_wrong_options(options, message, bain):
     with pytest.raises(lt.DataError, match=message):
         lt.fit(bain, "weibull", **options)
+
+
+def test_quadrature_far_down_a_tail_in_which_terms_could_cancel(fit, quiet):
+    model = lt.Model("exponentiated_half_logistic", sigma="jeffreys", lam="jeffreys")
+    sigma = fit(lt.Sample([8.23, 9.78, 9.95, 11.26]), model, "quadrature")["sigma"]
+    assert (sigma.median, *sigma.equal_tailed()) == pytest.approx((1.096, 0.556, 3.00), rel=0.01)
