@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from .support.types import Array, Floats
 _CELLS = 12_000  # evaluated at once: small enough to stay in the processor's cache
 _MANY_ROWS = 512  # from here, rows are a long enough run for NumPy's inner loop
 _FEWEST_ROWS = 8  # in a chunk of many points, so that work on the parameters alone is shared
+_ROUGH_ROWS = 500  # at least; a rough sum then has its peak within a standard error or so
 
 
 class Term(NamedTuple):
@@ -59,6 +61,22 @@ class Term(NamedTuple):
         for weights, columns in self._chunks(_CELLS):
             sums += [_weighted(weights, cells, ndim=1) for cells in run(*inputs, *columns)]
         return sums
+
+    def rough(self) -> Term:
+        """A stand-in with few rows, for finding one's way. It is best if the rows are in order."""
+        size = self.weights.size
+        count = max(_ROUGH_ROWS, 4 * math.isqrt(size))
+        if size <= count:
+            return self
+        # Rows that add are kept apart from those that take away, and the extremes stay single.
+        pieces = []
+        for rows in (np.flatnonzero(self.weights > 0), np.flatnonzero(self.weights < 0)):
+            shares = 1 / (1 + (rows.size + 1.0) ** np.linspace(1, -1, count))
+            edges = np.unique([0, *np.round(rows.size * shares).astype(int), rows.size])
+            totals = np.diff(np.append(0.0, self.weights[rows].cumsum())[edges])
+            pieces.append((rows[(edges[:-1] + edges[1:]) // 2], totals))
+        middles, weights = map(np.concatenate, zip(*pieces))
+        return self._replace(columns=tuple(x[middles] for x in self.columns), weights=weights)
 
     def _chunks(self, rows: int) -> Sequence[tuple[Array, Sequence[Array]]]:
         if self.weights.size <= rows:

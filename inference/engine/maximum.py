@@ -40,8 +40,11 @@ class Located(NamedTuple):
 
 def locate(objective: Objective, start: Array | None = None) -> Located:
     """Climb a smooth likelihood."""
-    start = first_guess(objective, thorough=False) if start is None else start
-    mode = maximize(objective, start, np.eye(objective.size), _TOLERANCE)
+    rough, basis = objective.rough, np.eye(objective.size)
+    start = first_guess(rough, thorough=False) if start is None else start
+    if rough is not objective and (near := maximize(rough, start, basis, _TOLERANCE)).converged:
+        start, basis = near.point, near.basis
+    mode = maximize(objective, start, basis, _TOLERANCE)
     is_peaked = (abs(mode.basis) < _WIDEST * (1 + abs(mode.point))[:, None]).all()
     return Located(objective, mode._replace(converged=mode.converged and bool(is_peaked)))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import functools
 import math
+import operator
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -81,6 +82,16 @@ class Objective:
         """The same objective in other coordinates. With ``on=0`` they are PyMC's own."""
         other = copy.copy(self)
         other.anchoring = self.anchoring._replace(**changes)
+        return other
+
+    @property
+    def rough(self) -> Objective:
+        """Nearly the same, and quick to compute however large the sample is."""
+        terms = [term.rough() for term in self.terms]
+        if all(map(operator.is_, terms, self.terms)):
+            return self
+        other = copy.copy(self)
+        other.terms = terms
         return other
 
     @property
