@@ -65,7 +65,7 @@ class Fit(Result):
     def idata(self) -> InferenceData:
         """The ArviZ object: ``InferenceData`` with ArviZ 0.x and ``DataTree`` with 1.x.
 
-        It has the observed data and one log-likelihood term a unit, up to 5,000 units.
+        It has the data, the log prior, and one log-likelihood term a unit up to 5,000 units.
         Weighted draws are resampled, as ArviZ ignores weights.
         """
         return idata.build(self._fitted.problem, self._fitted.draws)
@@ -188,7 +188,7 @@ class Fit(Result):
         return table
 
     def crosscheck(self) -> CrossCheck:
-        """Compare means and quantiles with the closed form or, failing that, with quadrature."""
+        """Compare means and quantiles with the closed form, or with a posterior found afresh."""
         return crosscheck(self._fitted)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -11,7 +11,7 @@ from lifetest.likelihoods.lifetime import lifetime_of
 from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.deferred import pd
-from lifetest.likelihoods.support.errors import DataError, unknown
+from lifetest.likelihoods.support.errors import DataError, unknown, warn
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.model import Model, as_model, likelihood_problem
 
@@ -50,7 +50,10 @@ def mle(sample: Sample, family: Family | str | Model) -> MLEFit:
     problem = likelihood_problem(as_model(family), sample)
     if not problem.free:
         raise DataError("Every parameter is fixed. For the log-likelihood there, use lt.loglik.")
-    return MLEFit(Optimum(problem))
+    result = MLEFit(Optimum(problem))
+    for doubt in result.warnings:
+        warn(doubt)
+    return result
 
 
 class MLEFit(Result):
@@ -64,6 +67,8 @@ class MLEFit(Result):
         Estimates, and standard errors from the observed information.
     loglik, aic, bic : float
         BIC counts units, failed or not.
+    warnings : list of str
+        What makes this fit doubtful.
     """
 
     method = "mle"
@@ -75,6 +80,7 @@ class MLEFit(Result):
         self.lifetime = lifetime_of(optimum.central)
         self.params = {name: float(value) for name, value in optimum.central.params.items()}
         self.loglik, self.aic, self.bic = optimum.loglik, optimum.aic, optimum.bic
+        self.warnings = optimum.maximum.doubts
         self._profiles: dict[tuple[str, float], tuple[float, float]] = {}
 
     @functools.cached_property
@@ -121,7 +127,7 @@ class MLEFit(Result):
         """Any smooth function of a lifetime that gives one number."""
         each = functools.partial(quantities.at_each, quantities.check_function(function))
         checks.number("The function's result", function(self.lifetime), finite=False)
-        return MLEEstimate(name, self._fitted, Scale(each))
+        return MLEEstimate(name, self._fitted, Scale(each, may_be_skewed=True))
 
     def interval(
         self, name: str, prob: float = 0.95, method: str = "profile"
@@ -155,4 +161,4 @@ class MLEFit(Result):
         return pd.DataFrame(rows, index=["estimate", "se", "lower", "upper"]).T
 
     def _view(self) -> View:
-        return View(self._fitted.heading(SHOWN_PROB), self.summary(SHOWN_PROB))
+        return View(self._fitted.heading(SHOWN_PROB), self.summary(SHOWN_PROB), self.warnings)

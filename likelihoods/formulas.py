@@ -46,6 +46,7 @@ class Habits(NamedTuple):
     log_shape: Callable[[float], float]
     usual_log_shape: tuple[float, float]
     default_priors: Callable[[TimeScale], Mapping[str, Call]]
+    one_peak: bool
 
 
 class Formulas:

@@ -64,6 +64,9 @@ class Lifetime:
     parameters: ClassVar[Mapping[str, str]] = {}
     includes_origin: ClassVar[bool] = False
     _usual_log_shape: ClassVar[tuple[float, float]] = (0.0, 1.5)  # its centre and spread
+    # Whether log life has a log-concave density with a location and a scale. Without late entry,
+    # the likelihood then has at most one peak, however the data are censored (Burridge, 1981).
+    _one_peak: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -236,7 +239,8 @@ def _is_ours(thing: object) -> bool:
 def _habits(family: type[Lifetime]) -> Habits:
     # A user's subclass may have other parameters than its parent's anchor and priors are for.
     owner = family if _is_ours(family) else Lifetime
-    return Habits(owner._anchor, family._log_shape, family._usual_log_shape, owner._default_priors)  # noqa: SLF001
+    shapes = family._log_shape, family._usual_log_shape  # noqa: SLF001
+    return Habits(owner._anchor, *shapes, owner._default_priors, owner._one_peak)  # noqa: SLF001
 
 
 @functools.lru_cache(maxsize=256)

@@ -132,6 +132,31 @@ class Problem:
         return self.lifetimes.edge(self.clues.scale.time)
 
     @property
+    def has_one_peak(self) -> bool:
+        """Whether the likelihood is known to have no other local maximum than the highest."""
+        is_plain = self.formulas.built_in and not (self.edge or self.law)
+        return is_plain and self.formulas.habits.one_peak and not (self.rows.entry > 0).any()
+
+    @property
+    def without_priors(self) -> Problem:
+        """The problem with its fixed values alone."""
+        return self._with({name: self.priors[name] for name in self.fixed})
+
+    def loglik(self, values: Mapping[str, Array]) -> Array:
+        """The log-likelihood at flat arrays of the free parameters."""
+        with np.errstate(all="ignore"):
+            inputs = {name: self.kinds[name].working(values[name]) for name in self.free}
+            inputs |= {name: np.float64(x) for name, x in self.fixed.items()}
+            size = values[self.free[0]].size
+            total = sum(term.total(inputs, size) for term in self.terms if term.weights.size)
+        return np.where(np.isnan(total), -np.inf, total + np.zeros(size))
+
+    def log_priors(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """The log density of each factor of the prior, at points of all the model's variables."""
+        factors = self.unconstrained.factors
+        return factors.at(values, self.joint) if factors else {}
+
+    @property
     def uninformed(self) -> str | None:
         """Why the data alone cannot settle the free parameters, if their pattern shows it."""
         return self.lifetimes.why_no_maximum(self.fixed) if self.has_lifetimes else None

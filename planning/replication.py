@@ -116,7 +116,8 @@ class Job:
 
     def _analyse(self, sample: Sample, settings: Settings) -> tuple[list[list[float]], list[str]]:
         if self.method == "mle":
-            return self._by_likelihood(sample), []
+            fit = MLEFit(Optimum(likelihood_problem(self.model, sample, self.formulas)))
+            return self._by_likelihood(fit), fit.warnings
         problem = posterior_problem(self.model, sample, self.formulas)
         if self.method == "exact":  # so quick that a Fit's diagnostics would take most of the time
             life = problem.lives(closed_form(problem).draw(settings.draws, settings.rng))
@@ -152,8 +153,8 @@ class Job:
                 row += _quantile(ordered, (1 - prob) / 2), _quantile(ordered, (1 + prob) / 2)
         return row
 
-    def _by_likelihood(self, sample: Sample) -> list[list[float]]:
-        fit, rows = MLEFit(Optimum(likelihood_problem(self.model, sample, self.formulas))), []
+    def _by_likelihood(self, fit: MLEFit) -> list[list[float]]:
+        rows = []
         for target in self.targets:
             if name := target.parameter:
                 value, ends = (

@@ -117,7 +117,7 @@ def _sections(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
         doubts = [*fitted.warnings, *doubts]
         checked = list(_checks(fitted, doubts))
     else:
-        summary, doubts, checked = fit.summary(prob), [], []
+        summary, doubts, checked = fit.summary(prob), list(fit.warnings), []
     yield from (_text(f"Warning: {doubt}", "warning") for doubt in doubts)
     yield "<h2>Life percentiles</h2>"
     kind = "equal-tailed credible" if isinstance(fit, Fit) else "profile-likelihood confidence"

@@ -137,10 +137,12 @@ def _by_loo(fits: Mapping[Hashable, Posterior], rows: Rows) -> pd.DataFrame:
         # A unit that barely moves the posterior has nearly equal weights, whatever their tail.
         k = np.where(within - elpd < _SLIGHT_EFFECT, np.minimum(k, 0.0), k)
         doubts = list(fit.warnings)
-        if (k > limit).any():
+        unreliable = ~(k <= limit)
+        if unreliable.any():
             doubts.append(
-                f"Pareto k is above {limit:.2g} for {rows.units[k > limit].sum()} of the units, "
-                "so the score is unreliable. Each of them strongly affects the fit."
+                f"Pareto k is above {limit:.2g}, or cannot be estimated, for "
+                f"{rows.units[unreliable].sum()} of the units, so the score is unreliable. Each of "
+                "them strongly affects the fit."
             )
             warn(f"For {name}: {doubts[-1]}")
         total, se = _total(elpd, rows.units)

@@ -16,11 +16,14 @@ from .climbing import first_guess
 from .edges import best_beside, stops_along
 from .objective import Objective
 from .optimiser import Mode, maximize
+from .starts import scouts
 
 _TOLERANCE = 1e-6  # standard errors
 _WIDEST = 1e4  # times a coordinate's size: such a standard error is rounding on a level ridge
 _LEVEL = 1e-9  # in log-likelihood: heights closer than this are equal
 _LEVEL_BY_UNIT = 1e-11  # and so much more for each unit, whose terms cancel far from the data
+_HIGHER = 1e-4  # in log-likelihood: a lead that is not rounding
+_SAME_PEAK = 0.1  # standard errors
 _MOST_PEAKS = 3  # along an edge, that are refined
 _LARGEST = 1e300
 
@@ -69,6 +72,16 @@ class Maximum(NamedTuple):
     located: Located
     slices: Slices | None = None
     edge_value: float = math.nan
+    others: tuple[Mode, ...] = ()  # where the climbs from other starts ended
+
+    @property
+    def doubts(self) -> list[str]:
+        if not any(other.value > self.located.mode.value + _HIGHER for other in self.others):
+            return []
+        return [
+            "This is only a local maximum: the likelihood rises higher as the parameters run off "
+            "to a limit. Choose another family, or use lt.fit with proper priors."
+        ]
 
     @property
     def is_regular(self) -> bool:
@@ -82,16 +95,41 @@ class Maximum(NamedTuple):
 
 def find_maximum(problem: Problem) -> Maximum:
     """The maximum, or a `FitError`."""
+    found = search(problem)
+    _check(found.located)
+    return found
+
+
+def search(problem: Problem) -> Maximum:
+    """The highest point that can be found, which need not be a maximum."""
     problem.joint.check_fixed()
     objective = Objective.likelihood(problem)  # it refuses times that the family cannot have
     if reason := problem.uninformed:
         raise _no_maximum(reason)
-    if problem.edge is None:
-        found = Maximum(locate(objective))
-    else:
-        found = _along_edge(Slices(problem, problem.edge))
-    _check(found.located)
-    return found
+    return _along_edge(Slices(problem, problem.edge)) if problem.edge else _highest(objective)
+
+
+def _highest(objective: Objective) -> Maximum:
+    """The best of the climbs from many starts, unless one is known to be enough."""
+    first = locate(objective)
+    if objective.problem.has_one_peak and first.mode.converged:
+        return Maximum(first)
+    guess = first_guess(objective.rough, thorough=False)
+    ends = [first.mode]
+    for start in scouts(objective.rough, guess, first.mode):
+        end = locate(objective.rough, start).mode
+        if not any(end.converged and _is_same_peak(end, known) for known in ends):
+            ends.append(end if objective.rough is objective else locate(objective, end.point).mode)
+    peaks = [end for end in ends if end.converged]
+    best = max(peaks, key=lambda end: end.value, default=first.mode)
+    if first.mode.value > best.value + _HIGHER:
+        best = first.mode
+    return Maximum(Located(objective, best), others=tuple(end for end in ends if end is not best))
+
+
+def _is_same_peak(one: Mode, other: Mode) -> bool:
+    distance = np.linalg.norm(np.linalg.solve(one.basis, other.point - one.point))
+    return other.converged and bool(distance < _SAME_PEAK)
 
 
 def _along_edge(slices: Slices) -> Maximum:

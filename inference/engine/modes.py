@@ -9,10 +9,11 @@ import numpy as np
 from lifetest.likelihoods.support.errors import FitError
 from lifetest.likelihoods.support.types import Array
 
-from .climbing import FAR, climb, first_guess, searched_axes, widened
+from .climbing import climb, first_guess, searched_axes, widened
 from .objective import Objective
 from .optimiser import Mode, line
 from .propriety import check_propriety
+from .starts import along_the_edge, from_the_data, from_the_prior, scouts
 
 if TYPE_CHECKING:
     from numba.core.ccallback import CFunc
@@ -23,8 +24,6 @@ _WORST_GAP = 30.0  # so that one wall does not hide how the other directions fit
 _POOR_FIT = 1.5  # about half of that fall; past it the unanchored coordinates get a trial
 _LEANING_BONUS = 0.5  # leaning helps in tails that the probe misses, so it wins near ties
 _ALL_THE_WAY = 1e6  # a lean at which the likelihood no longer counts
-_PRIOR_PREFERS = 3.0  # in log density: the prior's own mode is then somewhere else
-_MOST_PRIOR_MODES = 4
 _APART = 2.0  # standard deviations, beyond which two modes are not one
 _NEGLIGIBLE = 7.0  # in log mass: a mode with under a thousandth of the other's
 
@@ -78,16 +77,9 @@ class Whitened(NamedTuple):
 
 def whiten(objective: Objective, surely_integrates: bool) -> Whitened:
     """Locate the posterior, or refuse it."""
-    start = first_guess(objective)
-    first = Whitened(objective, climb(objective, start))
-    best = _leaning(first)
-    may_unanchor = objective.anchored and best.objective.anchoring.lean < _ALL_THE_WAY
-    if may_unanchor and (misfit := best.misfit()) > _POOR_FIT:
-        plain_start = (
-            first.plain_point if first.mode.converged else objective.unanchor(start[None])[0]
-        )
-        plain = _climbed(objective.reanchored(on=0.0), plain_start)
-        best = plain if plain.misfit() < misfit else best
+    guess = first_guess(objective.rough)
+    first = _climbed(objective, guess)
+    best = _straightest(first, guess)
     if best.mode.value == -np.inf:
         raise FitError(
             "The data are impossible under every parameter value that was tried. Check that the "
@@ -95,7 +87,13 @@ def whiten(objective: Objective, surely_integrates: bool) -> Whitened:
         )
     if not surely_integrates:
         check_propriety(objective, first.mode.point, first.mode.converged)
-    best = _heaviest([best, *_other_modes(best)])
+    rivals = _other_modes(objective, best, guess)
+    modes = sorted((x for x in (best, *rivals) if x.mode.converged), key=lambda x: -x.mode.log_mass)
+    if modes and modes[0] is not best:
+        start = objective.anchor(modes[0].plain_point)
+        again = _straightest(_climbed(objective, start), start)
+        best = again if _is_near(modes[0], again.plain_point) else modes[0]
+    best = best._replace(doubts=_of_several(modes))
     if not best.mode.converged:
         raise FitError(
             "The posterior has no mode that floating point can resolve. If many failures share "
@@ -108,6 +106,17 @@ def whiten(objective: Objective, surely_integrates: bool) -> Whitened:
 
 def _climbed(objective: Objective, start: Array) -> Whitened:
     return Whitened(objective, climb(objective, start))
+
+
+def _straightest(found: Whitened, start: Array) -> Whitened:
+    """The same mode in whichever coordinates make it most nearly normal."""
+    objective, best = found.objective, _leaning(found)
+    may_unanchor = objective.anchored and best.objective.anchoring.lean < _ALL_THE_WAY
+    if not may_unanchor or (misfit := best.misfit()) <= _POOR_FIT:
+        return best
+    plain_start = found.plain_point if found.mode.converged else objective.unanchor(start[None])[0]
+    plain = _climbed(objective.reanchored(on=0.0), plain_start)
+    return plain if plain.misfit() < misfit else best
 
 
 def _leaning(found: Whitened) -> Whitened:
@@ -139,37 +148,47 @@ def _leaning(found: Whitened) -> Whitened:
     return other if other.misfit() < found.misfit() + _LEANING_BONUS else found
 
 
-def _other_modes(found: Whitened) -> list[Whitened]:
-    """Climb from the prior's modes too: where prior and data conflict, each may hold a mode."""
-    plain, home = found.objective.reanchored(on=0.0), found.plain_point
-    candidates = []
-    for axis in plain.axes:
-        points = line(home, axis.place, FAR)
-        prior = plain.log_prior(points)
-        tops = 1 + np.flatnonzero((prior[1:-1] > prior[:-2]) & (prior[1:-1] > prior[2:]))
-        if tops.size > 1 or prior.max() > prior[FAR.size // 2] + _PRIOR_PREFERS:
-            highest = tops[np.argsort(-prior[tops])][:_MOST_PRIOR_MODES]
-            candidates += [_climbed(plain, points[top]) for top in highest]
-    known = [home] if found.mode.converged else []
-    if candidates and known and found.objective.anchored:
-        known.append(climb(plain, home).point)  # a mode moves a little with the coordinates
-    others = []
-    for other in candidates:
-        point, basis, _, converged = other.mode
-        if converged and all(
-            np.linalg.norm(np.linalg.solve(basis, x - point)) > _APART for x in known
-        ):
-            others.append(other)
-            known.append(point)
-    return others
+def _other_modes(objective: Objective, found: Whitened, guess: Array) -> list[Whitened]:
+    """The modes that other starts lead to."""
+    plain, home = objective.reanchored(on=0.0), found.plain_point
+    rough, starts = objective.rough, from_the_prior(plain.rough, home)
+    starts += along_the_edge(plain.rough, home)
+    mode = found.mode._replace(point=objective.anchor(home))
+    anchored = from_the_data(found.objective.rough, found.mode)
+    starts += list(found.objective.unanchor(np.reshape(anchored, (-1, found.size))))
+    if not (objective.problem.has_one_peak and mode.converged):
+        starts += list(objective.unanchor(scouts(rough, guess, mode)))
+    if not starts:
+        return []
+    # A mode moves a little with the coordinates, and may exist in only one set of them.
+    known = [found, _climbed(plain, home)] if found.mode.converged else []
+    count = len(known)
+    for start in starts:
+        end = _climbed(plain.rough, start)
+        if objective.anchored and not end.mode.converged:
+            end = _climbed(rough, objective.anchor(start))
+        if end.mode.converged and not any(_is_near(x, end.plain_point) for x in known):
+            end = _climbed(objective if end.objective.anchored else plain, end.mode.point)
+            if end.mode.converged and not any(_is_near(x, end.plain_point) for x in known):
+                known.append(end)
+    return known[count:]
 
 
-def _heaviest(modes: list[Whitened]) -> Whitened:
-    found = sorted((x for x in modes if x.mode.converged), key=lambda x: -x.mode.log_mass)
-    if len(found) < 2 or found[1].mode.log_mass < found[0].mode.log_mass - _NEGLIGIBLE:
-        return (found or modes)[0]
-    doubt = (
-        "The posterior has more than one mode, as when a prior conflicts with the data, and "
-        "the results may miss one of them. Reconsider the priors."
+def _is_near(known: Whitened, plain_point: Array) -> bool:
+    gap = known.objective.anchor(plain_point) - known.mode.point
+    return known.mode.converged and np.linalg.norm(np.linalg.solve(known.mode.basis, gap)) < _APART
+
+
+def _of_several(modes: list[Whitened]) -> tuple[str, ...]:
+    """The warning, if the second heaviest of the modes matters."""
+    if len(modes) < 2 or modes[1].mode.log_mass < modes[0].mode.log_mass - _NEGLIGIBLE:
+        return ()
+    places = []
+    for each in modes[:2]:
+        values = each.values(np.zeros((1, each.size)))
+        places.append(", ".join(f"{x} = {values[x][0]:.4g}" for x in each.objective.problem.free))
+    return (
+        f"The posterior has more than one mode, near ({places[0]}) and near ({places[1]}), as when "
+        "a prior conflicts with the data. The results may miss one of them, or weigh it wrongly. "
+        "Reconsider the priors, or run fit.crosscheck().",
     )
-    return found[0]._replace(doubts=(doubt,))

@@ -20,7 +20,7 @@ from lifetest.models.priors.unconstrained import Unconstrained, without_prior
 from lifetest.models.problem import Problem
 
 from .coordinates import LOG_JACOBIAN, Anchoring, coordinates_for
-from .optimiser import Differences, Expansion
+from .optimiser import Differences, Expansion, line
 
 if TYPE_CHECKING:
     from numba.core.ccallback import CFunc
@@ -118,6 +118,19 @@ class Objective:
 
     def log_prior(self, points: Array) -> Array:
         return self._total(self.prior_terms, points)
+
+    def log_likelihood(self, points: Array) -> Array:
+        return self._total(self.terms[len(self.prior_terms) :], points)
+
+    def anchor(self, plain: Array) -> Array:
+        """The inverse of `unanchor` for one point. Along the anchored axis, that is a line."""
+        if self.anchored is None:
+            return plain
+        place, point = self.anchored.place, plain.copy()
+        point[place] = 0.0
+        start, one_on = self.unanchor(line(point, place, np.arange(2.0)))[:, place]
+        point[place] = (plain[place] - start) / (one_on - start)
+        return point
 
     def unanchor(self, points: Array) -> Array:
         """The same points in PyMC's own coordinates."""

@@ -11,7 +11,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,8 @@ _STEP, _LOCAL = 0.1, 0.003  # of the quantity's differences: in those, and in th
 _RAYS = 8  # for each coordinate
 _DOUBLINGS, _HALVINGS = 40, 5  # along a ray, to pass the rim and then to come near it
 _BENT = 1.5  # a ray this much longer or shorter than a quadratic's shows that the region is not
+_MOST_OTHERS = 3  # peaks or plateaus besides the maximum, from which an end is sought
+_SAME_END = 1e-4  # relative: two searches that end this close agree
 _GONE = 1e3  # in typical half-widths: a search that floating point stops out here has no end
 
 
@@ -41,6 +43,12 @@ class End(NamedTuple):
 
     value: float
     proved: bool = True
+
+
+def _further(one: End, other: End) -> End:
+    if math.isclose(one.value, other.value, rel_tol=_SAME_END):
+        return End(max(one.value, other.value), one.proved or other.proved)
+    return max(one, other)
 
 
 class _UnboundedError(Exception):
@@ -76,7 +84,8 @@ class _Barrier(NamedTuple):
 class Region:
     """The points of a smooth likelihood at which it is at least `level`."""
 
-    def __init__(self, located: Located, level: float) -> None:
+    def __init__(self, located: Located, level: float, others: Sequence[Mode] = ()) -> None:
+        self._others = [other.point for other in others if other.value > level][:_MOST_OTHERS]
         self.objective, self.mode = located
         self.level, self.height = level, located.mode.value - level
 
@@ -107,7 +116,7 @@ class Region:
         if not self.objective.size or self.height <= 0:
             return self.mode.point[None]
         rim, radii = self._rim
-        found = [self.mode.point, *rim]
+        found = [self.mode.point, *rim, *self._others]
         if self.objective.size > 1 and not (abs(np.log(radii + 1e-9)) < math.log(_BENT)).all():
             for direction in np.vstack([np.eye(self.objective.size), -np.eye(self.objective.size)]):
                 found += self._trail(functools.partial(np.inner, direction))
@@ -149,6 +158,9 @@ class Region:
             end = self._push(f, self.mode.point) if np.isfinite(values[0]) else End(-np.inf)
             if values[best] > end.value:
                 end = self._push(f, self.scouts[best])
+            for start in self._others:  # the region may be in several pieces
+                if np.isfinite(f(start[None])[0]):
+                    end = _further(end, self._push(f, start))
         except _UnboundedError:
             return End(np.inf)
         return end if end.value >= values[best] else End(float(values[best]), proved=False)
@@ -225,7 +237,7 @@ def region_around(maximum: Maximum, drop: float) -> Region | SlicedRegion:
     """The points whose log-likelihood is within `drop` of the maximum."""
     level = maximum.located.mode.value - drop
     if maximum.slices is None:
-        return Region(maximum.located, level)
+        return Region(maximum.located, level, maximum.others)
     return SlicedRegion(maximum.slices, maximum.edge_value, level)
 
 

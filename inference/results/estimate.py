@@ -88,6 +88,14 @@ class Estimate(Displayed):
         prob = checks.probability("prob", prob)
         return self.quantile((1 - prob) / 2), self.quantile((1 + prob) / 2)
 
+    def lower_bound(self, prob: float = 0.95) -> Floats:
+        """The value that the quantity exceeds with probability `prob`."""
+        return self.quantile(1 - checks.probability("prob", prob))
+
+    def upper_bound(self, prob: float = 0.95) -> Floats:
+        """The value that the quantity is below with probability `prob`."""
+        return self.quantile(checks.probability("prob", prob))
+
     def linex(self, c: float) -> Floats:
         """The Bayes estimate under LINEX loss, -log E[exp(-c x)] / c.
 

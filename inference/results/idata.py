@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -81,6 +82,9 @@ def build(problem: Problem, draws: Draws) -> InferenceData:
         terms = np.repeat(pointwise(problem, draws, occupied), occupied.units, axis=1)
         terms = terms.reshape(*draws.index.shape, -1)
         groups["log_likelihood"] = by_draw({OBSERVED: terms}, UNIT)
+    with contextlib.suppress(DataError):  # a loaded fit may lack its prior
+        logs = problem.log_priors(draws.values)
+        groups["log_prior"] = by_draw({name: x[draws.index] for name, x in logs.items()})
     return inference_data(groups)
 
 

@@ -50,20 +50,30 @@ class MLEEstimate(Displayed):
         method : {"profile", "wald"}
             Wald's is taken on the log scale, or the log-log scale for a reliability.
         """
+        tail = (1 - checks.probability("prob", prob)) / 2
+        return self._end(-1, tail, 2, method), self._end(1, tail, 2, method)
+
+    def lower_bound(self, prob: float = 0.95, method: str = "profile") -> float:
+        """The value that the quantity exceeds with confidence `prob`. See `interval`."""
+        return self._end(-1, 1 - checks.probability("prob", prob), 1, method)
+
+    def upper_bound(self, prob: float = 0.95, method: str = "profile") -> float:
+        """The value that the quantity is below with confidence `prob`. See `interval`."""
+        return self._end(1, 1 - checks.probability("prob", prob), 1, method)
+
+    def _end(self, sign: int, tail: float, sides: int, method: str) -> float:
         if method not in INTERVALS:
             raise unknown("method", method, INTERVALS)
-        natural, prob = self._scale.natural, checks.probability("prob", prob)
         if method == "wald":
-            half = wald_half_width(self.name, self._error, prob)
-            return natural(self._centre - half), natural(self._centre + half)
-        lower, upper = self._optimum.profile(self._scale, prob)
-        for side, end in (("lower", lower), ("upper", upper)):
-            if not end.proved:
-                warn(
-                    f"The {side} end of the profile interval of {self.name} could not be "
-                    f"verified. It is at least as far out as {natural(end.value):.5g}."
-                )
-        return natural(lower.value), natural(upper.value)
+            half = wald_half_width(self.name, self._error, 1 - 2 * tail)
+            return self._scale.natural(self._centre + sign * half)
+        value, proved = self._optimum.profile_end(self._scale, sign, tail, sides)
+        if not proved:
+            warn(
+                f"The {'lower' if sign < 0 else 'upper'} end of the profile interval of "
+                f"{self.name} could not be verified. It is at least as far out as {value:.5g}."
+            )
+        return value
 
     def _view(self) -> View:
         lower, upper = self.interval(SHOWN_PROB)

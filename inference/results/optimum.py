@@ -6,7 +6,7 @@ import functools
 import math
 
 import numpy as np
-from lifetest.inference.engine.maximum import find_maximum
+from lifetest.inference.engine.maximum import Maximum, find_maximum
 from lifetest.inference.engine.profile import End, Quantity, Region, SlicedRegion, region_around
 from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support.types import Array
@@ -23,8 +23,8 @@ _EARLIER = np.array([0, 1, 1e2, 1e3])  # mean lives, by which a threshold is mov
 class Optimum:
     """A likelihood's maximum, with the standard error and the profile interval of any quantity."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.maximum = problem, find_maximum(problem)
+    def __init__(self, problem: Problem, maximum: Maximum | None = None) -> None:
+        self.problem, self.maximum = problem, maximum or find_maximum(problem)
         self._objective, self._mode = self.maximum.located
         values = self._objective.lives(self._mode.point[None]).values
         self.central = Lives(problem.formulas, [x[0] for x in values])
@@ -72,15 +72,35 @@ class Optimum:
             rows.append(np.append(slopes, 0.0) * factor)  # a slice may have no axis left
         return np.array(rows)
 
-    def profile(self, scale: Scale, prob: float) -> tuple[End, End]:
-        """The least and the greatest value, on that scale, over the likelihood region."""
-        # On its bound, a threshold's likelihood ratio has two degrees of freedom.
-        degrees = 2 if self.maximum.is_on_bound and self.rests_on_edge(scale.quantity) else 1
-        drop = float(special.chdtri(degrees, 1 - prob)) / 2
+    def profile_end(self, scale: Scale, sign: int, tail: float, sides: int) -> End:
+        """The least (`sign` -1) or the greatest (1) value that the data allow, on its own scale.
+
+        `tail` is the chance that the truth is beyond it, and `sides` the number of ends in use.
+        """
+        if self.maximum.is_on_bound and self.rests_on_edge(scale.quantity):
+            # The likelihood ratio then has two degrees of freedom, and errs on one side alone.
+            drop = -math.log(sides * tail)
+        else:
+            drop = float(special.ndtri(tail)) ** 2 / 2
+            sign = sign if tail < 0.5 else -sign
         if drop not in self._regions:
             self._regions[drop] = region_around(self.maximum, drop)
-        least = self._regions[drop].greatest(lambda lives: -scale.saturated(lives))
-        return End(-least.value, least.proved), self._regions[drop].greatest(scale.saturated)
+        region = self._regions[drop]
+
+        def end_on(scale: Scale, sign: float) -> End:
+            value, proved = region.greatest(lambda lives: sign * scale.saturated(lives))
+            return End(scale.natural(sign * value), proved)
+
+        if not scale.may_be_skewed or not (centre := self.linearised(scale.quantity)[0]):
+            return end_on(scale, sign)
+        # Of unknown quantities most keep one sign, and an end near 0 is resolved only in logs.
+        side = math.copysign(1.0, centre)
+        size = scales.positive(lambda lives: np.maximum(side * scale.quantity(lives), 0.0))
+        end = end_on(size, side * sign)
+        if end.value > 0 and end.proved:
+            return End(side * end.value)
+        plain = end_on(scale, sign)
+        return End(0.0, end.proved) if end.value == 0 and side * plain.value >= 0 else plain
 
     def time_scale(self, quantity: Quantity) -> Scale:
         """The scale for a time, which can be negative only past a threshold that can."""

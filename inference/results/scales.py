@@ -21,6 +21,7 @@ class Scale(NamedTuple):
     quantity: Quantity
     back: Callable[[Floats], Floats] = float
     limits: tuple[float, float] = (-math.inf, math.inf)
+    may_be_skewed: bool = False  # whether nothing is known of it, so that its log may suit better
 
     def saturated(self, lives: Lives) -> Array:
         """The quantity, as infinite where it is past the limits."""

@@ -17,6 +17,7 @@ class Exponential(Lifetime):
     """
 
     parameters = {"lam": "rate"}
+    _one_peak = True
     includes_origin = True
 
     @property

@@ -23,6 +23,7 @@ class LogNormal(Lifetime):
 
     name = "lognormal"
     parameters = {"mu": "log_scale", "sigma": "shape"}
+    _one_peak = True
 
     def _z(self, t: Tensor) -> Tensor:
         return (pt.log(t) - self.mu) * pt.exp(-pt.log(self.sigma))

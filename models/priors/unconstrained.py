@@ -17,7 +17,6 @@ from lifetest.likelihoods.compiler.expression import Expression
 from lifetest.likelihoods.compiler.graph import (
     double_precision,
     fingerprint,
-    rebuild,
     scalars,
     self_contained,
     substitute,
@@ -29,6 +28,7 @@ from lifetest.likelihoods.support.memory import Memory
 from lifetest.likelihoods.support.types import Array, Tensor
 
 from .bounds import transform_classes
+from .factors import Factors, from_scalars, log_factors, total
 from .joint import FIRST_FAILURE, JointPrior
 from .variables import Declared, declare
 
@@ -51,6 +51,7 @@ class Unconstrained:
     is_users: bool = False  # whether a user's code wrote the graphs of the parameters
     others: dict[str, Array] = dataclasses.field(default_factory=dict)  # of graphs, by element
     ranges: dict[str, Tensor] = dataclasses.field(default_factory=dict)  # true where not empty
+    factors: Factors | None = None
 
     def _expression(self, outputs: list[Tensor], foreign: bool) -> Expression:
         return Expression(outputs, self.raw, list(self.constants.values()), foreign=foreign)
@@ -148,6 +149,8 @@ def _from_pymc(joint: JointPrior) -> Unconstrained:
     declared, constants = declare(joint, shared), _inputs_for(joint)
     model, parameters = declared.model, declared.parameters
     swaps = {shared[name]: constants[name] for name in constants}
+    graphs = log_factors(model)
+    factors = Factors(graphs, {rv: _shape(rv) for rv in model.free_RVs}, dict(swaps))
     raw, start, first_axis = _lay_out(declared, swaps)
 
     def of_raw(graphs: list[Tensor]) -> list[Tensor]:
@@ -165,11 +168,12 @@ def _from_pymc(joint: JointPrior) -> Unconstrained:
         own,
         frozenset(name for name in own if _is_direct(declared, joint, name)),
         start,
-        of_raw([_log_density(model)])[0],
+        of_raw([_log_density(model, graphs)])[0],
         declared.is_proper,
         joint.form is None,
         {x.name: _elements(graph, _shape(x)) for x, graph in zip(others, of_raw(others))},
         {name: of_raw([graph])[0] for name, graph in _ranges(declared).items()},
+        factors,
     )
 
 
@@ -189,10 +193,8 @@ def _lay_out(
     for rv in model.free_RVs:
         value = model.rvs_to_values[rv]
         point = np.asarray(initial.get(value.name, 0.0))
-        new = scalars(point.size)
-        whole = pt.stack(new) if point.ndim else new[0]
-        whole = whole.reshape(point.shape) if point.ndim > 1 else whole
-        swaps[value], first_axis[rv] = whole.astype(value.dtype), len(raw)
+        swaps[value], new = from_scalars(point.shape, value.dtype)
+        first_axis[rv] = len(raw)
         raw += new
         start += point.ravel().tolist()
     return raw, np.array(start), first_axis
@@ -230,21 +232,12 @@ def _ranges(declared: Declared) -> dict[str, Tensor]:
     return found
 
 
-def _log_density(model: Model) -> Tensor:
+def _log_density(model: Model, factors: dict[str, Tensor]) -> Tensor:
     """`model.logp`, which cannot be used because it allows only constants in a transform."""
-
-    def total(term: Tensor) -> Tensor:
-        return term.sum() if term.ndim else term
-
-    naturals = {rv: rv.type() for rv in model.free_RVs}
-    observed = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
-    densities = pm.logprob.conditional_logp({**naturals, **observed}, warn_rvs=False)
-    terms = [total(term) for term in (*model.potentials, *map(densities.get, observed.values()))]
-    for rv, natural in naturals.items():
+    terms = dict(factors)
+    for rv in model.free_RVs:
         value, transform = model.rvs_to_values[rv], model.rvs_to_transforms[rv]
-        term = total(densities[natural])
         # A density and its Jacobian can be huge and opposite, so they meet before anything else.
         if transform is not None:
-            term += total(transform.log_jac_det(value, *rv.owner.inputs))
-        terms.append(term)
-    return rebuild([functools.reduce(pt.add, terms)], {x: rv for rv, x in naturals.items()})[0]
+            terms[rv.name] += total(transform.log_jac_det(value, *rv.owner.inputs))
+    return functools.reduce(pt.add, terms.values())

@@ -1,0 +1,184 @@
+"""A posterior found from nothing, for the cross-check: no mode, no anchoring and no gradient.
+
+Sequential Monte Carlo carries points, in PyMC's own coordinates, from a very wide cloud to the
+posterior. It goes by two routes, the prior first and the data first, since where those conflict
+each route can miss the other's mode. The points that arrive start many short, independent chains,
+which can jump between the modes and so weigh them.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from lifetest.inference.engine.objective import Objective
+from lifetest.inference.engine.optimiser import Function
+from lifetest.inference.methods.draws import Draws, systematic
+from lifetest.likelihoods.support.errors import FitError
+from lifetest.likelihoods.support.types import Array
+from lifetest.models.problem import Problem
+from scipy import optimize, special
+
+from .mixture import Mixture
+
+_PARTICLES = 1000  # on each route
+_CHAINS, _LENGTH = 2000, 10
+_MANY_ROWS, _FEWER = 2000, 4  # past so many rows, there are this many times fewer of both
+_WIDE = 3.0  # the sd of each coordinate's arcsinh at first: it reaches times of e to the 1000
+_KEPT = 0.5  # the share of the particles that stays effective at each stage
+_MOST_STAGES = 300  # each gains about one unit of log density: a dozen for each coordinate is usual
+_SWEEPS = (1, 2, 4, 8, 16)  # between a chain's draws, in each try at mixing
+_SLOWEST = 4.0  # draws, of `_LENGTH`, that may be worth one: beyond it a chain has not moved
+_MOST_DRIFT = 4.0  # standard errors between the chains' first and last draws
+_SHORTEST_JUMP = 0.03  # of a component's own size
+_LARGEST_LOG_SHAPE = 25  # for a user's formulas: past it, gamma functions cancel into noise
+
+
+class _LostError(Exception):
+    """A route did not arrive."""
+
+
+@np.errstate(all="ignore")
+def tempered(problem: Problem, rng: np.random.Generator) -> tuple[Draws, Array]:
+    """Draws, and the point at which each chain ended.
+
+    The chains are independent, so their spread gives the error of any average.
+    """
+    exact = Objective.posterior(problem).reanchored(on=0.0)
+    rough = exact.rough
+    fewer = _FEWER if problem.rows.size > _MANY_ROWS else 1
+
+    def data_alone(points: Array) -> Array:
+        return _wide(points) + rough.log_likelihood(points)
+
+    routes: list[list[Function]] = [[rough], [data_alone, rough]]
+    if exact.space.is_proper:
+        routes[0].insert(0, exact.log_prior)
+    arrivals = []
+    for route in routes:
+        with contextlib.suppress(_LostError):
+            start = np.sinh(rng.normal(0, _WIDE, (_PARTICLES, exact.size)))
+            arrivals.append(_travel(start, [_wide, *(_fenced(x, exact) for x in route)], rng))
+    try:
+        if not arrivals:
+            raise _LostError
+        clouds, log_masses = zip(*arrivals)
+        groups = [group for cloud in clouds for group in Mixture.around(cloud, rng).groups]
+        weights = np.repeat(special.softmax(log_masses), _PARTICLES)
+        points = np.concatenate(clouds)[systematic(weights, _CHAINS // fewer)]
+        points = _move(points, _fenced(rough, exact), Mixture(groups), rng, _LENGTH // 2)
+        if rough is not exact:
+            points, _ = _travel(points, [rough, exact], rng)
+    except _LostError:
+        raise FitError(
+            "This fit has nothing to be checked against: tempering did not reach the posterior."
+        ) from None
+    return _chains(points, exact, rng)
+
+
+def _wide(points: Array) -> Array:
+    return -(np.arcsinh(points) ** 2 / _WIDE**2 + np.log1p(points**2)).sum(axis=1) / 2
+
+
+def _fenced(density: Function, objective: Objective) -> Function:
+    """The density, less the shapes at which a user's formulas cannot be trusted."""
+    places = [axis.place for axis in objective.axes if axis.kind.is_shape]
+    if objective.problem.formulas.built_in or not places:
+        return density
+    return lambda x: np.where(
+        abs(x[:, places]).max(axis=1) < _LARGEST_LOG_SHAPE, density(x), -np.inf
+    )
+
+
+def _travel(
+    points: Array, densities: Sequence[Function], rng: np.random.Generator
+) -> tuple[Array, float]:
+    """Carry draws of the first density to the last, and give the log of its relative mass."""
+    log_mass, sweeps = 0.0, 1 + points.shape[1] // 2
+    for before, after in itertools.pairwise(densities):
+        share = 0.0
+        for _ in range(_MOST_STAGES):
+            gains = np.nan_to_num(after(points) - before(points), nan=-np.inf, neginf=-np.inf)
+            step = _longest_step(gains, 1 - share)
+            share = 1.0 if step == 1 - share else share + step
+            log_mass += special.logsumexp(step * gains) - math.log(len(points))
+            points = points[systematic(special.softmax(step * gains), len(points), rng.random())]
+            mixture = Mixture.around(points, rng)
+            points = _move(points, _between(before, after, share), mixture, rng, sweeps)
+            if share == 1:
+                break
+        else:
+            raise _LostError
+    return points, log_mass
+
+
+def _between(before: Function, after: Function, share: float) -> Function:
+    return after if share == 1 else lambda x: (1 - share) * before(x) + share * after(x)
+
+
+def _longest_step(gains: Array, left: float) -> float:
+    """The power of the gains that leaves enough of the particles effective."""
+    gains = gains[np.isfinite(gains)]
+    if not gains.size:
+        raise _LostError
+    gains = gains - gains.max()
+
+    def excess(log_step: float) -> float:
+        weights = np.exp(math.exp(log_step) * gains)
+        return weights.sum() ** 2 / (weights @ weights) - _KEPT * gains.size
+
+    if excess(math.log(left)) >= 0:
+        return left
+    return math.exp(optimize.brentq(excess, -740, math.log(left), xtol=0.01))
+
+
+def _move(
+    points: Array, density: Function, mixture: Mixture, rng: np.random.Generator, sweeps: int
+) -> Array:
+    """Metropolis steps of every point: to a draw from the mixture, then a short way at random."""
+    heights, count = density(points), len(points)
+    for is_fresh in [True, False] * sweeps:
+        which, jumps = mixture.jumps(count, rng)
+        if is_fresh:
+            proposed = mixture.centres[which] + jumps
+            handicap = mixture.log_density(proposed) - mixture.log_density(points)
+        else:
+            proposed, handicap = points + _SHORTEST_JUMP ** rng.random((count, 1)) * jumps, 0.0
+        there = density(proposed)
+        accepted = there - heights - handicap > -rng.standard_exponential(count)
+        points = np.where(accepted[:, None], proposed, points)
+        heights = np.where(accepted, there, heights)
+    return points
+
+
+def _chains(points: Array, posterior: Objective, rng: np.random.Generator) -> tuple[Draws, Array]:
+    """Run a chain from each point, with ever more steps between draws until they mix."""
+    for sweeps in _SWEEPS:
+        mixture, path = Mixture.around(points, rng), []
+        for _ in range(_LENGTH):
+            points = _move(points, _fenced(posterior, posterior), mixture, rng, sweeps)
+            path.append(points)
+        chains = np.stack(path, axis=1)
+        if is_settled := _is_settled(chains):
+            break
+    doubts = [] if is_settled else ["The check's own chains did not settle, so it may be wrong."]
+    index = np.arange(len(points) * _LENGTH).reshape(len(points), _LENGTH)
+    values = posterior.values(chains.reshape(index.size, -1))
+    return Draws(values, index, doubts=doubts), points
+
+
+def _is_settled(chains: Array) -> bool:
+    """Whether the chains move about and, all together, stay put. Ranks suit any tail."""
+    count, length, size = chains.shape
+    ranks = chains.reshape(-1, size).argsort(axis=0).argsort(axis=0).reshape(chains.shape)
+    centred = ranks / (count * length) - 0.5
+    for values in (centred, abs(centred)):
+        slowness = length * values.mean(axis=1).var(axis=0) / values.var(axis=(0, 1))
+        changes = values[:, -1] - values[:, 0]
+        drift = abs(changes.mean(axis=0)) * math.sqrt(count) / changes.std(axis=0)
+        if not ((slowness < _SLOWEST) & (drift < _MOST_DRIFT)).all():
+            return False
+    return True

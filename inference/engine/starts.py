@@ -1,0 +1,102 @@
+"""Further places from which to climb, so that no peak is missed."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+
+import numpy as np
+from lifetest.likelihoods.support.types import Array
+from scipy import special
+
+from .climbing import FAR, climb_along, searched_axes
+from .objective import Objective
+from .optimiser import Differences, Mode, line, maximize, widths
+
+_SCOUTS = 64  # for each coordinate
+_SCATTER = 1.2  # the sd of the arcsinh of their offsets: half within 1, and a few as far as 15
+_BEST_SCOUTS = 6  # for each coordinate, that are looked at more closely
+_ON_THE_WAY = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 1])  # from a scout to a peak
+_VALLEY = 0.01  # in log density: a dip that rounding does not make
+_FINE = np.sinh(np.linspace(-7.2, 7.2, 20_001))  # shows a bump in a prior that is 0.01% wide
+_PRIOR_PREFERS = 3.0  # in log density: the prior's own mode is then somewhere else
+_PRIOR_PULLS = 1.0  # in log density, over two standard deviations of the posterior
+_MOST_TOPS = 4  # along one line
+
+
+@functools.cache
+def _offsets(size: int) -> Array:
+    """An even scatter: the multiples of irrational steps, wrapped around and then stretched."""
+    primes = (k for k in itertools.count(2) if all(k % j for j in range(2, k)))
+    steps = np.sqrt(list(itertools.islice(primes, size)))
+    shares = np.outer(1 + np.arange(_SCOUTS * size), steps) % 1
+    return np.sinh(_SCATTER * special.ndtri(shares))
+
+
+def scouts(objective: Objective, centre: Array, peak: Mode) -> Array:
+    """The highest of many points about `centre`, less those that slope up to a known peak.
+
+    Of a user's family nothing is known, so then they are all kept.
+    """
+    axes = searched_axes(objective)
+    points = centre + _offsets(len(axes)) @ np.eye(objective.size)[axes]
+    heights = objective(points)
+    best = np.argsort(-heights)[: _BEST_SCOUTS * len(axes)]
+    points = points[best[heights[best] > -np.inf]]
+    if not (peak.converged and objective.problem.formulas.built_in and len(points)):
+        return points
+    ways = points[:, None] + _ON_THE_WAY[:, None] * (peak.point - points)[:, None]
+    along = objective(ways.reshape(-1, objective.size)).reshape(len(points), -1)
+    return points[(along < np.maximum.accumulate(along, axis=1) - _VALLEY).any(axis=1)]
+
+
+def _tops(heights: Array) -> Array:
+    """The places of the highest local maxima."""
+    inner = heights[1:-1]
+    tops = 1 + np.flatnonzero((inner > heights[:-2]) & (inner >= heights[2:]))
+    return tops[np.argsort(-heights[tops])][:_MOST_TOPS]
+
+
+def from_the_prior(plain: Objective, home: Array) -> list[Array]:
+    """The prior's own modes, with each parameter alone moved there and with all of them moved.
+
+    Where a prior and the data conflict, each may hold a mode of the posterior.
+    """
+    choices = []
+    for axis in plain.axes:
+        prior = plain.problem.priors[axis.name]
+        points = line(home, axis.place, FAR if prior.bell or prior.kernel else _FINE)
+        heights = plain.log_prior(points)
+        tops = _tops(heights)
+        if tops.size > 1 or heights.max() > heights[len(points) // 2] + _PRIOR_PREFERS:
+            choices.append((axis.place, points[tops, axis.place]))
+    starts = []
+    for place, values in choices:
+        others = [axis for axis in searched_axes(plain) if axis != place]
+        for point in line(home, place, values - home[place]):
+            starts += [point, climb_along(plain, point, others).point] if others else [point]
+    if len(choices) > 1:
+        for values in itertools.islice(itertools.product(*(x for _, x in choices)), _MOST_TOPS**2):
+            starts.append(home.copy())
+            starts[-1][[place for place, _ in choices]] = values
+    return starts
+
+
+def from_the_data(objective: Objective, mode: Mode) -> list[Array]:
+    """Where the likelihood alone leads, if the prior has any hold on the mode."""
+    around = mode.at(2 * np.vstack([np.eye(objective.size), -np.eye(objective.size)]))
+    plain = objective.reanchored(on=0.0)
+    if mode.converged and np.ptp(plain.log_prior(objective.unanchor(around))) < _PRIOR_PULLS:
+        return []
+    basis = np.diag(widths(objective.log_likelihood, mode.point))[:, searched_axes(objective)]
+    likelihood = Differences(objective.log_likelihood, 0.1)
+    return [maximize(likelihood, mode.point, basis, 0.3, steps=30, prove=False).point]
+
+
+def along_the_edge(plain: Objective, home: Array) -> list[Array]:
+    """Each peak along the parameter in which the likelihood has kinks."""
+    edge = plain.problem.edge
+    if edge is None or edge.name not in plain.space.own:
+        return []
+    points = line(home, plain.space.own[edge.name], FAR)
+    return [points[top] for top in _tops(plain(points)) if top != len(points) // 2]
