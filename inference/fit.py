@@ -5,11 +5,12 @@ from __future__ import annotations
 import functools
 import math
 import os
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from lifetest.likelihoods import limits
 from lifetest.likelihoods.families import Family
-from lifetest.likelihoods.lifetime import lifetime_of
+from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.errors import DataError, warn
 from lifetest.likelihoods.support.stacks import InferenceData
@@ -84,16 +85,19 @@ class Fit(Result):
         idata.add_predictive(self.idata, problem, draws, prior, self._fitted.rng(seed))
         return self.idata
 
-    def _estimate(self, name: str, values: Array) -> Estimate:
-        draws = self._fitted.draws
-        return estimate_of(name, quantities.defined(values, draws.weights, name), draws)
+    def _estimate(self, name: str, function: Callable[[Lives], Array]) -> Estimate:
+        posterior = self._fitted
+        values = quantities.defined(function(posterior.lives()), posterior.draws.weights, name)
+        far = functools.partial(posterior.far.of, function)
+        return estimate_of(name, values, posterior.draws, far)
 
     def _curve(self, formula: str, argument: Array) -> Estimate:
-        life = lifetime_of(self._fitted.lives(axes=argument.ndim))
-        return self._estimate(quantities.label(formula, argument), getattr(life, formula)(argument))
+        function = functools.partial(quantities.curve, formula, argument)
+        return self._estimate(quantities.label(formula, argument), function)
 
     def __getitem__(self, name: str) -> Estimate:
-        return estimate_of(name, self._fitted.values(name), self._fitted.draws)
+        far = functools.partial(self._fitted.far.of, name)
+        return estimate_of(name, self._fitted.values(name), self._fitted.draws, far)
 
     def quantile(self, p: ArrayLike) -> Estimate:
         """The time by which a fraction `p` has failed; 0.1 gives the B10 life."""
@@ -109,12 +113,12 @@ class Fit(Result):
 
     def mean_life(self) -> Estimate:
         """The mean life. It is infinite at parameter values whose tail is too heavy for one."""
-        return self._estimate("mean life", self._fitted.lives().mean())
+        return self._estimate("mean life", Lives.mean)
 
     def estimate(self, function: quantities.Quantity, name: str = "estimate") -> Estimate:
         """Any function of a lifetime, such as ``lambda life: 1 / life.lam``."""
-        values = quantities.at_each(quantities.check_function(function), self._fitted.lives())
-        return self._estimate(name, values)
+        each = functools.partial(quantities.at_each, quantities.check_function(function))
+        return self._estimate(name, each)
 
     def next_failure(self, k: int = 1, *, seed: Seed = None) -> FailureTime:
         """The time of the k-th further failure among the units still on test.
@@ -151,6 +155,7 @@ class Fit(Result):
 
     def _failure_time(self, name: str, units: int, k: int, age: float, seed: Seed) -> FailureTime:
         time = KthFailure(name, self._fitted.lives(), self._fitted.draws, units, k, age)
+        time.far = functools.partial(self._fitted.far.of, time.typical)
         return FailureTime(time, self._fitted.rng(seed))
 
     def future_failures(self, horizon: float, *, seed: Seed = None) -> Estimate:

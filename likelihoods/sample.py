@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 Locate = Callable[[int], str]
 COLUMNS = ("lower", "upper", "count", "entry")
+_STATUS_CODES = (-1, 0, 1, 2, 3)  # those of R, SurPyval, Minitab and JMP
 
 
 class Sample:
@@ -64,10 +65,11 @@ class Sample:
 
     def __init__(self, failures: ArrayLike, censored: ArrayLike = ()) -> None:
         failed, alive = checks.vector("failures", failures), checks.vector("censored", censored)
-        if alive.size == failed.size and _are_flags(censored, alive):
+        if alive.size == failed.size and _are_flags(censored, alive, failed):
             raise DataError(
-                "censored takes the survivors' times, and these look like flags. For a flag "
-                "beside each time, use lt.Sample.from_times(time, failed)."
+                "censored takes the survivors' times, and these look like flags or status codes. "
+                "Which are they? For either, lt.Sample.from_times(time, failed) takes all the "
+                "times, with True beside each failure and False beside each survivor."
             )
         upper = np.concatenate([failed, np.full(alive.size, np.inf)])
 
@@ -218,11 +220,16 @@ def check_listable(units: int, advice: str) -> None:
         )
 
 
-def _are_flags(given: ArrayLike, values: Array) -> bool:
-    zeros, ones = values == 0, values == 1
-    if not (values.size and (zeros | ones).all()):
+def _are_flags(given: ArrayLike, values: Array, times: Array) -> bool:
+    """Whether values, one beside each time, are more likely a status than survivors' times."""
+    codes = set(np.unique(values).tolist())
+    if not codes or not codes <= set(_STATUS_CODES):
         return False
-    return bool(zeros.any() and ones.any()) or np.asarray(given).dtype == bool
+    if codes == {0, 1} or np.asarray(given).dtype == bool:
+        return True
+    # As times they would have every survivor leave, at one of a few moments, early in the test.
+    repeats = len(codes) < min(values.size, 4)
+    return repeats and (times.max() > 2 * max(codes) or (codes == {1, 2} and values.size > 3))
 
 
 def _column(name: str, values: ArrayLike, size: int) -> Array:

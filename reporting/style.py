@@ -18,6 +18,7 @@ from lifetest.likelihoods.support.types import Array, Floats
 
 # From Okabe and Ito's palette for colour-blind readers.
 BLUE, ORANGE, VERMILION, GREY = "#0072B2", "#E69F00", "#D55E00", "#333333"
+OVERLAYS = (BLUE, VERMILION, "#009E73", "#CC79A7", ORANGE)
 SIZE = (6.4, 4.0)
 MOST_POINTS = 2000
 _MOST_DRAWS = 8000  # behind a band: more would not move it by a pixel
@@ -89,6 +90,7 @@ def band(
     curve: Curve,
     prob: float,
     height: Callable[[Array], Array] = lambda y: y,
+    colour: str = BLUE,
 ) -> Array:
     """Draw a curve with its pointwise band, and return the centre and the band's two ends."""
     prob = checks.probability("prob", prob)
@@ -105,7 +107,7 @@ def band(
         ends = np.array([x.interval(prob, "wald" if is_large else "profile") for x in each]).T
         centre, names = curve.at(fit.central, times), ("maximum likelihood", "confidence")
     ax.set_title(family_name(fit), loc="left", fontsize="medium")
-    ax.plot(times, height(centre), color=BLUE, label=names[0])
+    ax.plot(times, height(centre), color=colour, label=names[0])
     label = f"{100 * prob:g}% {names[1]} band"
-    ax.fill_between(at, *map(height, ends), color=BLUE, alpha=0.2, linewidth=0, label=label)
+    ax.fill_between(at, *map(height, ends), color=colour, alpha=0.2, linewidth=0, label=label)
     return np.array([centre, *(np.interp(times, at, end) for end in ends)])

@@ -11,6 +11,7 @@ _DEGREES = 6  # tails heavy enough to bridge the gaps between components
 _MOST_COMPONENTS = 12
 _POINTS_FOR_EACH = 15  # and for each coordinate: enough for a usable covariance
 _REGROUPINGS = 2  # after which a component lies along its stretch of a ridge
+_WHOLE = 0.3  # of the points, that also form a component for the whole cloud
 _THINNEST = 1e-7  # of a component's longest axis; below that a covariance is rounding
 
 
@@ -42,7 +43,9 @@ class Mixture:
         labels = ((seeds**2).sum(axis=0) - 2 * white.T @ seeds).argmin(axis=1)
         for _ in range(_REGROUPINGS):
             labels = cls._grouped(points, labels, enough // 4).by_component(points).argmax(axis=0)
-        return cls._grouped(points, labels, enough // 4)
+        # One more spans them all, and reaches past the cloud if that has yet to spread.
+        whole = points[rng.choice(len(points), int(_WHOLE * len(points)), replace=False)]
+        return cls([*cls._grouped(points, labels, enough // 4).groups, whole])
 
     @classmethod
     def _grouped(cls, points: Array, labels: Array, least: int) -> Mixture:

@@ -14,6 +14,7 @@ from lifetest.likelihoods.schemes.progressive import removals_of
 from lifetest.likelihoods.support.types import Array
 
 from .nonparametric import product_limit
+from .recording import grid_of, rounded, rounding_of
 
 Replay = Callable[[Lives, np.random.Generator], Sample]
 
@@ -23,9 +24,15 @@ def replay_of(sample: Sample) -> Replay:
     scheme = sample.scheme
     if isinstance(scheme, RandomRemovals) and scheme.law is None:
         scheme = ProgressiveTypeII(scheme.n, removals_of(sample).tolist())
-    if scheme is None:
-        return _FromData(sample)
-    return lambda lives, rng: scheme.simulate(lifetime_of(lives), rng)
+    unrounded: Replay = (
+        _FromData(sample)
+        if scheme is None
+        else lambda lives, rng: scheme.simulate(lifetime_of(lives), rng)
+    )
+    rounding = rounding_of(rows_of(sample))
+    if rounding is None:
+        return unrounded
+    return lambda lives, rng: sample_of(rounded(rows_of(unrounded(lives, rng)), rounding))
 
 
 class _FromData:
@@ -42,15 +49,12 @@ class _FromData:
         failed = upper < np.inf
         self.alive = lower[~failed], count[~failed], entry[~failed]
         self.failed = [np.repeat(column[failed], count[failed]) for column in (lower, upper, entry)]
-        self.knots, self.uncensored = product_limit(rows.times, count, ~failed, entry)
-        self.grid, self.once = None, False
-        self.inspected = rows.inspected
-        if self.inspected and (lower != upper).all():
-            ends = np.unique(np.concatenate([[0.0], lower, upper[failed]]))
-            if (ends.searchsorted(upper[failed]) == ends.searchsorted(lower[failed]) + 1).all():
-                self.grid = ends  # every unit was inspected at the same times
-            else:
-                self.once = not lower[failed].any()  # each unit was inspected once
+        # A unit that fails just as others are censored was no longer there to be censored.
+        left_at = np.where(failed, np.nextafter(rows.times, -np.inf), rows.times)
+        self.knots, self.uncensored = product_limit(left_at, count, ~failed, entry)
+        self.inspected, self.grid = rows.inspected, grid_of(rows) if rows.inspected else None
+        is_untimed = (lower != upper).all() and not lower[failed].any()
+        self.once = self.grid is None and is_untimed  # each unit was inspected once
 
     def _limits(self, rng: np.random.Generator) -> Array:
         seen = self.failed[1]
@@ -96,8 +100,7 @@ class _FromData:
             return np.zeros(time.size), limit
         time = np.maximum(time, 1e-300)
         if self.grid is not None:
-            grid = np.append(self.grid, np.inf)
-            return grid[grid.searchsorted(time) - 1], grid[grid.searchsorted(time)]
+            return self.grid.record(time, limit, rng)
         lower, upper, _ = self.failed
         own, left = row < lower.size, lower != upper
         if not lower[left].any():  # a detection limit: failures past it are timed exactly

@@ -174,8 +174,8 @@ def _is_settled(chains: Array) -> bool:
     """Whether the chains move about and, all together, stay put. Ranks suit any tail."""
     count, length, size = chains.shape
     ranks = chains.reshape(-1, size).argsort(axis=0).argsort(axis=0).reshape(chains.shape)
-    centred = ranks / (count * length) - 0.5
-    for values in (centred, abs(centred)):
+    scores = special.ndtri((ranks + 0.5) / (count * length))
+    for values in (scores, scores**2):
         slowness = length * values.mean(axis=1).var(axis=0) / values.var(axis=(0, 1))
         changes = values[:, -1] - values[:, 0]
         drift = abs(changes.mean(axis=0)) * math.sqrt(count) / changes.std(axis=0)

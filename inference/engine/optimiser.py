@@ -27,6 +27,7 @@ _REACH = 2.0  # plus its own size, the most that a coordinate moves at once, les
 _PATIENCE = 8  # steps without progress
 _ROUNDING = 1e-13  # the relative error of a sum of many terms
 _STEEPEST = 1e3  # a change across a difference beyond which it says nothing of the centre
+_RAYS = 8  # directions for each coordinate, and as many opposite
 _WIDTHS = 4.0 ** np.arange(-20, 26)  # 1e-12 to 1e15
 
 
@@ -187,3 +188,15 @@ def widths(f: Function, point: Array) -> Array:
     with np.errstate(invalid="ignore"):
         bent = ~(abs(ahead + behind - 2 * centre) < 0.5)
     return np.where(bent.any(axis=1), _WIDTHS[bent.argmax(axis=1)] / 2, 1.0)
+
+
+@functools.cache
+def directions(size: int) -> Array:
+    """Unit vectors that are spread over all directions."""
+    if size == 2:
+        angles = np.linspace(0, np.pi, _RAYS, endpoint=False)
+        half = np.column_stack([np.cos(angles), np.sin(angles)])
+    else:
+        spread = np.random.default_rng(0).normal(size=(_RAYS * (size - 1), size))
+        half = np.vstack([np.eye(size), spread / np.linalg.norm(spread, axis=1, keepdims=True)])
+    return np.vstack([half, -half])

@@ -21,7 +21,7 @@ from scipy import optimize
 
 from .edges import best_beside
 from .maximum import Located, Maximum, Slices
-from .optimiser import Differences, Expansion, Function, Mode, maximize
+from .optimiser import Differences, Expansion, Function, Mode, directions, maximize
 
 # A quantity on a scale without bounds, such as its log. It is infinite where it is as good as so.
 Quantity = Callable[[Lives], Array]
@@ -30,11 +30,11 @@ _WEIGHTS = 4 * 16.0 ** np.arange(8)  # a line search has the stride that each ri
 _SLACK = 0.002  # of the region's height: from here a straight step to its rim errs by a millionth
 _TOLERANCE = 0.05  # of each climb, in the barrier's standard deviations
 _STEP, _LOCAL = 0.1, 0.003  # of the quantity's differences: in those, and in the coordinates
-_RAYS = 8  # for each coordinate
 _DOUBLINGS, _HALVINGS = 40, 5  # along a ray, to pass the rim and then to come near it
 _BENT = 1.5  # a ray this much longer or shorter than a quadratic's shows that the region is not
 _MOST_OTHERS = 3  # peaks or plateaus besides the maximum, from which an end is sought
 _SAME_END = 1e-4  # relative: two searches that end this close agree
+_FAR_OUT = 20.0  # in a coordinate, which is a log: half the digits of a difference are lost by then
 _GONE = 1e3  # in typical half-widths: a search that floating point stops out here has no end
 
 
@@ -92,7 +92,7 @@ class Region:
     @functools.cached_property
     def _rim(self) -> tuple[Array, Array]:
         """Points just inside the rim, on rays from the maximum, and their relative distances."""
-        rays = math.sqrt(2 * self.height) * _directions(self.objective.size) @ self.mode.basis.T
+        rays = math.sqrt(2 * self.height) * directions(self.objective.size) @ self.mode.basis.T
         inner, outer = np.zeros(len(rays)), np.ones(len(rays))
 
         def is_inside(radii: Array, which: Array | slice = slice(None)) -> Array:
@@ -172,9 +172,16 @@ class Region:
             if slack < _SLACK * self.height:
                 break
         points = np.array([mode.point, self._onto_rim(mode, slack)])
-        if not mode.converged and measure(points)[0] > np.arcsinh(_GONE):
+        if not mode.converged and self._is_running_off(measure, mode.point):
             return End(np.inf)
         return End(float(np.nanmax(f(points))), mode.converged)
+
+    def _is_running_off(self, measure: Function, point: Array) -> bool:
+        """Whether floating point stopped a search, far out, with the quantity still rising."""
+        way = point - self.mode.point
+        start, before, end = np.sinh(measure(self.mode.point + np.outer([0, 0.9, 1], way)))
+        is_far = abs(way).max() > _FAR_OUT and end > _FAR_OUT / 4
+        return end > _GONE or (is_far and end - before > 0.05 * (end - start))
 
     def _onto_rim(self, mode: Mode, slack: float) -> Array:
         """Where the barrier's path, carried straight on, meets the rim."""
@@ -239,15 +246,3 @@ def region_around(maximum: Maximum, drop: float) -> Region | SlicedRegion:
     if maximum.slices is None:
         return Region(maximum.located, level, maximum.others)
     return SlicedRegion(maximum.slices, maximum.edge_value, level)
-
-
-@functools.cache
-def _directions(size: int) -> Array:
-    """Unit vectors that are spread over all directions."""
-    if size == 2:
-        angles = np.linspace(0, np.pi, _RAYS, endpoint=False)
-        half = np.column_stack([np.cos(angles), np.sin(angles)])
-    else:
-        spread = np.random.default_rng(0).normal(size=(_RAYS * (size - 1), size))
-        half = np.vstack([np.eye(size), spread / np.linalg.norm(spread, axis=1, keepdims=True)])
-    return np.vstack([half, -half])

@@ -29,6 +29,8 @@ _MOST_TRIES = 60
 # The box's margins, as shares of its width: mass this near a side may go on beyond it, a side
 # then moves out by so much, and otherwise it is drawn in to leave so much.
 _TOUCHING, _GROWTH, _MARGIN = 0.015, 0.3, 0.05
+_NEAR_NORMAL = 0.5  # in the log of a whitened coordinate's mean square
+_FOR_AWKWARD = 3  # the place in `_SIZES` at which to go on otherwise
 _WELL_FILLED = 0.6  # of each side of the box; with less, too many nodes are wasted
 
 
@@ -51,7 +53,7 @@ def sample(posterior: Whitened, settings: Settings) -> Draws:
         box, rule = _enclose(posterior, box, depth, _SIZES[size][0])
         if not any(map(weighted.Nodes(rule.weights).reaches_further, _columns(rule))):
             break
-    for nodes in _SIZES[size][1:]:
+    for nodes in _SIZES[size][1 if _is_near_normal(rule) else _FOR_AWKWARD :]:
         before = _moments(rule)
         box, rule = _enclose(posterior, box, depth, nodes)
         after = _moments(rule)
@@ -99,6 +101,13 @@ def _enclose(posterior: Whitened, box: Array, depth: float, nodes: int) -> tuple
             return fitted, _Rule(inside, weights / weights.sum(), posterior.values(z[kept]))
         box = fitted
     raise ImproperError
+
+
+def _is_near_normal(rule: _Rule) -> bool:
+    """Whether it is as the curvature at the mode foretold. If not, quantiles need more nodes."""
+    z = _LINEAR * np.sinh(rule.stretched)
+    squares = rule.weights @ z**2
+    return bool((abs(np.log(squares)) < _NEAR_NORMAL).all())
 
 
 def _columns(rule: _Rule) -> list[Array]:

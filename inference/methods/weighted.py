@@ -17,7 +17,8 @@ _CORE = 12.0  # in log weight below the top; beyond it lies a probability of abo
 _SHELLS = 8  # into which the nodes outside the core are sorted, by depth
 _ENDED, _SETTLED = 1e-5, 1e-4  # shares of an integral in one shell: nothing, and the fifth digit
 _PROBITS = np.linspace(-6, 6, 1201)  # at which the quantiles of nodes are tabulated
-_WINDOW = 160  # of those steps each way, over which they are smoothed
+_WINDOWS = (10, 160)  # of those steps each way: the least and the most that they are smoothed over
+_STEPS_TO_SPACING = 700  # seven times the nodes' spacing, in which all their ripples even out
 _MOST_SHIFT = 0.08  # in probits: if values scatter more about a trend, the quantity has jumps
 _SCALES = (  # on one of which a quantity is likely to be near normal, each with its inverse
     (np.positive, np.positive),
@@ -129,6 +130,8 @@ class Distribution:
         order = values.argsort()
         self.values, self.weights, self.smooth = values[order], weights[order], smooth
         self.totals = self.weights.cumsum()
+        # Nodes in one dimension leave no ripples in a quantity that rises or falls with them.
+        self._is_along_a_line = smooth and bool((abs(np.diff(order)) == 1).mean() > 0.9)
 
     def _step(self, p: Floats) -> Floats:
         return self.values[np.minimum(self.totals.searchsorted(p), self.values.size - 1)]
@@ -140,15 +143,20 @@ class Distribution:
         middles = special.ndtri(np.clip(self.totals - self.weights / 2, 1e-300, 1 - 1e-16))
         raw = np.interp(_PROBITS, middles, self.values)
         raw = np.where(np.isfinite(raw), raw, self._step(special.ndtr(_PROBITS)))
-        if (np.diff(raw[abs(_PROBITS) <= 3]) == 0).any():  # the quantity has a point mass
+        has_point_mass = (np.diff(raw[abs(_PROBITS) <= 3]) == 0).any()
+        if has_point_mass or self._is_along_a_line:
             return raw
+        # Under a normal density in two dimensions, the heaviest node has its spacing squared over
+        # 2 pi.
+        spacing = math.sqrt(2 * math.pi * self.weights.max())
+        window = int(np.clip(_STEPS_TO_SPACING * spacing, *_WINDOWS))
         curve, least = raw, np.full(raw.size, _MOST_SHIFT**2)
         for forward, back in _SCALES:
-            smooth = back(_smoothed(forward(raw)))
+            smooth = back(_smoothed(forward(raw), window))
             # What smoothing took from the curve's true shape shows as a trend in its probits.
             probits = np.interp(smooth, self.values, middles)
-            trend = _smoothed(probits)
-            misfit = ndimage.uniform_filter1d(np.nan_to_num(probits - trend, nan=1) ** 2, _WINDOW)
+            trend = _smoothed(probits, window)
+            misfit = ndimage.uniform_filter1d(np.nan_to_num(probits - trend, nan=1) ** 2, window)
             usable = np.isfinite(smooth + trend)
             if usable.any():
                 smooth = np.interp(_PROBITS, np.maximum.accumulate(trend[usable]), smooth[usable])
@@ -177,15 +185,15 @@ class Distribution:
         )
 
 
-def _smoothed(curve: Array) -> Array:
-    padded = np.pad(curve, _WINDOW, mode="reflect", reflect_type="odd")
-    return np.convolve(padded, _smoother(), mode="valid")
+def _smoothed(curve: Array, window: int) -> Array:
+    padded = np.pad(curve, window, mode="reflect", reflect_type="odd")
+    return np.convolve(padded, _smoother(window), mode="valid")
 
 
 @functools.cache
-def _smoother() -> Array:
-    """The weights of a local fit of degree 4, over `_WINDOW` steps each way."""
-    x = np.linspace(-1, 1, 2 * _WINDOW + 1)
+def _smoother(window: int) -> Array:
+    """The weights of a local fit of degree 4, over so many steps each way."""
+    x = np.linspace(-1, 1, 2 * window + 1)
     taper = 1 - x * x
     return (np.linalg.pinv(np.vander(x, 5, increasing=True) * taper[:, None]) * taper)[0]
 

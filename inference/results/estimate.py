@@ -14,7 +14,7 @@ from lifetest.likelihoods.support.errors import DataError, warn
 from lifetest.likelihoods.support.types import Array, Floats
 
 from .display import SHOWN_PROB, Displayed, View
-from .marginal import Marginal, heavy_tail, marginals
+from .marginal import FarOut, Marginal, heavy_tail, marginals
 
 _MOST_DOUBTS = 3  # that are shown for the elements of an array
 
@@ -128,6 +128,6 @@ class Estimate(Displayed):
         return View([title], pd.DataFrame(rows).T, doubts[:_MOST_DOUBTS])
 
 
-def estimate_of(name: str, values: Array, posterior: Draws) -> Estimate:
+def estimate_of(name: str, values: Array, posterior: Draws, far: FarOut | None = None) -> Estimate:
     """The estimate of a quantity that has these values at the posterior's points."""
-    return Estimate(name, marginals(name, values, posterior), values[posterior.index])
+    return Estimate(name, marginals(name, values, posterior, far), values[posterior.index])

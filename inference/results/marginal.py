@@ -16,13 +16,21 @@ from lifetest.likelihoods.support.types import Array
 FINITE_K = 1.0  # the Pareto k from which an average is infinite: a spread may be rough short of it
 _FAR = 1e-4  # in probability: an exponent is measured from here, lest it overflow
 _NEARLY_LINEAR = 1e-3  # an exponent below which exp would round away the differences
+_ENDLESS = 1e3  # in log density: a tail that rises so far above the centre is taken never to turn
+# On demand: the log density, less that of the mode, and the values, at points that no draw reaches.
+FarOut = Callable[[], tuple[Array, Array] | None]
 
 
 class Marginal:
     """One number at each point of `posterior`. Predictions override what they know exactly."""
 
-    def __init__(self, name: str, values: Array, posterior: Draws) -> None:
-        self.name, self.values, self.posterior = name, values, posterior
+    def __init__(
+        self, name: str, values: Array, posterior: Draws, far: FarOut | None = None
+    ) -> None:
+        self.name, self.values, self.posterior, self.far = name, values, posterior, far
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "far": None}  # it may hold a user's function, which will not pickle
 
     def average(self, values: Array, limit: float = RELIABLE_K) -> Checked:
         """The posterior mean of anything that has a value at each point."""
@@ -82,6 +90,19 @@ class Marginal:
         return sd * float(weighted.array_stats().mcse(scaled[posterior.index]))
 
     def linex(self, c: float) -> Checked:
+        value, is_trusted = self._linex_near(c)
+        far = self.far() if self.far and math.isfinite(value) else None
+        if far is None:
+            return value, is_trusted
+        # An exponential outgrows any tail that is heavier than one, however small its mass.
+        heights, values = far
+        with np.errstate(all="ignore"):
+            rise = np.fmax.reduce(heights - c * (values - value), initial=-np.inf)
+        if rise > _ENDLESS:
+            return -math.copysign(math.inf, c), False
+        return value, is_trusted and rise < 0
+
+    def _linex_near(self, c: float) -> Checked:
         centre = self.quantile(0.5)
         shift = min((self.quantile(p) for p in (_FAR, 1 - _FAR)), key=lambda x: c * x)
         if abs(c * (shift - centre)) < _NEARLY_LINEAR:
@@ -116,14 +137,24 @@ class Marginal:
         return [] if has_sd else [heavy_tail(what, self.name, math.isfinite(mean))]
 
 
-def marginals(name: str, values: Array, posterior: Draws) -> list[Marginal]:
+def marginals(
+    name: str, values: Array, posterior: Draws, far: FarOut | None = None
+) -> list[Marginal]:
     """One for each element of a quantity, which may be an array."""
     if values.ndim == 1:
-        return [Marginal(name, values, posterior)]
-    return [
-        Marginal(f"{name}[{', '.join(map(str, place))}]", values[:, *place].copy(), posterior)
-        for place in np.ndindex(values.shape[1:])
-    ]
+        return [Marginal(name, values, posterior, far)]
+
+    def element(place: tuple[int, ...]) -> Marginal:
+        its_far = far and functools.partial(_element_of, far, place)
+        label = f"{name}[{', '.join(map(str, place))}]"
+        return Marginal(label, values[:, *place].copy(), posterior, its_far)
+
+    return list(map(element, np.ndindex(values.shape[1:])))
+
+
+def _element_of(far: FarOut, place: tuple[int, ...]) -> tuple[Array, Array] | None:
+    found = far()
+    return found and (found[0], found[1][:, *place])
 
 
 def heavy_tail(what: str, name: str, finite: bool) -> str:

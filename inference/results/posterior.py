@@ -20,6 +20,7 @@ from lifetest.models.model import Model
 from lifetest.models.priors.records import Fixed
 from lifetest.models.problem import Problem
 
+from .far_out import FarPoints
 from .marginal import Marginal, marginals
 
 if TYPE_CHECKING:
@@ -78,6 +79,10 @@ class Posterior:
         return Lives(
             formulas, [np.float64(self.marginals[x].quantile(0.5)) for x in formulas.kinds]
         )
+
+    @functools.cached_property
+    def far(self) -> FarPoints:
+        return FarPoints(self.problem)
 
     def rng(self, seed: Seed = None) -> np.random.Generator:
         """A generator from the user's seed or else from the fit's, apart from that of the draws."""

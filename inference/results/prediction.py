@@ -93,6 +93,11 @@ class KthFailure(Marginal):
         odds = rng.standard_gamma(self.k, index.shape) / rng.standard_gamma(later, index.shape)
         return self._life.select(index).time_after(self.age, np.log1p(odds))
 
+    def typical(self, life: Lives) -> Array:
+        """The median time, given each lifetime."""
+        share = special.betaincinv(self.k, self.units - self.k + 1, 0.5)
+        return life.time_after(self.age, -np.log1p(-share))
+
     def _mixture(self, t: Floats, curve: Callable[[Array, Array], Array]) -> Floats:
         times = np.asarray(t)
         flat, step = times.reshape(-1, 1), max(1, _CELLS // self._weights.size)

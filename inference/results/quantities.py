@@ -63,6 +63,13 @@ def _same(value: float, single: Array) -> bool:
     return single.shape == () and bool(np.isclose(value, single, 1e-9, 0, equal_nan=True))
 
 
+def curve(formula: str, argument: Array, lives: Lives) -> Array:
+    """A method of `Lifetime` for each of a flat array of lives, and each element of `argument`."""
+    return getattr(lifetime_of(lives.select((slice(None), *[None] * argument.ndim))), formula)(
+        argument
+    )
+
+
 def defined(values: Array, weights: Array | None, name: str) -> Array:
     """Refuse NaN, but in the remotest tail of weighted points, where overflow can cause it."""
     missing = np.isnan(values)
