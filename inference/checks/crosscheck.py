@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from lifetest.inference.methods.dispatch import run_method
-from lifetest.inference.methods.draws import Settings
+from lifetest.inference.methods.draws import Draws, Settings
 from lifetest.inference.methods.weighted import array_stats
 from lifetest.inference.results.display import Displayed, View
 from lifetest.inference.results.marginal import Marginal, marginals
@@ -96,25 +96,29 @@ def crosscheck(posterior: Posterior) -> CrossCheck:
         except NoClosedFormError:
             methods.append("tempering")
         draws, points = tempered(problem, posterior.rng())
-        each = (x for name, values in draws.values.items() for x in marginals(name, values, draws))
-        references |= {x.name: _by_chains(x) for x in each if np.ptp(x.values) != 0}
+        references |= {x.name: _by_chains(x) for x in _elements(draws) if np.ptp(x.values) != 0}
         doubts += draws.doubts
         faults += _against_pymc(problem, points[:: len(points) // _COMPARED_POINTS])
         _look_for_remote_tails(posterior, problem)
 
     rows = {}
-    for name, reference in references.items():
-        own = Marginal(name, posterior.marginals[name].values, posterior.draws)
+    for own in _elements(posterior.draws):
+        if (reference := references.get(own.name)) is None:
+            continue
         if _has_normal_mean(own) and math.isfinite(reference.mean):
-            rows[f"{name} mean"] = _compare_mean(own, reference)
+            rows[f"{own.name} mean"] = _compare_mean(own, reference)
         elif reference.mean_error == 0:
             _warn_of_remote_tail(own, reference.mean)
         for p, value, error in zip(_LEVELS, reference.quantiles, reference.share_errors):
             size = _effective_size(own, value, p)
-            rows[f"{name} {100 * p:g}%"] = _compare_quantile(own, p, size, value, error)
+            rows[f"{own.name} {100 * p:g}%"] = _compare_quantile(own, p, size, value, error)
             if not size >= _LEAST_ESS:
                 doubts.append("There are too few effective draws to check. Use more draws.")
     return _verdict(rows, " and ".join(dict.fromkeys(methods)), list(dict.fromkeys(doubts)), faults)
+
+
+def _elements(draws: Draws) -> list[Marginal]:
+    return [x for name, values in draws.values.items() for x in marginals(name, values, draws)]
 
 
 def _verdict(

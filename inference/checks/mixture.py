@@ -60,15 +60,15 @@ class Mixture:
         power = (_DEGREES + points.shape[1]) / 2
         return self._log_heights[:, None] - power * np.log1p(squares / _DEGREES)
 
-    def log_density(self, points: Array) -> Array:
-        """Up to a constant."""
+    def jumps(self, which: Array, rng: np.random.Generator) -> Array:
+        """A draw about 0 from each of these components."""
+        normal = rng.standard_normal((which.size, self.centres.shape[1]))
+        stretch = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (which.size, 1)))
+        return stretch * np.einsum("nij,nj->ni", self._roots[which], normal)
+
+    def at(self, points: Array) -> tuple[Array, Array]:
+        """The log density up to a constant, and by row each component's share in it."""
         logs = self.by_component(points)
         highest = logs.max(axis=0)
-        return highest + np.log(np.exp(logs - highest).sum(axis=0))
-
-    def jumps(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Random components, and a draw about 0 from each."""
-        which = rng.choice(len(self.shares), count, p=self.shares)
-        normal = rng.standard_normal((count, self.centres.shape[1]))
-        stretch = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (count, 1)))
-        return which, stretch * np.einsum("nij,nj->ni", self._roots[which], normal)
+        parts = np.exp(logs - highest)
+        return highest + np.log(parts.sum(axis=0)), parts / parts.sum(axis=0)

@@ -108,3 +108,17 @@ def grid_of(rows: Rows) -> Grid | None:
         if (ends.searchsorted(found.upper) == opened).all():
             return Grid(ends, failed)
     return None
+
+
+def inspected_once(rows: Rows) -> bool:
+    """Whether the units that were not timed were each looked at once.
+
+    Otherwise failures known only to come before a time are taken as below a detection limit,
+    past which they would have been timed. Then survivors outlast those limits.
+    """
+    found = rows.take((rows.lower != rows.upper) & (rows.upper < np.inf))
+    if not found.size or (found.lower > np.fmax(found.entry, 0)).any():
+        return False
+    survivors = rows.lower[rows.upper == np.inf]
+    is_untimed = (rows.lower != rows.upper).all()
+    return bool(is_untimed or (survivors.size and np.median(survivors) <= found.upper.max()))

@@ -14,7 +14,7 @@ from lifetest.likelihoods.schemes.progressive import removals_of
 from lifetest.likelihoods.support.types import Array
 
 from .nonparametric import product_limit
-from .recording import grid_of, rounded, rounding_of
+from .recording import grid_of, inspected_once, rounded, rounding_of
 
 Replay = Callable[[Lives, np.random.Generator], Sample]
 
@@ -53,13 +53,15 @@ class _FromData:
         left_at = np.where(failed, np.nextafter(rows.times, -np.inf), rows.times)
         self.knots, self.uncensored = product_limit(left_at, count, ~failed, entry)
         self.inspected, self.grid = rows.inspected, grid_of(rows) if rows.inspected else None
-        is_untimed = (lower != upper).all() and not lower[failed].any()
-        self.once = self.grid is None and is_untimed  # each unit was inspected once
+        last_timed = lower[lower == upper].max(initial=0)
+        self.end = lower[~failed & (lower >= last_timed)].max(initial=-np.inf)
+        self.end = self.end if self.end >= last_timed else np.inf
+        self.once = self.grid is None and inspected_once(rows)
 
     def _limits(self, rng: np.random.Generator) -> Array:
         seen = self.failed[1]
-        if self.once:
-            return seen
+        if self.once:  # a unit that was timed was watched to the end
+            return np.where(self.failed[0] == seen, self.end, seen)
         past = self.knots.searchsorted(seen)
         level = np.append(1.0, self.uncensored)[past] * rng.random(seen.size)
         chosen = np.maximum((-self.uncensored).searchsorted(-level), past)
@@ -97,7 +99,8 @@ class _FromData:
     ) -> tuple[Array, Array]:
         """The interval in which each failure would have been found."""
         if self.once:
-            return np.zeros(time.size), limit
+            is_timed = (limit >= self.end) & (self.failed[0] == self.failed[1]).any()
+            return np.where(is_timed, time, 0.0), np.where(is_timed, time, limit)
         time = np.maximum(time, 1e-300)
         if self.grid is not None:
             return self.grid.record(time, limit, rng)

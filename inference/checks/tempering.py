@@ -22,7 +22,7 @@ from lifetest.likelihoods.support.types import Array
 from lifetest.models.problem import Problem
 from scipy import optimize, special
 
-from .mixture import Mixture
+from .moves import Moves
 
 _PARTICLES = 1000  # on each route
 _CHAINS, _LENGTH = 2000, 10
@@ -33,7 +33,6 @@ _MOST_STAGES = 300  # each gains about one unit of log density: a dozen for each
 _SWEEPS = (1, 2, 4, 8, 16)  # between a chain's draws, in each try at mixing
 _SLOWEST = 4.0  # draws, of `_LENGTH`, that may be worth one: beyond it a chain has not moved
 _MOST_DRIFT = 4.0  # standard errors between the chains' first and last draws
-_SHORTEST_JUMP = 0.03  # of a component's own size
 _LARGEST_LOG_SHAPE = 25  # for a user's formulas: past it, gamma functions cancel into noise
 
 
@@ -66,10 +65,9 @@ def tempered(problem: Problem, rng: np.random.Generator) -> tuple[Draws, Array]:
         if not arrivals:
             raise _LostError
         clouds, log_masses = zip(*arrivals)
-        groups = [group for cloud in clouds for group in Mixture.around(cloud, rng).groups]
         weights = np.repeat(special.softmax(log_masses), _PARTICLES)
         points = np.concatenate(clouds)[systematic(weights, _CHAINS // fewer)]
-        points = _move(points, _fenced(rough, exact), Mixture(groups), rng, _LENGTH // 2)
+        points = Moves(clouds, rng)(points, _fenced(rough, exact), _LENGTH // 2)
         if rough is not exact:
             points, _ = _travel(points, [rough, exact], rng)
     except _LostError:
@@ -106,8 +104,7 @@ def _travel(
             share = 1.0 if step == 1 - share else share + step
             log_mass += special.logsumexp(step * gains) - math.log(len(points))
             points = points[systematic(special.softmax(step * gains), len(points), rng.random())]
-            mixture = Mixture.around(points, rng)
-            points = _move(points, _between(before, after, share), mixture, rng, sweeps)
+            points = Moves([points], rng)(points, _between(before, after, share), sweeps)
             if share == 1:
                 break
         else:
@@ -135,31 +132,12 @@ def _longest_step(gains: Array, left: float) -> float:
     return math.exp(optimize.brentq(excess, -740, math.log(left), xtol=0.01))
 
 
-def _move(
-    points: Array, density: Function, mixture: Mixture, rng: np.random.Generator, sweeps: int
-) -> Array:
-    """Metropolis steps of every point: to a draw from the mixture, then a short way at random."""
-    heights, count = density(points), len(points)
-    for is_fresh in [True, False] * sweeps:
-        which, jumps = mixture.jumps(count, rng)
-        if is_fresh:
-            proposed = mixture.centres[which] + jumps
-            handicap = mixture.log_density(proposed) - mixture.log_density(points)
-        else:
-            proposed, handicap = points + _SHORTEST_JUMP ** rng.random((count, 1)) * jumps, 0.0
-        there = density(proposed)
-        accepted = there - heights - handicap > -rng.standard_exponential(count)
-        points = np.where(accepted[:, None], proposed, points)
-        heights = np.where(accepted, there, heights)
-    return points
-
-
 def _chains(points: Array, posterior: Objective, rng: np.random.Generator) -> tuple[Draws, Array]:
     """Run a chain from each point, with ever more steps between draws until they mix."""
     for sweeps in _SWEEPS:
-        mixture, path = Mixture.around(points, rng), []
+        moves, path = Moves([points], rng), []
         for _ in range(_LENGTH):
-            points = _move(points, _fenced(posterior, posterior), mixture, rng, sweeps)
+            points = moves(points, _fenced(posterior, posterior), sweeps)
             path.append(points)
         chains = np.stack(path, axis=1)
         if is_settled := _is_settled(chains):

@@ -151,7 +151,7 @@ def test_goodness_of_fit_rejects_the_wrong_family_and_spares_the_right_one(kind,
     assert np.sum(p_values("exponential", samples[:8]) <= 0.05) >= 7
 
 
-def test_the_posterior_check_notices_a_prior_that_pulls_the_fit_off(bain, fit):
+def test_the_posterior_check_notices_a_prior_that_pulls_the_fit_off(bain, fit, quiet):
     good, bad = (
         lt.goodness_of_fit(fit(bain, lt.Model("exponential", lam=prior), "exact"), 200, seed=1)
         for prior in ("jeffreys", "Gamma(300, 10000)")

@@ -178,7 +178,7 @@ def test_prior_draws_stay_in_range(fluid, fit):
             assert stats.ks_1samp(draws, law.cdf).pvalue > 1e-3
 
 
-def test_pymcs_predictions_outlive_their_entry(fit):
+def test_pymcs_predictions_outlive_their_entry(fit, quiet):
     sample = lt.Sample.from_times([130, 150, 190, 260], [1, 1, 1, 0], entry=100)
     result = fit(sample, lt.Model("exponential", lam="Gamma(50, 5000)"), "exact", draws=250)
     idata = pm.sample_posterior_predictive(

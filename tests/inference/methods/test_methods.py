@@ -68,7 +68,7 @@ def test_a_seed_repeats_the_draws(method, bain, kundu, quiet):
     assert not np.array_equal(first["mu"].draws, other["mu"].draws)
 
 
-def test_a_refit_compiles_nothing_and_fits_share_no_data(bain, kundu, fit):
+def test_a_refit_compiles_nothing_and_fits_share_no_data(bain, kundu, fit, quiet):
     cases = [(bain, kundu)] + [
         (
             lt.Complete(n).simulate(lt.Exponential(0.1), seed=n),
