@@ -10,7 +10,7 @@ PIP := bin/python -m pip install --quiet --disable-pip-version-check
 INSTALL := $(VENV)/$(PIP)
 LINKED := $(VENV)/linked-$(FILES)
 
-.PHONY: demo test lint notebooks check-notebooks check-lowest bench calibrate
+.PHONY: demo test lint notebooks check-notebooks check-lowest verify check-verify bench calibrate
 
 demo: $(LINKED)
 	$(BIN)/python notebooks/demo.py
@@ -39,6 +39,12 @@ check-lowest:
 bench:
 	$(MAKE) VENV=$(VENV)-bench $(VENV)-bench/with-bench $(VENV)-bench/linked-$(FILES)
 	$(VENV)-bench/bin/python benchmarks/speed.py
+
+verify: $(LINKED)
+	$(BIN)/python benchmarks/verify/run.py
+
+check-verify: $(LINKED)
+	$(BIN)/python benchmarks/verify/run.py ends=0:40 posteriors=0:40
 
 calibrate: $(LINKED)
 	$(BIN)/python benchmarks/calibration.py

@@ -66,7 +66,11 @@ def _normal(k: Array, u: Array) -> tuple[Array, Array, Array]:
 def _gamma(k: Array, u: Array) -> tuple[Array, Array, Array]:
     x = np.exp(u)
     density, above = k * u - x - special.gammaln(k), special.gammaincc(k, x)
-    failure = np.where(u < -35, density - np.log(k), np.log(special.gammainc(k, x)))
+    below = special.gammainc(k, x)
+    by_series = (
+        density - np.log(k) + np.log(special.hyp1f1(1, k + 1, np.where(below < 1e-280, x, 0)))
+    )
+    failure = np.where((u < -35) | (below < 1e-280), by_series, np.log(below))
     survival = np.where(above < 1e-280, density - np.log(x - k + 1), np.log(above))
     return density, np.where((failure < -1) | (u < -35), other_tail(failure), survival), failure
 

@@ -68,6 +68,7 @@ def errors_of(fit: lt.Fit, grid: Grid, family: Family) -> list[tuple[float, floa
         ]
         *shares, start, end = grid.share_below(quantity, np.array(values))
         is_finite = (np.abs(values) < 1e280) & (np.abs(values) > 1e-280)
+        start = start if is_finite[4] else 0.0  # it has underflowed
         is_judged = [*is_finite[:4], is_finite[5]]
         gaps = abs(np.array([*shares, end - start]) - levels) * is_judged
         errors.append(((gaps / allowed).max(), gaps.max(), estimate.name))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from lifetest.inference.engine.optimiser import Function
@@ -11,68 +13,102 @@ from lifetest.likelihoods.support.types import Array
 from .mixture import Mixture
 
 _JUMPS = (0.2, 2.0)  # the shortest and the longest, in a component's own size
-_WORTH_SHEARING = 0.5  # of a coordinate's spread: a curve must leave less than this
+_WORTHWHILE = 0.3  # in log volume; a mixture copes as well with any lesser bend
+_POWERS = (-1, 0, 1)  # coordinates are mostly logs, and ridges follow a value or its inverse
+_MOST_PAIRS = 4  # of coordinates, that are tried for each step
 _LARGEST_LOG = 30.0  # that is raised to a power in such a curve
 
 
-def _curves(x: Array) -> Array:
-    """Coordinates are mostly logs, so a ridge often runs along a value or its inverse."""
-    values = np.exp(np.clip(x, -_LARGEST_LOG, _LARGEST_LOG))
-    return np.column_stack([np.ones(x.size), x, values, 1 / values])
+def _power_of(x: Array, power: int) -> Array:
+    """A power of the value whose log is `x`. The power 0 stands for the log itself."""
+    return np.exp(power * np.clip(x, -_LARGEST_LOG, _LARGEST_LOG)) if power else x
 
 
-class _Shear:
-    """Straightens a thin, bent ridge, by taking from each coordinate a curve in another.
+class _Step(NamedTuple):
+    """Takes from `target` a line in a power of `source`, and divides the rest by another power."""
 
-    It keeps volumes, so a density is the same on both sides of it.
-    """
+    source: int
+    target: int
+    bend: int
+    widening: int
+    intercept: float = 0.0
+    slope: float = 0.0
+
+    def centre_and_log_width(self, points: Array) -> tuple[Array, Array]:
+        x = points[:, self.source]
+        log_width = self.widening * np.clip(x, -_LARGEST_LOG, _LARGEST_LOG)
+        return self.intercept + self.slope * _power_of(x, self.bend), log_width
+
+    def fitted(self, points: Array) -> tuple[float, _Step]:
+        """By how much the log of the cloud's volume falls, and the step with its line."""
+        x, y = _power_of(points[:, self.source], self.bend), points[:, self.target]
+        _, log_width = self.centre_and_log_width(points)
+        closeness = np.exp(log_width.mean() - log_width)
+        weights = closeness**2 / (closeness @ closeness)
+        across, up = x - weights @ x, y - weights @ y
+        slope = (weights * across) @ up / (weights @ across**2)
+        gain = np.log(y.std() / ((up - slope * across) * closeness).std())
+        step = self._replace(intercept=weights @ y - slope * (weights @ x), slope=slope)
+        return float(gain) if np.isfinite(gain) else 0.0, step
+
+
+class _Straightening:
+    """A change of variables that undoes bent ridges and funnels in a cloud, a pair at a time."""
 
     def __init__(self, points: Array) -> None:
-        self._steps: list[tuple[int, int, Array]] = []
-        points, size = points.copy(), points.shape[1]
-        for _ in range(size - 1):
-            left, source, target, weights = min(
-                (self._best_from(points, source) for source in range(size)), key=lambda x: x[0]
-            )
-            if not left < _WORTH_SHEARING:
+        self._steps: list[_Step] = []
+        for _ in range(points.shape[1] - 1):
+            now = self.forward(points)
+            forms = itertools.product(_likely_pairs(now), _POWERS, _POWERS)
+            gain, best = max(_Step(*pair, *powers).fitted(now) for pair, *powers in forms)
+            if gain < _WORTHWHILE:
                 break
-            self._steps.append((source, target, weights))
-            points[:, target] -= _curves(points[:, source]) @ weights
+            self._steps.append(best)
 
-    @staticmethod
-    def _best_from(points: Array, source: int) -> tuple[float, int, int, Array]:
-        """The least share of a spread that a curve in `source` leaves, and how."""
-        curves = _curves(points[:, source])
-        units = abs(curves).max(axis=0) + 1e-300
-        weights = np.linalg.lstsq(curves / units, points)[0] / units[:, None]
-        gaps = abs(points - curves @ weights), abs(points - np.median(points, axis=0))
-        left = np.nan_to_num(gaps[0].mean(axis=0) / gaps[1].mean(axis=0), nan=np.inf)
-        left[source] = np.inf
-        return left.min(), source, int(left.argmin()), weights[:, left.argmin()]
-
-    def __call__(self, points: Array, undo: bool = False) -> Array:
+    def forward(self, points: Array) -> Array:
         points = points.copy()
-        for source, target, weights in reversed(self._steps) if undo else self._steps:
-            points[:, target] += (1 if undo else -1) * (_curves(points[:, source]) @ weights)
+        for step in self._steps:
+            centre, log_width = step.centre_and_log_width(points)
+            points[:, step.target] = (points[:, step.target] - centre) / np.exp(log_width)
         return points
+
+    def back(self, points: Array) -> tuple[Array, Array]:
+        """The original points, and the log of the Jacobian."""
+        points, log_volume = points.copy(), np.zeros(len(points))
+        for step in reversed(self._steps):
+            centre, log_width = step.centre_and_log_width(points)
+            points[:, step.target] = centre + np.exp(log_width) * points[:, step.target]
+            log_volume += log_width
+        return points, log_volume
+
+
+def _likely_pairs(points: Array) -> list[tuple[int, int]]:
+    """The (source, target) pairs in which the target, or its distance, most follows the source."""
+    size = points.shape[1]
+    distances = abs(points - np.median(points, axis=0))
+    ranks = np.hstack([points, distances]).argsort(axis=0).argsort(axis=0)
+    links = abs(np.corrcoef(ranks, rowvar=False)[:size]).reshape(size, 2, size).max(axis=1)
+    pairs = [(i, j) for i in range(size) for j in range(size) if i != j]
+    return sorted(pairs, key=lambda pair: -links[pair[0], pair[1]])[:_MOST_PAIRS]
 
 
 class Moves:
     """Moves that suit these clouds, and can jump from one to another."""
 
     def __init__(self, clouds: Sequence[Array], rng: np.random.Generator) -> None:
-        self._shear, self._rng = _Shear(np.concatenate(clouds)), rng
-        each = (Mixture.around(self._shear(cloud), rng) for cloud in clouds)
+        self._change, self._rng = _Straightening(np.concatenate(clouds)), rng
+        each = (Mixture.around(self._change.forward(cloud), rng) for cloud in clouds)
         self._mixture = Mixture([group for mixture in each for group in mixture.groups])
 
     def __call__(self, points: Array, density: Function, sweeps: int) -> Array:
         """The points after so many sweeps, each of which leaves `density` as it is."""
 
-        def straightened(sheared: Array) -> Array:
-            return density(self._shear(sheared, undo=True))
+        def straightened(changed: Array) -> Array:
+            original, log_volume = self._change.back(changed)
+            return density(original) + log_volume
 
-        moved = _sweep(self._shear(points), straightened, self._mixture, self._rng, sweeps)
-        return self._shear(moved, undo=True)
+        moved = _sweep(self._change.forward(points), straightened, self._mixture, self._rng, sweeps)
+        return self._change.back(moved)[0]
 
 
 def _sweep(

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 # For differences, in standard deviations at a total of 1. It balances rounding against
 # truncation, and grows with the root of the total, as a larger sample is more nearly quadratic.
 _STEP = 2e-4
+_CANCELLED = 1e12  # terms so much larger than their sum, as with late entry, leave only rounding
 _LOCAL = 0.01  # of a coordinate: on a plateau a standard deviation is far longer than any feature
 
 
@@ -107,11 +108,12 @@ class Objective:
 
     @np.errstate(all="ignore")
     def _total(self, terms: Sequence[Term], points: Array) -> Array:
-        inputs, total = self.inputs(points), np.zeros(len(points))
+        inputs, (total, size) = self.inputs(points), np.zeros((2, len(points)))
         for term in terms:
             if term.weights.size and len(points):
-                total += term.total(inputs, len(points))
-        return np.where(np.isfinite(total), total, -np.inf)
+                part = term.total(inputs, len(points))
+                total, size = total + part, size + abs(part)
+        return np.where(size < _CANCELLED * (1 + abs(total)), total, -np.inf)
 
     def __call__(self, points: Array) -> Array:
         return self._total(self.terms, points)

@@ -13,9 +13,9 @@ from .climbing import FAR, climb_along, searched_axes
 from .objective import Objective
 from .optimiser import Differences, Mode, line, maximize, widths
 
-_SCOUTS = 64  # for each coordinate
-_SCATTER = 1.2  # the sd of the arcsinh of their offsets: half within 1, and a few as far as 15
-_BEST_SCOUTS = 6  # for each coordinate, that are looked at more closely
+_SCOUTS = 128  # for each coordinate
+_SCATTER = 1.3  # the sd of the arcsinh of their offsets: half within 1, and a few as far as 20
+_BEST_SCOUTS = 4  # for each coordinate, that are looked at more closely
 _ON_THE_WAY = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 1])  # from a scout to a peak
 _VALLEY = 0.01  # in log density: a dip that rounding does not make
 _FINE = np.sinh(np.linspace(-7.2, 7.2, 20_001))  # shows a bump in a prior that is 0.01% wide
@@ -25,24 +25,28 @@ _MOST_TOPS = 4  # along one line
 
 
 @functools.cache
-def _offsets(size: int) -> Array:
-    """An even scatter: the multiples of irrational steps, wrapped around and then stretched."""
+def _pattern(size: int) -> tuple[Array, Array]:
+    """An even scatter of offsets, from multiples of irrational steps, and each one's neighbours."""
     primes = (k for k in itertools.count(2) if all(k % j for j in range(2, k)))
     steps = np.sqrt(list(itertools.islice(primes, size)))
     shares = np.outer(1 + np.arange(_SCOUTS * size), steps) % 1
-    return np.sinh(_SCATTER * special.ndtri(shares))
+    distances = np.linalg.norm(shares[:, None] - shares, axis=2)
+    return np.sinh(_SCATTER * special.ndtri(shares)), distances.argsort()[:, : 2 * size + 2]
 
 
 def scouts(objective: Objective, centre: Array, peak: Mode) -> Array:
-    """The highest of many points about `centre`, less those that slope up to a known peak.
+    """Points about `centre` that stand above their neighbours, and may lead to another peak.
 
-    Of a user's family nothing is known, so then they are all kept.
+    Those that slope up to `peak` are left out, unless the family is a user's.
     """
     axes = searched_axes(objective)
-    points = centre + _offsets(len(axes)) @ np.eye(objective.size)[axes]
+    if not axes:
+        return np.empty((0, objective.size))
+    offsets, neighbours = _pattern(len(axes))
+    points = centre + offsets @ np.eye(objective.size)[axes]
     heights = objective(points)
-    best = np.argsort(-heights)[: _BEST_SCOUTS * len(axes)]
-    points = points[best[heights[best] > -np.inf]]
+    tops = np.flatnonzero((heights >= heights[neighbours].max(axis=1)) & (heights > -np.inf))
+    points = points[tops[np.argsort(-heights[tops])][: _BEST_SCOUTS * len(axes)]]
     if not (peak.converged and objective.problem.formulas.built_in and len(points)):
         return points
     ways = points[:, None] + _ON_THE_WAY[:, None] * (peak.point - points)[:, None]

@@ -17,6 +17,8 @@ from .draws import LEAST_ESS, Draws, Settings, resample
 Proposal = Callable[[int, np.random.Generator], tuple[Array, Array]]
 
 _DEGREES = 4  # of the t: tails heavier than a posterior's, at little cost in the centre
+_SHARES = (0.8, 0.08, 0.12)  # of the draws, from each part of the proposal
+_WIDER = 3.0  # times, for its widest part
 _PILOTS = (1000, 1000, 1000)  # draws, after each lot of which the t is fitted again
 _TRUST = 5  # the effective draws that the last fit is worth
 _LEAST_SHARE = 0.05  # of the draws being effective; with fewer, that figure is itself unsure
@@ -24,7 +26,7 @@ _HEAVY_WEIGHT = 20  # times the average: without one, a high Pareto k is only no
 
 
 def sample(posterior: Whitened, settings: Settings, proposal: Proposal | None = None) -> Draws:
-    """Weighted draws from `proposal`, or else from a multivariate t fitted to the posterior."""
+    """Weighted draws from `proposal`, or else from t distributions fitted to the posterior."""
     size = settings.draws * settings.chains
     if proposal:
         plain = posterior.objective.reanchored(on=0.0)
@@ -61,11 +63,22 @@ def _normalised(log_weights: Array) -> Array:
 def _adapted(posterior: Whitened, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
     from scipy import stats
 
-    centre, shape = np.zeros(posterior.size), np.eye(posterior.size)
+    zero, unit = np.zeros(posterior.size), np.eye(posterior.size)
+    centre, shape = zero, unit
     for count in (*_PILOTS, size):
-        proposal = stats.multivariate_t(centre, shape, df=_DEGREES, allow_singular=True)
-        z = proposal.rvs(count, random_state=rng).reshape(count, posterior.size)
-        weights = _normalised(posterior(z) - proposal.logpdf(z))
+        parts = [  # the fitted one; one for a spike at the mode; one for far tails and shoulders
+            stats.multivariate_t(centre, shape, df=_DEGREES, allow_singular=True),
+            stats.multivariate_t(zero, unit, df=_DEGREES),
+            stats.multivariate_t(centre, _WIDER**2 * shape, df=1, allow_singular=True),
+        ]
+        counts = rng.multinomial(count, _SHARES)
+        draws = (
+            part.rvs(max(n, 1), random_state=rng).reshape(-1, zero.size)[:n]
+            for part, n in zip(parts, counts)
+        )
+        z = np.concatenate(list(draws))
+        logs = [np.log(share) + part.logpdf(z) for share, part in zip(_SHARES, parts)]
+        weights = _normalised(posterior(z) - np.logaddexp.reduce(logs))
         centre, ess = weights @ z, 1 / (weights @ weights)
         found = (z - centre).T * weights @ (z - centre)
         shape = (ess * found + _TRUST * shape) / (ess + _TRUST)

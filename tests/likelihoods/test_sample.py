@@ -75,3 +75,22 @@ def test_a_sample_cannot_be_changed():
 def test_refusals(build, message):
     with pytest.raises(lt.DataError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("times", "codes"),
+    [
+        ([120, 340, 500, 610], [1, 1, 2, 1]),
+        ([0.3, 1.2, 2.5, 3.1], [2, 1, 2, 1]),
+        ([120, 340, 500], [1, 1, 1]),
+        ([120, 340, 500], [0, -1, 0]),
+    ],
+)
+def test_status_codes_are_not_taken_for_times(times, codes):
+    with pytest.raises(lt.DataError, match="status codes"):
+        lt.Sample(times, codes)
+
+
+def test_small_whole_times_of_survivors_are_times():
+    assert lt.Sample([0.5, 0.7, 0.9], [1, 1, 1]).n == 6
+    assert lt.Sample([0.4, 1.3, 9.5], [1, 2, 3]).n == 6

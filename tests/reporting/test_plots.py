@@ -114,3 +114,21 @@ def test_the_report(method, bain, fit, tmp_path):
         == (method == "nuts")
     )
     assert "<script>" not in result._repr_html_()
+
+
+def test_overlaid_fits_share_one_paper():
+    first = lt.mle(lt.Sample([2, 6, 8], [4, 10]), "weibull")
+    second = lt.mle(lt.Sample([300, 900], [1000] * 54), "weibull")
+    ax = lt.plot_probability(second, lt.plot_probability(first))
+    ticks = [float(label.get_text()) / 100 for label in ax.get_yticklabels()]
+    paper = np.polynomial.Polynomial.fit(ax.get_yticks(), np.log(-np.log1p(-np.array(ticks))), 1)
+    shown = [one.get_xydata().T for one in ax.lines if one.get_label().startswith("data")]
+    for (x, heights), shares in zip(shown, ([1 / 10, 1 / 3, 3 / 5], [1 / 112, 3 / 112])):
+        np.testing.assert_allclose(-np.expm1(-np.exp(paper(heights))), shares)
+        assert ax.get_xlim()[0] < x.min() < x.max() < ax.get_xlim()[1]
+        assert ax.get_ylim()[0] < heights.min() < heights.max() < ax.get_ylim()[1]
+    other = lt.mle(first.sample, "lognormal")
+    with pytest.raises(lt.DataError, match="would not be straight"):
+        lt.plot_probability(other, ax)
+    ax.clear()
+    assert lt.plot_probability(other, ax) is ax

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from lifetest.inference.checks import nonparametric
 from lifetest.inference.checks.replay import replay_of
+from lifetest.inference.methods.weighted import array_stats
 from lifetest.inference.results.base import fitted_of
 from lifetest.likelihoods.lifetime import lives_of
 from lifetest.likelihoods.sample import rows_of
@@ -189,3 +190,53 @@ def test_one_early_failure_does_not_end_the_curve_of_late_entrants():
     curve = nonparametric.estimate(rows_of(sample))
     assert (curve.start, curve.after[0]) == (10, 0.99)
     assert lt.goodness_of_fit(lt.mle(sample, "exponential"), 99, seed=1).p_value.iloc[0] == 0.01
+
+
+def test_a_test_that_stopped_at_a_failure_needs_no_scheme():
+    sample = lt.Sample([52, 61, 68, 73, 78, 82, 86, 90, 93, 96], [96] * 10)
+    table = lt.goodness_of_fit(lt.mle(sample, "exponential"), 499, seed=1)
+    assert table.loc["family", "p_value"] <= 0.01
+
+
+def recorded(kind, rng):
+    lives, limits = lt.Weibull(2, 100).draw(50, rng), rng.uniform(25, 125, 50)
+    rounded, is_timed = 20 * np.maximum(np.round(lives / 20), 1), rng.random(50) < 0.5
+    if kind == "rounded":
+        return lt.Sample(rounded / 24)
+    if kind == "rounded, with a scheme":
+        return lt.TypeII(50, 35).censor(rounded)
+    ends = np.array([0, 30, 60, 90, 120, 160, np.inf])
+    lower, upper = ends[ends.searchsorted(lives) - 1], ends[ends.searchsorted(lives)]
+    if kind == "some inspected once":
+        lower, upper = np.where(lives < limits, 0, limits), np.where(lives < limits, limits, np.inf)
+    is_timed = lives > 90 if kind == "inspected at first" else is_timed & (upper < np.inf)
+    if kind == "some inspected once":
+        is_timed = rng.random(50) < 0.5
+    return lt.Sample.from_intervals(*(np.where(is_timed, lives, end) for end in (lower, upper)))
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "rounded",
+        "rounded, with a scheme",
+        "some inspected",
+        "inspected at first",
+        "some inspected once",
+    ],
+)
+def test_p_values_are_uniform_however_times_were_recorded(kind, quiet):
+    rng, tests = np.random.default_rng(2), 50
+    fits = (lt.mle(recorded(kind, rng), "weibull") for _ in range(tests))
+    p = [lt.goodness_of_fit(one, 7, rng).loc["family", "p_value"] for one in fits]
+    assert abs(np.mean(p) - 9 / 16) < 3.5 * (12 * tests) ** -0.5  # they are 1/8, 2/8, ... 1
+
+
+def test_a_pareto_k_that_cannot_be_estimated(bain, fit, monkeypatch):
+    def psislw(terms, r_eff):
+        return np.full(terms.size, -np.log(terms.size)), np.nan
+
+    result = fit(bain, "exponential", "exact")
+    monkeypatch.setattr(array_stats(), "psislw", psislw)
+    with pytest.warns(lt.FitWarning, match="cannot be estimated"):
+        assert "unreliable" in lt.compare([result])["warning"].iloc[0]

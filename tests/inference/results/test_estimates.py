@@ -200,3 +200,21 @@ def test_future_failures_do_not_depend_on_the_number_of_resampled_draws(fit):
         k, error = int(count.quantile(p)), 4 * (p * (1 - p) / 4000) ** 0.5
         assert below[k - 1] - error < p < below[k] + error
     assert count.draws.shape == (1, 1)
+
+
+@pytest.mark.parametrize("method", ["exact", "nuts", "quadrature"])
+def test_a_linex_estimate_that_is_infinite_far_beyond_the_draws(method, fit):
+    sample = lt.Sample([10, 20, 30, 40, 50], [50] * 4)
+    result = fit(sample, lt.Model("exponential", lam="Gamma(1, 20)"), method)
+    for estimate in (result.mean_life(), result.quantile([0.1]), result.next_failure()):
+        with pytest.warns(lt.FitWarning, match="is infinite"):
+            assert estimate.linex(-1e-3) == np.inf
+    lam = result["lam"]  # its gamma tail is light enough
+    assert lam.linex(-10) == pytest.approx(-0.6 * np.log(1 - 10 / 370), abs=5 * lam.mcse + 1e-7)
+    assert result.mean_life().linex(1e-3) < result.mean_life().mean
+
+
+def test_quadratures_far_quantile_of_a_quantity_that_underflows(fit):
+    sample = lt.Sample([3.48677908, 9.96132797, 69.4395594, 269.06705838])
+    b10 = fit(sample, "exponentiated_half_logistic", "quadrature").quantile(0.1)
+    assert b10.quantile(0.025) == pytest.approx(3.18e-6, rel=0.02)  # that is 0.002 probits

@@ -1,0 +1,133 @@
+"""Ends of profile intervals where a search can stop short. The values are from brute force."""
+
+import lifetest as lt
+import numpy as np
+import pytensor.tensor as pt
+import pytest
+from lifetest.inference.engine import profile
+from scipy import optimize, stats
+
+INF = np.inf
+LATE = lt.Sample.from_times(
+    [15, 18, 19, 22, 22, 22, 23, 23, 27, 27, 29, 34],
+    [1, 1, 0, 1, 0, 0, 1, 0, 1, 0, 0, 1],
+    entry=[10, 12, 9, 17, 12, 12, 14, 13, 22, 17, 19, 30],
+)
+
+
+def inspected_once(failed):
+    times = [2, 4, 6, 8]
+    counts = [*failed, *(100 - count for count in failed)]
+    return lt.Sample.from_intervals([0] * 4 + times, times + [INF] * 4, counts)
+
+
+@pytest.mark.parametrize(
+    ("sample", "p", "side", "end"),
+    [
+        (inspected_once([0, 1, 2, 5]), 0.1, 1, 63.03),
+        (inspected_once([0, 0, 2, 6]), 0.01, 0, 3.223),
+        (lt.Sample.from_intervals([0, 1400], [1300, 1500], [5, 1]), 0.1, 0, 0.0924),
+        (lt.Sample.from_intervals([0, 1400], [1300, 1500], [5, 1]), 0.1, 1, 1161),
+        (LATE, 0.1, 0, 0.7723),
+    ],
+)
+def test_awkward_ends(sample, p, side, end):
+    result = lt.mle(sample, "weibull")
+    for estimate in (result.quantile(p), result.estimate(lambda life: life.quantile(p))):
+        assert estimate.interval()[side] == pytest.approx(end, rel=3e-4)
+
+
+def test_a_users_quantity_that_changes_sign_or_runs_to_zero(bain):
+    result = lt.mle(bain, "weibull")
+    for shift in (0.9, 1.1):
+        ends = result.estimate(lambda life, shift=shift: life.shape - shift).interval()
+        assert ends == pytest.approx(np.subtract(result.interval("shape"), shift), rel=1e-4)
+    once = lt.Sample.from_intervals([0, 2, 0, 5], [2, INF, 5, INF], [3, 7, 4, 6])
+    assert lt.mle(once, "weibull").estimate(lambda life: life.shape).interval()[0] == 0
+
+
+def test_one_sided_bounds(bain, fit):
+    result = lt.mle(bain, "exponential")
+    life = result.mean_life()
+
+    def signed_root(mean):
+        return np.sign(129 - mean) * np.sqrt(26 * (129 / mean - 1 - np.log(129 / mean)))
+
+    for prob in (0.3, 0.5, 0.9, 0.99):
+        z = stats.norm.ppf(prob)
+        found = signed_root(np.array([life.lower_bound(prob), life.upper_bound(prob)]))
+        assert found == pytest.approx([z, -z], abs=1e-4)
+        assert life.lower_bound(prob, "wald") == pytest.approx(129 * np.exp(-z / 13**0.5))
+    lam = fit(bain, lt.Model("exponential", lam="jeffreys"), "quadrature")["lam"]
+    expected = stats.gamma(13, scale=1 / 1677).ppf([0.1, 0.9])
+    assert [lam.lower_bound(0.9), lam.upper_bound(0.9)] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_thresholds_interval_errs_only_below_so_its_bound_is_its_end(bain):
+    mu = lt.mle(bain, "two_parameter_exponential")["mu"]
+    assert (mu.lower_bound(0.9), mu.upper_bound(0.9)) == pytest.approx((mu.interval(0.9)[0], 3))
+
+
+def test_an_end_that_was_not_reached_is_said(bain, monkeypatch):
+    search = profile.maximize
+    monkeypatch.setattr(profile, "maximize", lambda *args, prove: search(*args, 1, prove))
+    with pytest.warns(lt.FitWarning, match="could not be verified"):
+        lt.mle(bain, "weibull").quantile(0.1).interval()
+
+
+class Burr(lt.Lifetime):
+    parameters = {"c": "shape", "k": "shape", "scale": "scale"}
+
+    def log_density(self, t):
+        z = self.c * pt.log(t / self.scale)
+        return pt.log(self.c * self.k / t) + z - (self.k + 1) * pt.softplus(z)
+
+    def log_survival(self, t):
+        return -self.k * pt.softplus(self.c * pt.log(t / self.scale))
+
+
+def test_three_parameters():
+    times = stats.burr12(3, 0.7, scale=10).rvs(60, random_state=3)
+    result = lt.mle(lt.Sample(times), Burr)
+
+    def least(b10):
+        def loss(logs):
+            c, k = np.exp(logs)
+            return -stats.burr12.logpdf(times, c, k, scale=b10 / stats.burr12.ppf(0.1, c, k)).sum()
+
+        return optimize.minimize(loss, [1, 0], method="Nelder-Mead", tol=1e-9).fun
+
+    deviances = [2 * (result.loglik + least(end)) for end in result.quantile(0.1).interval()]
+    assert deviances == pytest.approx([stats.chi2.ppf(0.95, 1)] * 2, abs=1e-3)
+
+
+def test_a_maximum_at_a_kink_of_a_threshold():
+    sample = lt.Sample.from_intervals(
+        [2728.4, 285.6, 67.64], [2728.4, 566.9, 566.9], entry=[190.8, 285.6, 24.05]
+    )
+    result = lt.mle(sample, "two_parameter_exponential")
+    assert (result.params["mu"], result.loglik) == pytest.approx((67.64, -11.783), abs=1e-3)
+
+
+class LogCauchy(lt.Lifetime):
+    """With so small a spread, the likelihood has a peak at each cluster of times."""
+
+    parameters = {"scale": "scale"}
+
+    def log_density(self, t):
+        return -pt.log1p((pt.log(t / self.scale) / 0.1) ** 2) - pt.log(0.1 * np.pi * t)
+
+    def log_survival(self, t):
+        return pt.log(0.5 - pt.arctan(pt.log(t / self.scale) / 0.1) / np.pi)
+
+
+def test_the_highest_of_several_peaks_and_an_interval_that_spans_them():
+    times = np.array([1.0, 1.1, 1.25, 9.0, 60.0, 61.0, 62.0])
+    logs = np.linspace(-2, 6, 400_001)
+    heights = stats.cauchy.logpdf(np.log(times)[:, None], logs, 0.1).sum(axis=0)
+    inside = logs[heights > heights.max() - stats.chi2.ppf(0.95, 1) / 2]
+    result = lt.mle(lt.Sample(times), LogCauchy)
+    assert np.ptp(inside) > 4
+    assert np.log([result.params["scale"], *result.interval("scale")]) == pytest.approx(
+        [logs[heights.argmax()], inside[0], inside[-1]], abs=1e-4
+    )
