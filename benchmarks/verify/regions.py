@@ -40,6 +40,10 @@ class Likelihood:
     def has_maximum(self) -> bool:
         """Whether the top stands clear of the ends of the grid. A threshold may reach its bound."""
         ends = self.heights[[0] if self.family.is_shifted else [0, -1]]
+        if (
+            self.family.other and not self.family.is_shifted
+        ):  # a plateau, on which the grid is coarse
+            ends = np.append(ends, np.interp(self.best - 2, self.grid, self.heights))
         beside = self.at(np.array([self.best]), SCAN[[0, -1]])
         return max([*beside, *(ends if self.family.other else [])]) < self.top - 1e-3
 
@@ -86,4 +90,10 @@ class Region:
         if family.other:
             is_rim |= (a < grid[15]) | (a > grid[-15]) & (not family.is_shifted)
         is_growing = not np.isclose(values.max(where=~is_rim, initial=-np.inf), bounds[1], 1e-3, 0)
+        if family.other:  # it may also be on its way to overtake a peak elsewhere
+            outer, inner = (
+                values.max(where=(a >= grid[i]) & (a < grid[i + 8]), initial=-np.inf)
+                for i in (0, 8)
+            )
+            is_growing |= outer > inner and not np.isclose(outer, inner, 0.5, 0)
         return bounds[0], np.inf if is_growing else bounds[1]

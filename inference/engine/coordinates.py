@@ -70,6 +70,9 @@ class Coordinates:
             if space.log_prior is not None:
                 stretch = space.parameters[power] if power else 1.0
                 offset, width = _leaning(offset, width, anchoring, stretch)
+            is_on = anchoring.on > 0
+            offset, width = pt.switch(is_on, offset, 0.0), pt.switch(is_on, width, 1.0)
+            if space.log_prior is not None:
                 graphs[LOG_JACOBIAN] = pt.log(width)
             axis = space.own[self.anchored]
             point[axis] = pt.dscalar()
@@ -104,7 +107,7 @@ def _leaning(
     offset: Tensor, width: Tensor, anchoring: Anchoring, stretch: Tensor
 ) -> tuple[Tensor, Tensor]:
     """The offset and the width of the product of the likelihood's bell and the prior's."""
-    _, on, centre, lean, prior_centre = anchoring
+    _, _, centre, lean, prior_centre = anchoring
     odds = pt.switch(lean > 0, pt.sqr(lean / stretch * width), 0.0)  # of the prior's precision
     offset = (offset + width * centre + odds * prior_centre * stretch) / (1 + odds)
-    return pt.switch(on > 0, offset, 0.0), pt.switch(on > 0, width / pt.sqrt(1 + odds), 1.0)
+    return offset, width / pt.sqrt(1 + odds)

@@ -39,6 +39,6 @@ def best_beside(f: Callable[[float], float], stops: Sequence[float], i: int) -> 
             return -float(np.clip(f(here + share * (there - here)), -1e100, 1e100))
 
         if -fall(_NUDGE) > found[0][0]:
-            best = optimize.minimize_scalar(fall, bounds=(0, 1), options={"xatol": 1e-7})
+            best = optimize.minimize_scalar(fall, bounds=(0, 1), options={"xatol": 1e-5})
             found.append((-best.fun, here + best.x * (there - here)))
     return max(found)[1]

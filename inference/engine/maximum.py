@@ -24,6 +24,8 @@ _LEVEL = 1e-9  # in log-likelihood: heights closer than this are equal
 _LEVEL_BY_UNIT = 1e-11  # and so much more for each unit, whose terms cancel far from the data
 _HIGHER = 1e-4  # in log-likelihood: a lead that is not rounding
 _SAME_PEAK = 0.1  # standard errors
+_SAME_PLATEAU = 0.01  # in log-likelihood, between two climbs that ran off without an end
+_MOST_REPEATS = 2  # of such a climb, which is slow, before the rest are given up
 _MOST_PEAKS = 3  # along an edge, that are refined
 _LARGEST = 1e300
 
@@ -73,10 +75,12 @@ class Maximum(NamedTuple):
     slices: Slices | None = None
     edge_value: float = math.nan
     others: tuple[Mode, ...] = ()  # where the climbs from other starts ended
+    twin: Maximum | None = None  # the same in other coordinates, if those may see further
 
     @property
     def doubts(self) -> list[str]:
-        if not any(other.value > self.located.mode.value + _HIGHER for other in self.others):
+        others = [*self.others, *(self.twin.others if self.twin else ())]
+        if not any(other.value > self.located.mode.value + _HIGHER for other in others):
             return []
         return [
             "This is only a local maximum: the likelihood rises higher as the parameters run off "
@@ -106,7 +110,20 @@ def search(problem: Problem) -> Maximum:
     objective = Objective.likelihood(problem)  # it refuses times that the family cannot have
     if reason := problem.uninformed:
         raise _no_maximum(reason)
-    return _along_edge(Slices(problem, problem.edge)) if problem.edge else _highest(objective)
+    if problem.edge:
+        return _along_edge(Slices(problem, problem.edge))
+    anchored = _highest(objective)
+    if not (objective.anchored and (problem.rows.entry > 0).any()):
+        return anchored
+    # An anchor follows the share that has failed, of which late entrants may say nothing. It can
+    # then bend a ridge instead of straightening it.
+    plain = _highest(objective.reanchored(on=0.0))
+    lead = plain.located.mode.value - anchored.located.mode.value
+    is_better = lead > _HIGHER or (lead > -_HIGHER and not anchored.located.mode.converged)
+    best, twin = (plain, anchored) if is_better else (anchored, plain)
+    (point,) = best.located.objective.unanchor(best.located.mode.point[None])
+    there = locate(twin.located.objective, twin.located.objective.anchor(point))
+    return best._replace(twin=Maximum(there, others=(twin.located.mode, *twin.others)))
 
 
 def _highest(objective: Objective) -> Maximum:
@@ -115,9 +132,15 @@ def _highest(objective: Objective) -> Maximum:
     if objective.problem.has_one_peak and first.mode.converged:
         return Maximum(first)
     guess = first_guess(objective.rough, thorough=False)
-    ends = [first.mode]
+    ends, repeats = [first.mode], 0
     for start in scouts(objective.rough, guess, first.mode):
         end = locate(objective.rough, start).mode
+        plateaus = [known.value for known in ends if not known.converged]
+        if not end.converged and any(abs(end.value - x) < _SAME_PLATEAU for x in plateaus):
+            repeats += 1
+            if repeats == _MOST_REPEATS:
+                break
+            continue
         if not any(end.converged and _is_same_peak(end, known) for known in ends):
             ends.append(end if objective.rough is objective else locate(objective, end.point).mode)
     peaks = [end for end in ends if end.converged]

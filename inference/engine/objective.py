@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 # For differences, in standard deviations at a total of 1. It balances rounding against
 # truncation, and grows with the root of the total, as a larger sample is more nearly quadratic.
 _STEP = 2e-4
-_CANCELLED = 1e12  # terms so much larger than their sum, as with late entry, leave only rounding
+_CANCELLED = 1e10  # terms so much larger than their sum, as with late entry, leave only rounding
 _LOCAL = 0.01  # of a coordinate: on a plateau a standard deviation is far longer than any feature
 
 
@@ -136,8 +136,10 @@ class Objective:
 
     def unanchor(self, points: Array) -> Array:
         """The same points in PyMC's own coordinates."""
-        inputs = self.inputs(points)
-        return np.column_stack([inputs[name] for name in self.coordinates.raw_names])
+        plain = points.copy()
+        if axis := self.anchored:
+            plain[:, axis.place] = self.inputs(points)[axis.name]
+        return plain
 
     def values(self, points: Array) -> dict[str, Array]:
         """Every variable that is not fixed, on its own scale."""
@@ -174,11 +176,13 @@ class Objective:
         rows = np.array(head(*point, *self._head_constants), float).reshape(len(names), -1)
         inputs = {**self.constants, **dict(zip(names, rows[:, 0]))}
         by_inputs: dict[tuple[str, ...], Array] = {}
+        magnitude = 0.0
         for term in self.terms:
             if term.weights.size:
                 if (sums := term.second_order(inputs)) is None:
                     return None
                 by_inputs[term.moving] = by_inputs.get(term.moving, 0.0) + sums
+                magnitude += abs(sums[0])
         value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
         for moving, sums in by_inputs.items():  # the chain rule
             used, count = rows[[names.index(name) for name in moving]], len(moving)
@@ -189,7 +193,7 @@ class Objective:
             hessian += jacobian.T @ bends @ jacobian + (slopes @ used[:, 1 + size :]).reshape(
                 size, size
             )
-        value = float(value) if math.isfinite(value) else -np.inf
+        value = float(value) if magnitude < _CANCELLED * (1 + abs(value)) else -np.inf
         return Expansion(value, gradient @ basis, basis.T @ hessian @ basis)
 
     def compiled(self, origin: Array, basis: Array, gradient: bool) -> tuple[CFunc, Array]:

@@ -31,7 +31,10 @@ _SLACK = 0.002  # of the region's height: from here a straight step to its rim e
 _TOLERANCE = 0.05  # of each climb, in the barrier's standard deviations
 _STEP, _LOCAL = 0.1, 0.003  # of the quantity's differences: in those, and in the coordinates
 _DOUBLINGS, _HALVINGS = 40, 5  # along a ray, to pass the rim and then to come near it
+_EXACT_HALVINGS = 22  # with one parameter the rim is two points, which are the usual ends
+_ACROSS = 17  # points from one of those to the other
 _BENT = 1.5  # a ray this much longer or shorter than a quadratic's shows that the region is not
+_BEST_STOPS = 3  # along an edge, beside each of which an end is sought
 _MOST_OTHERS = 3  # peaks or plateaus besides the maximum, from which an end is sought
 _SAME_END = 1e-4  # relative: two searches that end this close agree
 _FAR_OUT = 20.0  # in a coordinate, which is a log: half the digits of a difference are lost by then
@@ -93,21 +96,20 @@ class Region:
     def _rim(self) -> tuple[Array, Array]:
         """Points just inside the rim, on rays from the maximum, and their relative distances."""
         rays = math.sqrt(2 * self.height) * directions(self.objective.size) @ self.mode.basis.T
-        inner, outer = np.zeros(len(rays)), np.ones(len(rays))
+        inner, outer = np.zeros(len(rays)), np.full(len(rays), np.inf)
 
-        def is_inside(radii: Array, which: Array | slice = slice(None)) -> Array:
-            return self.objective(self.mode.point + (radii[:, None] * rays)[which]) > self.level
+        def try_at(radii: Array, which: Array) -> None:
+            inside = self.objective(self.mode.point + (radii[:, None] * rays)[which]) > self.level
+            inner[which] = np.where(inside, radii[which], inner[which])
+            outer[which] = np.where(inside, outer[which], radii[which])
 
-        going = np.ones(len(rays), dtype=bool)
+        try_at(np.ones(len(rays)), np.ones(len(rays), dtype=bool))
         for _ in range(_DOUBLINGS):
-            going[going] = is_inside(outer, going)
-            if not going.any():
+            if not (open_ := (inner == 0) | (outer == np.inf)).any():
                 break
-            inner[going], outer[going] = outer[going], 2 * outer[going]
-        for _ in range(_HALVINGS):
-            middle = (inner + outer) / 2
-            inside = is_inside(middle)
-            inner, outer = np.where(inside, middle, inner), np.where(inside, outer, middle)
+            try_at(np.where(inner == 0, outer / 2, 2 * inner), open_)
+        for _ in range(_HALVINGS if self.objective.size > 1 else _EXACT_HALVINGS):
+            try_at((inner + outer) / 2, outer < np.inf)
         return self.mode.point + inner[:, None] * rays, inner
 
     @functools.cached_property
@@ -116,6 +118,8 @@ class Region:
         if not self.objective.size or self.height <= 0:
             return self.mode.point[None]
         rim, radii = self._rim
+        if self.objective.size == 1:
+            rim = np.linspace(*rim, _ACROSS)
         found = [self.mode.point, *rim, *self._others]
         if self.objective.size > 1 and not (abs(np.log(radii + 1e-9)) < math.log(_BENT)).all():
             for direction in np.vstack([np.eye(self.objective.size), -np.eye(self.objective.size)]):
@@ -154,6 +158,9 @@ class Region:
         best = values.argmax()
         if np.isinf(values[best]) or (values == values[0]).all():
             return End(float(values[best]))
+        is_line = self.objective.size == 1 and not self._others
+        if is_line and best in (1, _ACROSS) and self._is_on_rim(self.scouts[best]):
+            return End(float(values[best]))
         try:
             end = self._push(f, self.mode.point) if np.isfinite(values[0]) else End(-np.inf)
             if values[best] > end.value:
@@ -164,6 +171,9 @@ class Region:
         except _UnboundedError:
             return End(np.inf)
         return end if end.value >= values[best] else End(float(values[best]), proved=False)
+
+    def _is_on_rim(self, point: Array) -> bool:
+        return bool(self.objective(point[None])[0] - self.level < _SLACK * self.height)
 
     def _push(self, f: Function, start: Array) -> End:
         measure = self._scaled(f, start)
@@ -237,12 +247,25 @@ class SlicedRegion:
             return End(np.inf)  # it grows ever faster as the parameter runs off
         if np.isinf(heights(i)):
             return end_at(self._stops[i])
-        return end_at(best_beside(lambda value: end_at(value).value, self._stops, i))
+        beside = {*np.argsort(np.fmax(rough, -np.inf))[-_BEST_STOPS:].tolist(), i}
+        found = (best_beside(lambda value: end_at(value).value, self._stops, j) for j in beside)
+        return max(map(end_at, found))
 
 
-def region_around(maximum: Maximum, drop: float) -> Region | SlicedRegion:
+class Regions(NamedTuple):
+    """One region, as it is seen in several sets of coordinates."""
+
+    views: Sequence[Region | SlicedRegion]
+
+    def greatest(self, quantity: Quantity) -> End:
+        """The upper end of the quantity's range."""
+        return functools.reduce(_further, (view.greatest(quantity) for view in self.views))
+
+
+def region_around(maximum: Maximum, drop: float) -> Regions:
     """The points whose log-likelihood is within `drop` of the maximum."""
     level = maximum.located.mode.value - drop
-    if maximum.slices is None:
-        return Region(maximum.located, level, maximum.others)
-    return SlicedRegion(maximum.slices, maximum.edge_value, level)
+    if maximum.slices:
+        return Regions([SlicedRegion(maximum.slices, maximum.edge_value, level)])
+    views = [x for x in (maximum, maximum.twin) if x and x.located.mode.converged]
+    return Regions([Region(x.located, level, x.others) for x in views])

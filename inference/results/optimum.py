@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 from lifetest.inference.engine.maximum import Maximum, find_maximum
-from lifetest.inference.engine.profile import End, Quantity, Region, SlicedRegion, region_around
+from lifetest.inference.engine.profile import End, Quantity, Regions, region_around
 from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.problem import Problem
@@ -31,7 +31,7 @@ class Optimum:
         self.loglik, size = self._mode.value, len(problem.free)
         self.aic = 2 * size - 2 * self.loglik
         self.bic = size * math.log(problem.sample.n) - 2 * self.loglik
-        self._regions: dict[float, Region | SlicedRegion] = {}
+        self._regions: dict[float, Regions] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
         return Optimum, (self.problem,)  # its programs cannot be pickled
@@ -91,10 +91,10 @@ class Optimum:
             value, proved = region.greatest(lambda lives: sign * scale.saturated(lives))
             return End(scale.natural(sign * value), proved)
 
-        if not scale.may_be_skewed or not (centre := self.linearised(scale.quantity)[0]):
+        if not scale.may_be_skewed:
             return end_on(scale, sign)
         # Of unknown quantities most keep one sign, and an end near 0 is resolved only in logs.
-        side = math.copysign(1.0, centre)
+        side = math.copysign(1.0, self.linearised(scale.quantity)[0])
         size = scales.positive(lambda lives: np.maximum(side * scale.quantity(lives), 0.0))
         end = end_on(size, side * sign)
         if end.value > 0 and end.proved:

@@ -18,6 +18,8 @@ from lifetest.likelihoods.support.types import Array
 _MOST_TERMS = 100_000  # enough for every shape at which the gamma family uses the series
 _ASYMPTOTIC_DIGAMMA = 15  # from here the series for digamma and trigamma are good to 14 digits
 _ASYMPTOTIC_ERFCX = 25  # just short of where erfc underflows
+_TINY_SHAPE = 1e-4  # below it 1 + shape has lost four digits, and three terms of a series are exact
+_APERY = 1.2020569031595942  # zeta(3)
 LARGEST_LOG = 700.0  # exp overflows a little past it
 Triple = tuple[float, float, float]  # a value, and its first two derivatives in the shape
 
@@ -115,6 +117,17 @@ def _convergent(b: float, top: float, slope: float, v: float, v1: float, v2: flo
 
 
 @jit
+def _log_lower_near_one(a: float, x: float, log_x: float) -> float:
+    """log P(a, x) for a tiny shape and x up to about 1, with every term a multiple of the shape."""
+    term, total = 1.0, 0.0
+    for n in range(1, 25):
+        term *= -x / n
+        total += term / (a + n)
+    log_gamma_above = a * (-np.euler_gamma + a * (math.pi**2 / 12 - a * _APERY / 3))
+    return a * log_x - log_gamma_above + math.log1p(a * total)
+
+
+@jit
 def log_tail(a: float, log_x: float, sign: float) -> tuple[float, float, float, float]:
     """log Q(a, x) if `sign` is 1 and log P(a, x) if it is -1; then d/da, d/dlog x, d2/da2."""
     if math.isnan(log_x) or not 0 < a < math.inf:
@@ -132,6 +145,8 @@ def log_tail(a: float, log_x: float, sign: float) -> tuple[float, float, float, 
         f, f1, f2 = _log_series(a, x)
         by_x = a * math.exp(-f)
     value, first, second = a * log_x - x - g + f, log_x - g1 + f1, f2 - g2
+    if a < _TINY_SHAPE and not upper:
+        value = _log_lower_near_one(a, x, log_x)
     if upper == (sign > 0):
         return value, first, by_x, second
     rest = -math.expm1(value)

@@ -284,3 +284,10 @@ def test_mistakes_in_a_users_family():
     )
     with pytest.raises(lt.DataError, match="log_density"):
         lt.loglik(unfinished(1, 1), lt.Sample([1]))
+
+
+@pytest.mark.parametrize("shape", [9e-5, 1e-12, 1e-200])
+def test_the_gamma_familys_survival_at_a_shape_near_zero(shape):
+    for t in (1e-30, 0.01, 0.9, 3.0):
+        exact = mp.log(mp.gammainc(shape, t, regularized=True))
+        assert lt.Gamma(shape, 1.0).logsf(t) == pytest.approx(float(exact), rel=1e-11)

@@ -131,3 +131,15 @@ def test_the_highest_of_several_peaks_and_an_interval_that_spans_them():
     assert np.log([result.params["scale"], *result.interval("scale")]) == pytest.approx(
         [logs[heights.argmax()], inside[0], inside[-1]], abs=1e-4
     )
+
+
+def test_late_entrants_whose_peak_the_anchored_coordinates_hide():
+    sample = lt.Sample.from_intervals(
+        [6.451, 46.793, 98.53, 99.098],
+        [86.577, 86.577, 98.53, INF],
+        entry=[6.451, 46.793, 34.3, 76.279],
+    )
+    family = lt.ExponentiatedHalfLogistic
+    sigma, lam = np.meshgrid(np.geomspace(5, 500, 700), np.geomspace(0.01, 50, 700))
+    best = lt.loglik(family(sigma[..., None], lam[..., None]), sample).max()
+    assert lt.mle(sample, family).loglik == pytest.approx(best, abs=1e-4)
