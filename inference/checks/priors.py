@@ -116,18 +116,28 @@ def _against_the_data(posterior: Posterior) -> Iterator[str]:
             places = best.located.working
             if problem.edge:
                 places[problem.edge.name] = best.edge_value
-            yield _conflict(posterior, traces, places)
+            yield _conflict(posterior, traces, places, misfit)
         elif problem.has_lifetimes and not problem.law:
             yield from _deciding(posterior, Optimum(problem, best), traces)
 
 
-def _conflict(posterior: Posterior, traces: dict[str, _Trace], places: dict[str, float]) -> str:
+def _conflict(
+    posterior: Posterior, traces: dict[str, _Trace], places: dict[str, float], misfit: float
+) -> str:
     """The warning, naming the prior that would lose most if the data had their way."""
 
     def loss(name: str) -> float:
         return traces[name].heights.max() - traces[name].height_at(places[name])
 
+    def shift(name: str) -> float:
+        low, median, high = _quantiles(posterior, name)
+        return abs(places[name] - median) / (high - low + TINY)
+
     name = max(traces, key=loss)
+    # Together the priors lose half the misfit or more. One that is an expression shows no loss.
+    untraced = [x for x, trace in traces.items() if not trace.heights.any()]
+    if untraced and loss(name) < misfit / 4:
+        name = max(untraced, key=shift)
     kind, median = posterior.problem.kinds[name], _quantiles(posterior, name)[1]
     return (
         f"The {_named(posterior, name)}, is in conflict with the data. They alone put {name} near "

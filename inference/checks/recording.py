@@ -13,7 +13,9 @@ from lifetest.likelihoods.support.types import Array
 
 Rounding = Callable[[Array], Array]
 
-_ON_A_STEP = 1e-6  # of a step: what a change of unit may leave of a whole number
+_EXACTLY, _ROUGHLY = 1e-6, 0.04  # of a step
+_TELLING = 5  # distinct times: so many are seldom roughly on a step by chance
+_MOST_DIVISIONS = 100  # of the least gap between times, in looking for their step
 _FINEST = 1e-4  # of the longest time: rounding that is finer has no effect
 _LEAST_DISTINCT = 3  # times, from which a step can be told
 
@@ -24,21 +26,26 @@ def rounding_of(rows: Rows) -> Rounding | None:
     times = np.unique(exact.lower)
     if times.size < _LEAST_DISTINCT or times.size == exact.units.sum() or times[0] < 0:
         return None
-    options = [_to_digits(digits) for digits in (1, 2, 3)]
-    if step := _common_step(times):
-        options += [_to_step(step, times[0] > 0), _to_midpoints(2 * step)]
-    fitting = [x for x in options if np.allclose(x(times), times, rtol=_ON_A_STEP, atol=0)]
+    rules = [_to_digits(digits) for digits in (1, 2, 3)]
+    fitting = [x for x in rules if np.allclose(x(times), times, rtol=_EXACTLY, atol=0)]
+    # A change of unit, and a second rounding, can leave times a little off their step.
+    slack = _ROUGHLY if times.size >= _TELLING else _EXACTLY
+    if step := _common_step(times, slack):
+        rules = [_to_step(step, times[0] > 0), _to_midpoints(2 * step)]
+        fitting += [x for x in rules if np.allclose(x(times), times, rtol=0, atol=slack * step)]
     probes = np.linspace(times[0], times[-1], 10_000)
     return min(fitting, key=lambda x: np.unique(x(probes)).size, default=None)
 
 
-def _common_step(times: Array) -> float | None:
-    """The largest number of which all the times are whole multiples."""
-    least = np.diff(times, prepend=0.0)[times > 0].min()
-    for step in least / np.arange(1, 101):
-        if step < _FINEST * times[-1]:
+def _common_step(times: Array, slack: float) -> float | None:
+    """The largest number of which all the times are whole multiples, to `slack` of a step."""
+    gaps = np.diff(times, prepend=0.0)
+    for rough in gaps[gaps > 0].min() / np.arange(1, _MOST_DIVISIONS):
+        if rough < _FINEST * times[-1]:
             break
-        if (abs(times / step - np.round(times / step)) < _ON_A_STEP).all():
+        multiples = np.round(gaps / rough).cumsum()
+        step = multiples @ times / (multiples @ multiples)
+        if (abs(times / step - multiples) < slack).all():
             return float(step)
     return None
 

@@ -17,15 +17,13 @@ from .optimiser import Differences, Mode, line, maximize, stencil, widths
 NEAR = np.sinh(np.linspace(-4.5, 4.5, 25))  # offsets out to 45: twenty powers of ten, in a log
 FAR = np.sinh(np.linspace(-7.2, 7.2, 721))  # and out to the end of floating point
 _SHAPE_SHARE = 1 / 8  # of `NEAR`: a shape's first guess is better than a time scale's
+_AS_WELL = 0.5  # in log density: what a standard deviation costs
 _STEP = 0.1  # for differences, in standard deviations: large enough for a billion units
 _TOLERANCE = 0.03  # standard deviations: the mode only centres a method
 
 
-def first_guess(objective: Objective, thorough: bool = True) -> Array:
-    """Each parameter at the guess of its kind, then at the best point along its own axis.
-
-    Unless `thorough`, a shape that anchors the time scale is left at its guess.
-    """
+def by_kinds(objective: Objective) -> Array:
+    """Each parameter at the guess of its kind."""
     point, anchored = objective.space.start.copy(), objective.anchored
     for axis in objective.axes:
         if axis.is_direct:
@@ -39,7 +37,15 @@ def first_guess(objective: Objective, thorough: bool = True) -> Array:
         for place in [place for place in range(objective.size) if place not in owned] * 2:
             points = line(point, place, _SHAPE_SHARE * NEAR)
             point = points[objective(points).argmax()]
+    return point
 
+
+def first_guess(objective: Objective, thorough: bool = True) -> Array:
+    """From `by_kinds`, each parameter at the best point along its own axis.
+
+    Unless `thorough`, a shape that anchors the time scale is left at its guess.
+    """
+    point, anchored = by_kinds(objective), objective.anchored
     axes = sorted(objective.axes, key=lambda axis: axis.kind.is_shape)  # the time scale first
     axes = axes if thorough or not anchored else [anchored]
     for offsets in (NEAR, FAR):
@@ -53,7 +59,9 @@ def first_guess(objective: Objective, thorough: bool = True) -> Array:
                 )
             heights = objective(points)
             if possible := heights.max() > -np.inf:
-                point = points[heights.argmax()]
+                # Of those that do about as well, the nearest stays furthest from any plateau.
+                good = points[heights >= heights.max() - _AS_WELL]
+                point = good[abs(good - point).max(axis=1).argmin()]
         if possible:
             break
     return point

@@ -131,14 +131,13 @@ def _highest(objective: Objective) -> Maximum:
     first = locate(objective)
     if objective.problem.has_one_peak and first.mode.converged:
         return Maximum(first)
-    guess = first_guess(objective.rough, thorough=False)
     ends, repeats = [first.mode], 0
-    for start in scouts(objective.rough, guess, first.mode):
+    for start in scouts(objective.rough, first.mode):
         end = locate(objective.rough, start).mode
         plateaus = [known.value for known in ends if not known.converged]
         if not end.converged and any(abs(end.value - x) < _SAME_PLATEAU for x in plateaus):
             repeats += 1
-            if repeats == _MOST_REPEATS:
+            if repeats == _MOST_REPEATS and objective.problem.formulas.built_in:
                 break
             continue
         if not any(end.converged and _is_same_peak(end, known) for known in ends):

@@ -87,7 +87,7 @@ def whiten(objective: Objective, surely_integrates: bool) -> Whitened:
         )
     if not surely_integrates:
         check_propriety(objective, first.mode.point, first.mode.converged)
-    rivals = _other_modes(objective, best, guess)
+    rivals = _other_modes(objective, best)
     modes = sorted((x for x in (best, *rivals) if x.mode.converged), key=lambda x: -x.mode.log_mass)
     if modes and modes[0] is not best:
         start = objective.anchor(modes[0].plain_point)
@@ -148,7 +148,7 @@ def _leaning(found: Whitened) -> Whitened:
     return other if other.misfit() < found.misfit() + _LEANING_BONUS else found
 
 
-def _other_modes(objective: Objective, found: Whitened, guess: Array) -> list[Whitened]:
+def _other_modes(objective: Objective, found: Whitened) -> list[Whitened]:
     """The modes that other starts lead to."""
     plain, home = objective.reanchored(on=0.0), found.plain_point
     rough, starts = objective.rough, from_the_prior(plain.rough, home)
@@ -157,7 +157,7 @@ def _other_modes(objective: Objective, found: Whitened, guess: Array) -> list[Wh
     anchored = from_the_data(found.objective.rough, found.mode)
     starts += list(found.objective.unanchor(np.reshape(anchored, (-1, found.size))))
     if not (objective.problem.has_one_peak and mode.converged):
-        starts += list(objective.unanchor(scouts(rough, guess, mode)))
+        starts += list(objective.unanchor(scouts(rough, mode)))
     if not starts:
         return []
     # A mode moves a little with the coordinates, and may exist in only one set of them.

@@ -90,6 +90,8 @@ def maximize(
         curvature, axes = np.linalg.eigh(-here.hessian)
         whitening = axes / np.sqrt(np.maximum(abs(curvature), _FLATTEST))
         step, basis = here.gradient @ whitening, basis @ whitening
+        if curvature[0] < -_FLATTEST and step @ step < _SLIGHT:  # a saddle, as symmetry makes
+            step[0] = math.copysign(1.0, step[0])
         move, gain = basis @ step, step @ step / 2
         is_close, is_measured = 2 * gain < tolerance**2, abs(curvature).min() > _FLATTEST
         is_steady = stepped_fully and curvature[0] > 1 / _STEADY and curvature[-1] < _STEADY

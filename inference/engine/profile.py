@@ -37,6 +37,7 @@ _BENT = 1.5  # a ray this much longer or shorter than a quadratic's shows that t
 _BEST_STOPS = 3  # along an edge, beside each of which an end is sought
 _MOST_OTHERS = 3  # peaks or plateaus besides the maximum, from which an end is sought
 _SAME_END = 1e-4  # relative: two searches that end this close agree
+_BEYOND = 0.02  # of the way that a search came, by which the quantity is tried further on
 _FAR_OUT = 20.0  # in a coordinate, which is a log: half the digits of a difference are lost by then
 _GONE = 1e3  # in typical half-widths: a search that floating point stops out here has no end
 
@@ -181,10 +182,23 @@ class Region:
             slack = self.objective(mode.point[None])[0] - self.level
             if slack < _SLACK * self.height:
                 break
-        points = np.array([mode.point, self._onto_rim(mode, slack)])
-        if not mode.converged and self._is_running_off(measure, mode.point):
-            return End(np.inf)
-        return End(float(np.nanmax(f(points))), mode.converged)
+        rim = self._onto_rim(mode, slack) if slack < _SLACK * self.height else None
+        value = float(np.nanmax(f(np.array([mode.point, mode.point if rim is None else rim]))))
+        is_free = mode.converged and not self._is_at_a_wall(mode.point)
+        if is_free and (rim is not None or self._has_levelled(measure, start, mode.point)):
+            return End(value)
+        return End(np.inf) if self._is_running_off(measure, mode.point) else End(value, False)
+
+    def _is_at_a_wall(self, point: Array) -> bool:
+        """Whether a formula overflows close by, which holds a search back as a rim would."""
+        steps = np.diag(_LOCAL * (1 + abs(point)))
+        return bool((self.objective(point + np.vstack([steps, -steps])) == -np.inf).any())
+
+    @staticmethod
+    def _has_levelled(measure: Function, start: Array, point: Array) -> bool:
+        """Whether the quantity has a top of its own here, and was not stopped by an overflow."""
+        here, beyond = measure(np.array([point, point + _BEYOND * (point - start)]))
+        return not beyond > here + _BEYOND / 100
 
     def _is_running_off(self, measure: Function, point: Array) -> bool:
         """Whether floating point stopped a search, far out, with the quantity still rising."""
@@ -193,16 +207,16 @@ class Region:
         is_far = abs(way).max() > _FAR_OUT and end > _FAR_OUT / 4
         return end > _GONE or (is_far and end - before > 0.05 * (end - start))
 
-    def _onto_rim(self, mode: Mode, slack: float) -> Array:
-        """Where the barrier's path, carried straight on, meets the rim."""
+    def _onto_rim(self, mode: Mode, slack: float) -> Array | None:
+        """Where the barrier's path, carried straight on, meets the cut-off; None if it does not."""
         slopes = self.objective.expand(mode.point, mode.basis).gradient
         move = -slack * mode.basis @ slopes / (slopes @ slopes)
 
         def excess(share: float) -> float:
             return max(self.objective((mode.point + share * move)[None])[0] - self.level, -1.0)
 
-        if not (np.isfinite(move).all() and excess(2.0) < 0 < slack):
-            return mode.point
+        if not (np.isfinite(move).all() and -1 < excess(2.0) < 0 < slack):
+            return None
         return mode.point + optimize.brentq(excess, 0, 2, xtol=1e-6) * move
 
 

@@ -9,13 +9,14 @@ import numpy as np
 from lifetest.likelihoods.support.types import Array
 from scipy import special
 
-from .climbing import FAR, climb_along, searched_axes
+from .climbing import FAR, by_kinds, climb_along, searched_axes
 from .objective import Objective
 from .optimiser import Differences, Mode, line, maximize, widths
 
 _SCOUTS = 128  # for each coordinate
 _SCATTER = 1.3  # the sd of the arcsinh of their offsets: half within 1, and a few as far as 20
 _BEST_SCOUTS = 4  # for each coordinate, that are looked at more closely
+_NEAR = 2.0  # to the first guess, in every coordinate
 _ON_THE_WAY = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 1])  # from a scout to a peak
 _VALLEY = 0.01  # in log density: a dip that rounding does not make
 _FINE = np.sinh(np.linspace(-7.2, 7.2, 20_001))  # shows a bump in a prior that is 0.01% wide
@@ -34,20 +35,26 @@ def _pattern(size: int) -> tuple[Array, Array]:
     return np.sinh(_SCATTER * special.ndtri(shares)), distances.argsort()[:, : 2 * size + 2]
 
 
-def scouts(objective: Objective, centre: Array, peak: Mode) -> Array:
-    """Points about `centre` that stand above their neighbours, and may lead to another peak.
+def scouts(objective: Objective, peak: Mode) -> Array:
+    """Points about the first guesses that stand above their neighbours, and may lead to a peak.
 
-    Those that slope up to `peak` are left out, unless the family is a user's.
+    Those that slope up to `peak` are left out. A user's family gets them all, and the best of the
+    nearest as well, as its outer parts may be one wide plateau.
     """
     axes = searched_axes(objective)
     if not axes:
         return np.empty((0, objective.size))
     offsets, neighbours = _pattern(len(axes))
-    points = centre + offsets @ np.eye(objective.size)[axes]
+    points = by_kinds(objective) + offsets @ np.eye(objective.size)[axes]
     heights = objective(points)
     tops = np.flatnonzero((heights >= heights[neighbours].max(axis=1)) & (heights > -np.inf))
-    points = points[tops[np.argsort(-heights[tops])][: _BEST_SCOUTS * len(axes)]]
-    if not (peak.converged and objective.problem.formulas.built_in and len(points)):
+    count = _BEST_SCOUTS * len(axes)
+    tops = tops[np.argsort(-heights[tops])][:count]
+    if not objective.problem.formulas.built_in:
+        near = np.flatnonzero(abs(offsets).max(axis=1) < _NEAR)
+        return points[list(dict.fromkeys([*near[np.argsort(-heights[near])][: count // 2], *tops]))]
+    points = points[tops]
+    if not (peak.converged and len(points)):
         return points
     ways = points[:, None] + _ON_THE_WAY[:, None] * (peak.point - points)[:, None]
     along = objective(ways.reshape(-1, objective.size)).reshape(len(points), -1)
@@ -67,13 +74,19 @@ def from_the_prior(plain: Objective, home: Array) -> list[Array]:
     Where a prior and the data conflict, each may hold a mode of the posterior.
     """
     choices = []
-    for axis in plain.axes:
-        prior = plain.problem.priors[axis.name]
-        points = line(home, axis.place, FAR if prior.bell or prior.kernel else _FINE)
+    priors = {axis.place: plain.problem.priors[axis.name] for axis in plain.axes}
+    for place in range(plain.size):
+        is_simple = place in priors and (priors[place].bell or priors[place].kernel)
+        points = line(home, place, FAR if is_simple else _FINE)
         heights = plain.log_prior(points)
         tops = _tops(heights)
-        if tops.size > 1 or heights.max() > heights[len(points) // 2] + _PRIOR_PREFERS:
-            choices.append((axis.place, points[tops, axis.place]))
+        # A hierarchy's own variables are not searched, so only a second mode in one counts.
+        prefers = (
+            place in searched_axes(plain)
+            and heights.max() > heights[len(points) // 2] + _PRIOR_PREFERS
+        )
+        if tops.size > 1 or prefers:
+            choices.append((place, points[tops, place]))
     starts = []
     for place, values in choices:
         others = [axis for axis in searched_axes(plain) if axis != place]

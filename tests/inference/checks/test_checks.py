@@ -202,7 +202,7 @@ def recorded(kind, rng):
     lives, limits = lt.Weibull(2, 100).draw(50, rng), rng.uniform(25, 125, 50)
     rounded, is_timed = 20 * np.maximum(np.round(lives / 20), 1), rng.random(50) < 0.5
     if kind == "rounded":
-        return lt.Sample(rounded / 24)
+        return lt.Sample(np.round(rounded / 24, 2))
     if kind == "rounded, with a scheme":
         return lt.TypeII(50, 35).censor(rounded)
     ends = np.array([0, 30, 60, 90, 120, 160, np.inf])

@@ -32,7 +32,13 @@ def test_the_mass_is_in_the_datas_mode(fit, quiet):
 
 
 @pytest.mark.parametrize(
-    "prior", ["Normal(9, 1)", "Uniform(0, 1000)", lambda name: pm.Gamma(name, 400, 1)]
+    "prior",
+    [
+        "Normal(9, 1)",
+        "Uniform(0, 1000)",
+        lambda name: pm.Gamma(name, 400, 1),
+        lambda name: 400 * pm.LogNormal("factor", 0, 0.05),
+    ],
 )
 def test_the_prior_in_conflict_is_named(prior, fit):
     with pytest.warns(lt.FitWarning, match=r"The prior on scale, .* is in conflict"):
@@ -98,3 +104,11 @@ def test_the_log_prior_serves_power_scaling(bain, fit):
     tree = xarray.DataTree.from_dict({name: get_group(result.idata, name) for name in groups})
     table = arviz_stats.psense_summary(tree)
     assert table.loc["shape", "prior"] > 0.05 > table.loc["shape", "likelihood"]
+
+
+def test_two_modes_in_a_prior_functions_own_variable(fit):
+    def scale(name):
+        return pm.math.exp(pm.NormalMixture("z", w=[0.5, 0.5], mu=[2.05, 2.75], sigma=0.02))
+
+    with pytest.warns(lt.FitWarning, match="more than one mode"):
+        fit(lt.Sample([4, 8, 11, 15]), lt.Model("weibull", shape=2, scale=scale), "quadrature")

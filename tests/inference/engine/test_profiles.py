@@ -143,3 +143,37 @@ def test_late_entrants_whose_peak_the_anchored_coordinates_hide():
     sigma, lam = np.meshgrid(np.geomspace(5, 500, 700), np.geomspace(0.01, 50, 700))
     best = lt.loglik(family(sigma[..., None], lam[..., None]), sample).max()
     assert lt.mle(sample, family).loglik == pytest.approx(best, abs=1e-4)
+
+
+def test_a_mixture_whose_first_guess_is_symmetric():
+    class TwoExponentials(lt.Lifetime):
+        parameters = {"w": "real", "a": "scale", "b": "scale"}
+
+        def log_density(self, t):
+            p = pt.sigmoid(self.w)
+            return pt.log(p * pt.exp(-t / self.a) / self.a + (1 - p) * pt.exp(-t / self.b) / self.b)
+
+        def log_survival(self, t):
+            p = pt.sigmoid(self.w)
+            return pt.log(p * pt.exp(-t / self.a) + (1 - p) * pt.exp(-t / self.b))
+
+    rng = np.random.default_rng(0)
+    times = np.append(rng.exponential(1, 30), rng.exponential(20, 30))
+    result = lt.mle(lt.Sample(times), TwoExponentials)
+    assert sorted([result.params["a"], result.params["b"]]) == pytest.approx([1.123, 17.62], 1e-3)
+
+
+def test_an_end_at_which_a_formula_underflows_is_not_taken_for_the_cut_off():
+    class ExponentiatedWeibull(lt.Lifetime):
+        parameters = {"c": "shape", "k": "shape", "scale": "scale"}
+
+        def log_density(self, t):
+            z = (t / self.scale) ** self.c
+            return pt.log(self.c * self.k / t * z) - z + (self.k - 1) * pt.log1mexp(-z)
+
+        def log_survival(self, t):
+            return pt.log1mexp(self.k * pt.log1mexp(-((t / self.scale) ** self.c)))
+
+    times = np.sort(10 * np.random.default_rng(1).weibull(1.5, 20))
+    with pytest.warns(lt.FitWarning, match="upper end.*could not be verified"):  # it is inf
+        lt.mle(lt.Sample(times[:12], [times[11]] * 8), ExponentiatedWeibull)["c"].upper_bound(0.975)
