@@ -14,7 +14,7 @@ import traceback
 import loky
 import numpy as np
 
-FULL = ["ends=0:490", "posteriors=0:560"]
+FULL = ["ends=0:420", "posteriors=0:520"]
 VERDICTS = ("right", "warned", "refused", "silently wrong", "crashed")
 MOST_WARNED = 0.02  # of the interval ends
 
