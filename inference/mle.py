@@ -81,7 +81,10 @@ class MLEFit(Result):
         self.params = {name: float(value) for name, value in optimum.central.params.items()}
         self.loglik, self.aic, self.bic = optimum.loglik, optimum.aic, optimum.bic
         self.warnings = optimum.maximum.doubts
-        self._profiles: dict[tuple[str, float], tuple[float, float]] = {}
+        self._estimates: dict[str, MLEEstimate] = {}  # each keeps the ends that it has found
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return MLEFit, (self._fitted,)
 
     @functools.cached_property
     def se(self) -> dict[str, float]:
@@ -98,7 +101,10 @@ class MLEFit(Result):
         if name not in self.params:
             raise unknown("parameter", name, self.params)
         scale = scales.positive if self._fitted.problem.kinds[name].positive else Scale
-        return MLEEstimate(name, self._fitted, scale(lambda lives: lives.params[name]))
+        if name not in self._estimates:
+            quantity = scale(lambda lives: lives.params[name])
+            self._estimates[name] = MLEEstimate(name, self._fitted, quantity)
+        return self._estimates[name]
 
     def quantile(self, p: float) -> MLEEstimate:
         """The time by which a fraction `p` has failed; 0.1 gives the B10 life."""
@@ -146,10 +152,7 @@ class MLEFit(Result):
         if method == "wald":
             half = wald_half_width(name, self.se[name], prob)
             return self.params[name] - half, self.params[name] + half
-        # A profile is slow on large samples, and is asked for again by each display.
-        if method != "profile" or (name, prob) not in self._profiles:
-            self._profiles[name, prob] = estimate.interval(prob, method)
-        return self._profiles[name, prob]
+        return estimate.interval(prob, method)
 
     def summary(self, prob: float = 0.95, method: str = "profile") -> pd.DataFrame:
         """One row a parameter: ``estimate``, ``se``, and the interval ``lower``, ``upper``."""

@@ -7,6 +7,7 @@ import functools
 import html
 import io
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from lifetest.inference.results.display import table_html
 from lifetest.inference.results.posterior import Posterior
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.deferred import pd
-from lifetest.likelihoods.support.errors import FitError
+from lifetest.likelihoods.support.errors import FitError, FitWarning, warn
 from lifetest.likelihoods.support.files import as_path, write_whole
 
 from . import style
@@ -65,11 +66,19 @@ def report(
     family = style.family_name(fitted_of(fit))
     prob, path = checks.probability("prob", prob), as_path(path)
     heading = html.escape(f"Life test report: {family}" if title is None else str(title))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
+        sections = list(_sections(fit, prob))
+    # What came up while the page was made, such as an interval that is not verified, goes on it.
+    late = dict.fromkeys(str(one.message) for one in caught if one.category is FitWarning)
+    for doubt in late:
+        warn(doubt)
+    sections[:0] = [_text(f"Warning: {doubt}", "warning") for doubt in late]
     page = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{heading}</title><style>{_STYLE}</style></head>\n<body><h1>{heading}</h1>\n"
-        + "\n".join(_sections(fit, prob))
+        + "\n".join(sections)
         + "\n</body></html>\n"
     )
     return write_whole(path, page.encode(errors="replace"))

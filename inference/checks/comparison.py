@@ -124,6 +124,9 @@ def _by_aic(fits: Mapping[Hashable, Optimum]) -> pd.DataFrame:
     scores = [(len(f.problem.free), f.loglik, f.aic, f.bic) for f in fits.values()]
     table = pd.DataFrame(scores, list(fits), ["parameters", "loglik", "aic", "bic"])
     table = table.assign(aic_diff=table.aic - table.aic.min(), bic_diff=table.bic - table.bic.min())
+    doubts = {name: " ".join(fit.maximum.doubts) for name, fit in fits.items()}
+    if any(doubts.values()):
+        table["warning"] = list(doubts.values())
     return table.sort_values("aic", kind="stable")
 
 

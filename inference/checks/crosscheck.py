@@ -87,7 +87,8 @@ class _Row(NamedTuple):
 def crosscheck(posterior: Posterior) -> CrossCheck:
     """Compare each variable with a reference that owes nothing to the fit."""
     references: dict[str, _Reference] = {}
-    methods, doubts, faults = [], [], []
+    faults: list[str] = []
+    methods, doubts = [], []
     for problem in posterior.problem.independent_problems():
         try:
             references |= _by_closed_form(problem)
@@ -225,10 +226,10 @@ def _compare_quantile(own: Marginal, p: float, size: float, value: float, its_er
     error = math.hypot(math.sqrt(p * (1 - p) / size), its_error)
     if math.isnan(error):
         return _Row(own.quantile(p), value, math.nan, math.nan)
-    share = own.posterior.shares @ (own.values <= value)
+    share = float(own.posterior.shares @ (own.values <= value))
     if own.posterior.nodes:
         levels = np.linspace(1e-6, 1 - 1e-6, 20_001)
-        share = np.interp(value, own.distribution.quantile(levels), levels)
+        share = float(np.interp(value, own.distribution.quantile(levels), levels))
     # The arcsine makes the error of a small share nearly normal.
     gap = math.asin(math.sqrt(p)) - math.asin(math.sqrt(min(share, 1)))
     z = gap * 2 * math.sqrt(p * (1 - p)) / error

@@ -12,7 +12,7 @@ from lifetest.likelihoods.support.types import Array
 
 from .mixture import Mixture
 
-_JUMPS = (0.2, 2.0)  # the shortest and the longest, in a component's own size
+_SHORTEST, _LONGEST = 0.2, 2.0  # of the jumps, in a component's own size
 _WORTHWHILE = 0.3  # in log volume; a mixture copes as well with any lesser bend
 _POWERS = (-1, 0, 1)  # coordinates are mostly logs, and ridges follow a value or its inverse
 _MOST_PAIRS = 4  # of coordinates, that are tried for each step
@@ -87,7 +87,11 @@ def _likely_pairs(points: Array) -> list[tuple[int, int]]:
     size = points.shape[1]
     distances = abs(points - np.median(points, axis=0))
     ranks = np.hstack([points, distances]).argsort(axis=0).argsort(axis=0)
-    links = abs(np.corrcoef(ranks, rowvar=False)[:size]).reshape(size, 2, size).max(axis=1)
+    links = (
+        abs(np.atleast_2d(np.corrcoef(ranks, rowvar=False))[:size])
+        .reshape(size, 2, size)
+        .max(axis=1)
+    )
     pairs = [(i, j) for i in range(size) for j in range(size) if i != j]
     return sorted(pairs, key=lambda pair: -links[pair[0], pair[1]])[:_MOST_PAIRS]
 
@@ -124,7 +128,10 @@ def _sweep(
         if is_fresh:
             proposed = mixture.centres[which] + jumps
         else:
-            proposed = points + np.exp(rng.uniform(*np.log(_JUMPS), (len(points), 1))) * jumps
+            proposed = (
+                points
+                + np.exp(rng.uniform(np.log(_SHORTEST), np.log(_LONGEST), (len(points), 1))) * jumps
+            )
         there, (its_cover, its_shares) = density(proposed), mixture.at(proposed)
         if is_fresh:
             way_back = cover - its_cover

@@ -76,7 +76,7 @@ class _Trace(NamedTuple):
     @property
     def strain(self) -> float:
         """The prior's deviance at the posterior. A power-law tail gives way, and so has none."""
-        top, here = self.heights.argmax(), len(self.places) // 2
+        top, here = int(self.heights.argmax()), len(self.places) // 2
         fall = self.heights[top] - self.heights[here]
         half_way = self.heights[top] - self.height_at(self.places[[top, here]].mean())
         return 2 * fall if half_way < _LIGHT_TAIL * fall else 0.0

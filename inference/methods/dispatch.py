@@ -7,9 +7,10 @@ import functools
 from typing import Any
 
 import numpy as np
-from lifetest.inference.engine.modes import Whitened, whiten
+from lifetest.inference.engine.modes import whiten
 from lifetest.inference.engine.objective import Objective
 from lifetest.inference.engine.propriety import ImproperError
+from lifetest.inference.engine.whitened import Whitened
 from lifetest.likelihoods import limits
 from lifetest.likelihoods.compiler.graph import UnsupportedGraphError, double_precision
 from lifetest.likelihoods.support import checks

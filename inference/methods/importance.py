@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from lifetest.inference.engine.modes import Whitened
+from lifetest.inference.engine.whitened import Whitened
 from lifetest.likelihoods.support.errors import FitError
 from lifetest.likelihoods.support.types import Array
 from scipy import special

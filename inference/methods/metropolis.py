@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from lifetest.inference.engine.modes import Whitened
+from lifetest.inference.engine.whitened import Whitened
 from lifetest.likelihoods.support.types import Array
 from tqdm import tqdm
 

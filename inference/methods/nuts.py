@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from lifetest.inference.engine.modes import Whitened
+from lifetest.inference.engine.whitened import Whitened
 from lifetest.likelihoods.compiler.graph import UnsupportedGraphError
 from lifetest.likelihoods.support.borrowed import POSITION, nutpie_model
 from lifetest.likelihoods.support.types import Array

@@ -11,8 +11,8 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from lifetest.inference.engine.modes import Whitened
 from lifetest.inference.engine.propriety import ImproperError
+from lifetest.inference.engine.whitened import Whitened
 from lifetest.likelihoods.support.errors import FitError
 from lifetest.likelihoods.support.types import Array
 

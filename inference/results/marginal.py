@@ -147,14 +147,18 @@ def marginals(
     def element(place: tuple[int, ...]) -> Marginal:
         its_far = far and functools.partial(_element_of, far, place)
         label = f"{name}[{', '.join(map(str, place))}]"
-        return Marginal(label, values[:, *place].copy(), posterior, its_far)
+        return Marginal(label, _column(values, place).copy(), posterior, its_far)
 
     return list(map(element, np.ndindex(values.shape[1:])))
 
 
+def _column(values: Array, place: tuple[int, ...]) -> Array:
+    return np.moveaxis(values, 0, -1)[place]
+
+
 def _element_of(far: FarOut, place: tuple[int, ...]) -> tuple[Array, Array] | None:
     found = far()
-    return found and (found[0], found[1][:, *place])
+    return found and (found[0], _column(found[1], place))
 
 
 def heavy_tail(what: str, name: str, finite: bool) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -27,8 +28,10 @@ class MLEEstimate(Displayed):
     """
 
     def __init__(self, name: str, optimum: Optimum, scale: Scale) -> None:
-        self.name, self._optimum, self._scale = name, optimum, scale
+        self.name, self._scale = name, scale
         self._centre, slopes = optimum.linearised(scale.quantity)
+        # A profile is slow on large samples, and is asked for again by each display.
+        self._profile_end = functools.cache(functools.partial(optimum.profile_end, scale))
         self.value = scale.natural(self._centre)
         self._error = math.nan if optimum.rests_on_edge(scale.quantity) else math.hypot(*slopes)
 
@@ -67,7 +70,7 @@ class MLEEstimate(Displayed):
         if method == "wald":
             half = wald_half_width(self.name, self._error, 1 - 2 * tail)
             return self._scale.natural(self._centre + sign * half)
-        value, proved = self._optimum.profile_end(self._scale, sign, tail, sides)
+        value, proved = self._profile_end(sign, tail, sides)
         if not proved:
             warn(
                 f"The {'lower' if sign < 0 else 'upper'} end of the profile interval of "

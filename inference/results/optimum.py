@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 from lifetest.inference.engine.maximum import Maximum, find_maximum
-from lifetest.inference.engine.profile import End, Quantity, Regions, region_around
+from lifetest.inference.engine.profile import Regions, region_around
+from lifetest.inference.engine.region import End, Quantity
 from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.problem import Problem

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from lifetest.inference.engine.profile import Quantity
+from lifetest.inference.engine.region import Quantity
 from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support.types import Array, Floats
 

@@ -4,7 +4,7 @@ import lifetest as lt
 import numpy as np
 import pytensor.tensor as pt
 import pytest
-from lifetest.inference.engine import profile
+from lifetest.inference.engine import region
 from scipy import optimize, stats
 
 INF = np.inf
@@ -68,11 +68,16 @@ def test_a_thresholds_interval_errs_only_below_so_its_bound_is_its_end(bain):
     assert (mu.lower_bound(0.9), mu.upper_bound(0.9)) == pytest.approx((mu.interval(0.9)[0], 3))
 
 
-def test_an_end_that_was_not_reached_is_said(bain, monkeypatch):
-    search = profile.maximize
-    monkeypatch.setattr(profile, "maximize", lambda *args, prove: search(*args, 1, prove))
+def test_an_end_that_was_not_reached_is_said(bain, monkeypatch, tmp_path):
+    search = region.maximize
+    monkeypatch.setattr(region, "maximize", lambda *args, prove: search(*args, 1, prove))
+    result = lt.mle(bain, "weibull")
+    for _ in range(2):  # also when the end is already known
+        with pytest.warns(lt.FitWarning, match="could not be verified"):
+            result.interval("shape")
     with pytest.warns(lt.FitWarning, match="could not be verified"):
-        lt.mle(bain, "weibull").quantile(0.1).interval()
+        page = lt.report(result, tmp_path / "report.html")
+    assert "could not be verified" in page.read_text()
 
 
 class Burr(lt.Lifetime):
