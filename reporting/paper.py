@@ -107,5 +107,5 @@ def plot_probability(fit: Fit | MLEFit, ax: Axes = None, *, prob: float = 0.95) 
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     ax.grid(color="0.9")
     ax.set_axisbelow(True)
-    ax.legend(frameon=False, loc="upper left")
+    ax.legend(frameon=False, loc="best" if earlier else "upper left")
     return ax

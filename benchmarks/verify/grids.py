@@ -101,6 +101,8 @@ class Grid:
     def share_below(self, quantity: Callable[[Array, Array], Array], values: Array) -> Array:
         """The distribution function of a quantity that is monotone in `b`, or is free of it."""
         q = np.clip(np.nan_to_num(quantity(self.a[:, None], self.b)), -1e300, 1e300)
+        if (q >= 0).all():  # it may span many powers of ten between nodes
+            q, values = np.log(q + 1e-300), np.log(values + 1e-300)
         if (q[:, 0] == q[:, -1]).all():
             totals = integrate.cumulative_trapezoid(self.marginal, self.a, initial=0)
             return np.interp(values, q[:, 0], totals / totals[-1])

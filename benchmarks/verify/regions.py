@@ -30,7 +30,7 @@ class Likelihood:
     def ridge(self, a: Array) -> tuple[Array, Array]:
         """For each `a`: the greatest log-likelihood, and the `v` at which it is."""
         a, points = a[:, None], SCAN + np.zeros((a.size, 1))
-        for step in (SCAN[1] - SCAN[0]) / 4.0 ** np.arange(8):
+        for step in (SCAN[1] - SCAN[0]) / 4.0 ** np.arange(13):
             heights = self.at(a, points)
             best = np.take_along_axis(points, heights.argmax(axis=1)[:, None], axis=1)
             points = best + step * np.linspace(-1, 1, 9)
@@ -40,10 +40,6 @@ class Likelihood:
     def has_maximum(self) -> bool:
         """Whether the top stands clear of the ends of the grid. A threshold may reach its bound."""
         ends = self.heights[[0] if self.family.is_shifted else [0, -1]]
-        if (
-            self.family.other and not self.family.is_shifted
-        ):  # a plateau, on which the grid is coarse
-            ends = np.append(ends, np.interp(self.best - 2, self.grid, self.heights))
         beside = self.at(np.array([self.best]), SCAN[[0, -1]])
         return max([*beside, *(ends if self.family.other else [])]) < self.top - 1e-3
 

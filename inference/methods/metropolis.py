@@ -19,6 +19,7 @@ _BEST_SCALE = 2.38  # over the root of the dimension, for a normal posterior (Ge
 _ROUNDS = 5  # of tuning, after each of which the proposal is fitted again
 _TRUST = 20  # for each coordinate, the draws that the last covariance is worth
 _LOW_ACCEPTANCE = 0.25  # below it the posterior is thinner than its covariance, so steps shrink
+_LONG_SHARE, _LONGEST = 0.1, 100.0  # some jumps are up to so many times longer, to reach a shoulder
 _BATCH = 2_000_000  # rows times steps in one call, after which Python can hear an interrupt
 
 
@@ -61,6 +62,8 @@ class _Walker:
         for done in range(0, steps, self.batch):
             count = min(self.batch, steps - done)
             jumps = self.rng.standard_normal((count, state.size)) @ spread.T
+            is_long = self.rng.random(count) < _LONG_SHARE
+            jumps[is_long] *= _LONGEST ** self.rng.random((is_long.sum(), 1))
             hurdles = -self.rng.standard_exponential(count)  # the logs of uniform numbers
             parts.append(_compiled_steps()(self.density.ctypes, self.data, state, jumps, hurdles))
             state = parts[-1][0][-1]
