@@ -32,6 +32,7 @@ _STEP, _LOCAL = 0.1, 0.003  # of the quantity's differences: in those, and in th
 _DOUBLINGS, _HALVINGS = 40, 5  # along a ray, to pass the rim and then to come near it
 _EXACT_HALVINGS = 22  # with one parameter the rim is two points, which are the usual ends
 _ACROSS = 17  # points from one of those to the other
+_A_POINT = 1e-11  # of the log-likelihood: a region no higher than this is rounding about its top
 _BENT = 1.5  # a ray this much longer or shorter than a quadratic's shows that the region is not
 _MOST_OTHERS = 3  # peaks or plateaus besides the maximum, from which an end is sought
 _SAME_END = 1e-4  # relative: two searches that end this close agree
@@ -115,7 +116,7 @@ class Region:
     @functools.cached_property
     def scouts(self) -> Array:
         """Points of the region, the maximum first. If it is bent, they reach its far corners."""
-        if not self.objective.size or self.height <= 0:
+        if not self.objective.size or self.height < _A_POINT * (1 + abs(self.level)):
             return self.mode.point[None]
         rim, radii = self._rim
         if self.objective.size == 1:

@@ -182,3 +182,21 @@ def test_an_end_at_which_a_formula_underflows_is_not_taken_for_the_cut_off():
     times = np.sort(10 * np.random.default_rng(1).weibull(1.5, 20))
     with pytest.warns(lt.FitWarning, match="upper end.*could not be verified"):  # it is inf
         lt.mle(lt.Sample(times[:12], [times[11]] * 8), ExponentiatedWeibull)["c"].upper_bound(0.975)
+
+
+def test_bounded_ends_at_the_limits_of_floating_point():
+    """One region ends in a slice of no height, and the other runs on to a shape of 1e-320."""
+    sample = lt.Sample.from_times(
+        [56.905037, 102.755423, 115.715361, 116.656393],
+        [0, 1, 1, 1],
+        entry=[8.792357, 96.82515, 70.288083, 26.193984],
+    )
+    mean = lt.mle(sample, "two_parameter_exponential").mean_life()
+    assert mean.interval(0.99)[0] == pytest.approx(80.65, abs=0.01)
+    sample = lt.Sample.from_intervals(
+        [16.188026, 26.122183, 130.586429, 211.79375],
+        [86.742235, 86.742235, 211.79375, INF],
+        entry=[16.188026, 26.122183, 14.565459, 23.66276],
+    )
+    hazard = lt.mle(sample, "gamma").hazard(63.0261)
+    assert hazard.lower_bound(0.975) == pytest.approx(0.001753, rel=2e-3)
