@@ -61,7 +61,9 @@ def _refined(nodes: Array, heights: Array, count: int) -> Array:
 
 
 class Grid:
-    def __init__(self, family: Family, data: Data, priors: dict[str, str]) -> None:
+    def __init__(
+        self, family: Family, data: Data, priors: dict[str, str], nodes: int = 100
+    ) -> None:
         self.family, self.data = family, data
         self.on_scale = Prior(priors[family.scale], family.standard is not NORMAL)
         self.on_other = Prior(priors.get(family.other, "jeffreys"), not family.is_shifted)
@@ -71,7 +73,7 @@ class Grid:
             a = np.union1d(a, marks[(marks > a[0]) & (marks < a[-1])])
         rows = self._rows(a)
         for _ in range(3 if family.other else 0):
-            (new,) = _refined(a[None], rows[2][None], 100)
+            (new,) = _refined(a[None], rows[2][None], nodes)
             a, order = np.unique(np.append(a, new), return_index=True)
             rows = [np.concatenate(pair)[order] for pair in zip(rows, self._rows(new))]
         self.a, (self.b, self.below, log_masses) = a, rows

@@ -96,6 +96,8 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
             )
             return
         errors = errors_of(fit, Grid(family, data, fit.priors), family)
+        if max(errors)[0] > 1:  # the grid may be at fault, and a finer one settles it
+            errors = errors_of(fit, Grid(family, data, fit.priors, nodes=600), family)
         excess, gap, where = max(errors)
         details = f"{model} by {fit.method}: {where} is out by {gap:.4f}. {fit.warnings}"
         is_excused = any(EXCUSES.search(doubt) for doubt in fit.warnings)
