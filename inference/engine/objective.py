@@ -153,7 +153,7 @@ class Objective:
             x = inputs[name] + np.zeros(len(points))
             is_fixed = name in self.problem.fixed
             if kind.is_shape and not is_fixed:
-                x = np.clip(x, -_LAST_LOG, _LAST_LOG)
+                x = np.where(abs(x) < _LAST_LOG, x, np.nan)
             values.append(x if is_fixed else kind.natural(x))
             working.append(kind.working(x) if is_fixed else x)
         return Lives(self.problem.formulas, values, working)

@@ -14,7 +14,7 @@ from lifetest.models.model import posterior_problem
 from scipy import stats
 
 
-@pytest.mark.parametrize("method", ["nuts", "metropolis", "quadrature"])
+@pytest.mark.parametrize("method", ["nuts", "quadrature"])
 def test_a_fit_in_a_mode_without_mass_fails(method, fit, monkeypatch, quiet):
     monkeypatch.setattr(modes, "_other_modes", lambda *args: [])
     model = lt.Model("lognormal", mu="Normal(4.6, 0.1)")

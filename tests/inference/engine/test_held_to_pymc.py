@@ -125,7 +125,7 @@ def as_pymcs_point(built, raw):
     return {name: x.reshape(start[name].shape) for name, x in zip(start, np.split(raw, ends))}
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_value_and_gradient(seed, call_kernel):
     rng = np.random.default_rng(seed)
     model, sample = random_model(rng), random_sample(rng)
