@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 # truncation, and grows with the root of the total, as a larger sample is more nearly quadratic.
 _STEP = 2e-4
 _CANCELLED = 1e10  # terms so much larger than their sum, as with late entry, leave only rounding
-_LAST_LOG = 705.0  # past it a shape has too few digits left for the formulas that use it
 _LOCAL = 0.01  # of a coordinate: on a plateau a standard deviation is far longer than any feature
 
 
@@ -152,8 +151,6 @@ class Objective:
         for name, kind in self.problem.formulas.kinds.items():
             x = inputs[name] + np.zeros(len(points))
             is_fixed = name in self.problem.fixed
-            if kind.is_shape and not is_fixed:
-                x = np.where(abs(x) < _LAST_LOG, x, np.nan)
             values.append(x if is_fixed else kind.natural(x))
             working.append(kind.working(x) if is_fixed else x)
         return Lives(self.problem.formulas, values, working)

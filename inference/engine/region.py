@@ -33,6 +33,7 @@ _DOUBLINGS, _HALVINGS = 40, 5  # along a ray, to pass the rim and then to come n
 _EXACT_HALVINGS = 22  # with one parameter the rim is two points, which are the usual ends
 _ACROSS = 17  # points from one of those to the other
 _A_POINT = 1e-11  # of the log-likelihood: a region no higher than this is rounding about its top
+_LAST_LOG = 705.0  # past it a shape has too few digits left for the formulas that use it
 _BENT = 1.5  # a ray this much longer or shorter than a quadratic's shows that the region is not
 _MOST_OTHERS = 3  # peaks or plateaus besides the maximum, from which an end is sought
 _SAME_END = 1e-4  # relative: two searches that end this close agree
@@ -152,8 +153,11 @@ class Region:
     def greatest(self, quantity: Quantity) -> End:
         """The upper end of the quantity's range."""
 
+        shapes = [axis.place for axis in self.objective.axes if axis.kind.is_shape]
+
         def f(points: Array) -> Array:
-            return quantity(self.objective.lives(points))
+            has_digits = (abs(points[:, shapes]) < _LAST_LOG).all(axis=1)
+            return np.where(has_digits, quantity(self.objective.lives(points)), np.nan)
 
         values = np.fmax(f(self.scouts), -np.inf)  # a value that is undefined counts for nothing
         best = values.argmax()

@@ -158,7 +158,9 @@ def _checked(prior: Named) -> Named:
         raise DataError(f"It has more than {_MOST_NUMBERS} numbers. Write it as a function.")
     wide = np.logspace(-30, 30, 121)
     between = (values[:, None] + values).ravel() / 2
-    points = np.concatenate([wide, -wide, [0.5], between, 2 * values, values + 1])
+    lists = [value for _, value in prior.arguments if isinstance(value, tuple)]
+    listed = [x for value in lists for x in value if isinstance(x, float)]  # a mixture's centres
+    points = np.concatenate([wide, -wide, [0.5, *listed], between, 2 * values, values + 1])
     try:
         valid = np.isfinite(evaluate(prior, "logp", points)).any()
     except Exception as error:  # PyMC refuses arguments with errors of many types

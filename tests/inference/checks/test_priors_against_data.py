@@ -100,6 +100,8 @@ def test_the_log_prior_serves_power_scaling(bain, fit):
         logs["shape"], stats.gamma(200, scale=1 / 200).logpdf(result["shape"].draws)
     )
     np.testing.assert_allclose(logs["scale"], -np.log(result["scale"].draws))
+    if not hasattr(arviz_stats, "psense_summary"):
+        pytest.skip("power scaling needs ArviZ 1.x")
     groups = ("posterior", "log_prior", "log_likelihood")
     tree = xarray.DataTree.from_dict({name: get_group(result.idata, name) for name in groups})
     table = arviz_stats.psense_summary(tree)

@@ -170,7 +170,7 @@ def test_crosscheck_fails_on_a_wrong_posterior(bain, kundu, fit):
 
 
 def test_crosscheck_notices_the_wrong_spread_and_too_few_draws(fluid, kang, fit, quiet):
-    result = fit(fluid, kang)
+    result = fit(fluid, kang, draws=3000)
     lam = fitted_of(result).draws.values["lam"]
     fitted_of(result).draws.values["lam"] = lam.mean() + 0.8 * (lam - lam.mean())
     table = result.crosscheck().table
