@@ -51,21 +51,26 @@ def CensoredLikelihood(
     return observe(name, lives_of(lifetime), rows_of(sample), dims)
 
 
+def elements(rows: Rows) -> tuple[bool, Array]:
+    """Whether observed data have an element for each unit, or else each row; and each one's row."""
+    by_unit = bool(rows.units.sum() <= limits.POINTWISE_UNITS)
+    return by_unit, rows.of_each_unit if by_unit else np.arange(rows.size)
+
+
 def observe(name: str, lives: Lives, rows: Rows, dims: str | None) -> Tensor:
     """See `CensoredLikelihood`."""
     formulas = lives.formulas
     split(formulas, rows)  # refuses impossible times now, not when the model is first sampled
-    by_unit = rows.units.sum() <= limits.POINTWISE_UNITS
-    row_of = rows.of_each_unit if by_unit else np.arange(rows.size)
+    by_unit, row_of = elements(rows)
     first_of = np.minimum(np.searchsorted(row_of, np.arange(rows.size)), row_of.size - 1)
-    values = [as_float(value) for value in lives.values]
+    values = [as_float(value) for value in lives.inputs]
     if any(value.ndim > 1 for value in values):
         raise DataError("Each parameter must be a scalar, or a vector with one value a row.")
     varies = [value.ndim == 1 for value in values]
 
     def logp(observed: Tensor, *params: Tensor) -> Tensor:
         by_row = [p[first_of] if vector else p.reshape(()) for p, vector in zip(params, varies)]
-        terms = row_terms(Lives(formulas, by_row), rows)
+        terms = row_terms(lives.rebuilt(by_row), rows)
         return pm.distributions.dist_math.check_parameters(
             terms[row_of] if by_unit else terms * rows.units,
             *(p > 0 for p, kind in zip(params, formulas.kinds.values()) if kind.positive),
@@ -75,7 +80,7 @@ def observe(name: str, lives: Lives, rows: Rows, dims: str | None) -> Tensor:
     def random(
         *params: Array, rng: np.random.Generator, size: tuple[int, ...] | None = None
     ) -> Array:
-        drawn = Lives(formulas if formulas.settled else formulas_of(formulas.family), params)
+        drawn = lives.rebuilt(params, None if formulas.settled else formulas_of(formulas.family))
         shape = np.broadcast_shapes(() if size is None else tuple(size), drawn.shape, row_of.shape)
         return drawn.draw_after(rows.entry[row_of], shape, rng)
 

@@ -58,6 +58,8 @@ class Formulas:
         Each parameter's `Kind`.
     threshold : str or None
         The parameter at which lives start, if they do not start at 0.
+    shape : str or None
+        The first parameter that is positive and has no unit.
     built_in : bool
         Whether the formulas are this package's, and so known to hold in the tails.
     """
@@ -68,6 +70,7 @@ class Formulas:
         self.includes_origin: bool = family.includes_origin
         self.kinds = {name: KINDS[kind] for name, kind in family.parameters.items()}
         self.threshold = next((name for name, x in self.kinds.items() if x.starts_lives), None)
+        self.shape = next((name for name, x in self.kinds.items() if x.is_shape), None)
         self._made: dict[Hashable, Any] = {}
 
     @property

@@ -38,7 +38,7 @@ class Kind:
     guess: Callable[[Clues], float]  # on the working scale
     lower: float = -math.inf
     upper: float = math.inf
-    sets_time_scale: bool = False  # whether it is what stretches all lives together
+    time_power: int = 0  # its unit is time to this power or, if it is not positive, the log of that
     starts_lives: bool = False  # whether no unit fails before it, so that the data cap it
     to_power_of_shape: bool = False  # whether it is a time raised to the family's shape
 
@@ -46,6 +46,11 @@ class Kind:
     def positive(self) -> bool:
         """Whether its working scale is its log."""
         return (self.lower, self.upper) == (0, math.inf)
+
+    @property
+    def sets_time_scale(self) -> bool:
+        """Whether it is what stretches all lives together."""
+        return bool(self.time_power) and not self.starts_lives
 
     @property
     def is_shape(self) -> bool:
@@ -56,6 +61,14 @@ class Kind:
         """The range, given the first failure if there was one. An open end is None."""
         lower, upper = (end if math.isfinite(end) else None for end in (self.lower, self.upper))
         return lower, first_failure if self.starts_lives else upper
+
+    def stretched(self, working: Floats, stretch: Floats, shape: Floats) -> Floats:
+        """Its working value once lives are exp(`stretch`) times as long. Tensors serve too."""
+        if self.starts_lives:
+            return working * np.exp(stretch)
+        if not self.time_power:
+            return working
+        return working + self.time_power * stretch * (shape if self.to_power_of_shape else 1)
 
     def working_tensor(self, value: Tensor) -> Tensor:
         return pt.log(value) if self.positive else value
@@ -122,6 +135,11 @@ def _threshold_guess(clues: Clues) -> float:
     return scale.first_failure - scale.time * scale.failed_share / 10
 
 
+def _effect(clues: Clues) -> float:
+    """The sd of a change in log life. A factor of 150 is large, unless lives are scattered."""
+    return 5 * max(1.0, clues.scale.spread / 2)
+
+
 # The priors on a rate and on a threshold are conjugate, so that the exponential's defaults have a
 # closed form.
 KINDS = {
@@ -130,24 +148,24 @@ KINDS = {
         _about_the_times("LogNormal"),
         lambda clues: clues.scale.log_failure,
         lower=0,
-        sets_time_scale=True,
+        time_power=1,
     ),
     "rate": Kind(
         lambda clues: Call.of("Gamma", alpha=0.5, beta=0.5 * clues.scale.time),
         lambda clues: -math.log(clues.scale.time),
         lower=0,
-        sets_time_scale=True,
+        time_power=-1,
     ),
     "log_scale": Kind(
-        _about_the_times("Normal"), lambda clues: clues.scale.log_failure, sets_time_scale=True
+        _about_the_times("Normal"), lambda clues: clues.scale.log_failure, time_power=1
     ),
-    "threshold": Kind(_threshold_prior, _threshold_guess, starts_lives=True),
+    "threshold": Kind(_threshold_prior, _threshold_guess, time_power=1, starts_lives=True),
     "real": Kind(lambda clues: Call.of("Normal", mu=0.0, sigma=5.0), lambda clues: 0.0),
     "scale_power": Kind(
         _about_the_times("RootLogNormal"),
         lambda clues: math.exp(clues.log_shape) * clues.scale.log_failure,
         lower=0,
-        sets_time_scale=True,
+        time_power=1,
         to_power_of_shape=True,
     ),
 }
@@ -155,3 +173,11 @@ KINDS = {
 # These have nothing to do with time, and serve the laws of removals.
 FRACTION = Kind(lambda clues: Call.of("Beta", alpha=1.0, beta=1.0), lambda clues: 0.5, 0, 1)
 CONCENTRATION = Kind(lambda clues: Call.of("LogNormal", mu=0.0, sigma=2.0), lambda clues: 0.0, 0)
+
+# Those of a formula. The scale of each one's default prior comes from its column.
+COEFFICIENT = Kind(lambda clues: Call.of("Normal", mu=0.0, sigma=_effect(clues)), lambda clues: 0.0)
+SPREAD = Kind(
+    lambda clues: Call.of("HalfNormal", sigma=max(1.0, clues.scale.spread)),
+    lambda clues: math.log(clues.scale.spread / 2),
+    lower=0,
+)

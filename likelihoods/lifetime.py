@@ -215,7 +215,8 @@ class Lifetime:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Lifetime) or type(other) is not type(self):
             return NotImplemented
-        return all(map(np.array_equal, self.params.values(), other.params.values()))
+        mine, theirs = (_inputs(life) for life in (self, other))
+        return len(mine) == len(theirs) and all(map(np.array_equal, mine, theirs))
 
     def __hash__(self) -> int:
         return hash(type(self))
@@ -225,7 +226,14 @@ class Lifetime:
             f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={shown(value)}"
             for name, value in self.params.items()
         )
-        return f"{type(self).__name__}({values})"
+        _, stretch = vars(self)["_lives"].aged(1.0) if "_lives" in vars(self) else (1.0, 0.0)
+        factor = f", with lives times {shown(np.exp(stretch))}" if np.any(stretch) else ""
+        return f"{type(self).__name__}({values}){factor}"
+
+
+def _inputs(lifetime: Lifetime) -> list[Floats]:
+    lives = vars(lifetime).get("_lives")
+    return list(lifetime.params.values()) if lives is None else lives.inputs
 
 
 def _times(t: ArrayLike) -> Floats:
@@ -284,7 +292,7 @@ def single(lifetime: object) -> Lives:
     """Refuse anything but a lifetime with one number for each parameter."""
     if isinstance(lifetime, Lifetime):
         lives = lives_of(lifetime)
-        if not any(is_tensor(value) or np.ndim(value) for value in lives.values):
+        if not any(is_tensor(value) or np.ndim(value) for value in lives.inputs):
             return lives
     raise DataError(
         "Expected a lifetime with one number for each parameter, such as "

@@ -42,8 +42,26 @@ class Lives:
         return dict(zip(self.formulas.kinds, self.values))
 
     @property
+    def inputs(self) -> list[Floats]:
+        """All that may differ between the lifetimes of an array."""
+        return list(self.values)
+
+    def rebuilt(self, inputs: Sequence[Floats], formulas: Formulas | None = None) -> Lives:
+        """Lives of the same form, from other `inputs`."""
+        return Lives(formulas or self.formulas, inputs)
+
+    @property
+    def unpaced(self) -> Lives:
+        """The lives against age, which is time unless a stress changes its pace."""
+        return self
+
+    def aged(self, t: Floats) -> tuple[Floats, Floats]:
+        """The age at a time, and the log of the factor on life then."""
+        return t, 0.0
+
+    @property
     def shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*map(np.shape, self.values))
+        return np.broadcast_shapes(*map(np.shape, self.inputs))
 
     @property
     def origin(self) -> Floats:
@@ -56,7 +74,7 @@ class Lives:
         return Lives(self.formulas, [x[which] for x in self.values], working)
 
     def is_symbolic(self, *args: object) -> bool:
-        return any(map(is_tensor, (*self.values, *args)))
+        return any(map(is_tensor, (*self.inputs, *args)))
 
     def _evaluate(self, formula: str, *args: Floats) -> Floats:
         """A method of `Graphs`, as a tensor or by NumPy; None if the family leaves it out."""

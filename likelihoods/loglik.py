@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .compiler.expression import Expression
@@ -62,23 +64,30 @@ def row_terms(lives: Lives, rows: Rows) -> Floats:
         return _row_tensor(lives, rows)
     total = np.zeros((*lives.shape[:-1], rows.size))
     for kind, which, columns, sign in split(lives.formulas, rows):
-        values = [
-            value[..., which] if np.shape(value)[-1:] == (rows.size,) else np.asarray(value)
-            for value in lives.values
-        ]
+        some = [x[..., which] if np.shape(x)[-1:] == (rows.size,) else x for x in lives.inputs]
+        ages, log_pace = _aged(lives.rebuilt(some), kind, columns)
+        values = map(np.asarray, some[: len(lives.values)])
         with np.errstate(invalid="ignore"):
-            total[..., which] += sign * _term_program(lives.formulas, kind)(*values, *columns)[0]
+            (terms,) = _term_program(lives.formulas, kind)(*values, *ages)
+            total[..., which] += sign * (terms + log_pace)
     # Where survival to the entry time underflows too, the difference of logs is NaN.
     return np.where(np.isnan(total), -np.inf, total)
 
 
+def _aged(lives: Lives, kind: str, times: Sequence[Floats]) -> tuple[list[Floats], Floats]:
+    """The ages at a row's times, and what its pace adds to its log-likelihood."""
+    ages, stretches = zip(*map(lives.aged, times))
+    return list(ages), -stretches[0] if kind == "exact" else 0.0
+
+
 def _row_tensor(lives: Lives, rows: Rows) -> Tensor:
     ones = np.ones(rows.size)
-    values = [value * ones if value.ndim else value for value in map(as_float, lives.values)]
-    total = pt.zeros_like(sum(values, pt.as_tensor_variable(ones)))
+    inputs = [value * ones if value.ndim else value for value in map(as_float, lives.inputs)]
+    total = pt.zeros_like(sum(inputs, pt.as_tensor_variable(ones)))
     for kind, which, columns, sign in split(lives.formulas, rows):
-        life = lives.formulas.at([value[..., which] if value.ndim else value for value in values])
-        terms = term(life, kind, *map(pt.as_tensor_variable, columns))
+        some = lives.rebuilt([value[..., which] if value.ndim else value for value in inputs])
+        ages, log_pace = _aged(some, kind, [pt.as_tensor_variable(x) for x in columns])
+        terms = term(lives.formulas.at(some.values), kind, *ages) + log_pace
         total = pt.inc_subtensor(total[..., which], sign * terms)
     return total
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ class Block(NamedTuple):
 
     columns: tuple[Array, ...]
     weights: Array
+    labels: Array | None = None  # of terms that differ in more than their times
 
 
 def term(life: Graphs, kind: str, *times: Tensor) -> Tensor:
@@ -99,24 +101,34 @@ def _check_support(formulas: Formulas, times: Array, failures: Array) -> None:
         )
 
 
-def blocks(formulas: Formulas, rows: Rows) -> dict[str, Block]:
-    """The whole log-likelihood as weighted terms, one block for each kind of row in use."""
-    found: dict[str, Block] = {}
-    for kind, which, columns, sign in split(formulas, rows):
-        weights = sign * rows.units[which]
-        if kind in found:
-            columns = tuple(map(np.concatenate, zip(found[kind].columns, columns)))
-            weights = np.concatenate([found[kind].weights, weights])
-        found[kind] = Block(columns, weights)
-    return {kind: _merged(block) for kind, block in found.items()}
+def blocks(
+    formulas: Formulas, rows: Rows, labels: Array | None = None
+) -> Iterator[tuple[str, Block]]:
+    """The whole log-likelihood as weighted terms, in a block for each kind of row.
+
+    Kinds that tend to come together are all listed, even if empty, so that the next sample finds
+    its code already compiled.
+    """
+    groups = split(formulas, rows)
+    inspected = any(group.kind in ("left", "interval") for group in groups)
+    for kind in list(COLUMNS)[: 4 if inspected else 2]:
+        nothing = Group(kind, np.empty(0, dtype=int), (np.empty(0),) * COLUMNS[kind])
+        own = [group for group in groups if group.kind == kind] or [nothing]
+        columns = [np.concatenate(parts) for parts in zip(*(group.columns for group in own))]
+        weights = np.concatenate([group.sign * rows.units[group.which] for group in own])
+        if labels is None:
+            yield kind, Block(*_merged(columns, weights))
+        else:
+            theirs = labels[np.concatenate([group.which for group in own])]
+            (*times, theirs), weights = _merged([*columns, theirs], weights)
+            yield kind, Block(tuple(times), weights, theirs)
 
 
-def _merged(block: Block) -> Block:
-    if block.weights.size < _MERGE_FROM:
-        return block
-    order = np.lexsort(block.columns) if len(block.columns) > 1 else block.columns[0].argsort()
-    columns = [column[order] for column in block.columns]
+def _merged(columns: list[Array], weights: Array) -> tuple[tuple[Array, ...], Array]:
+    if weights.size < _MERGE_FROM:
+        return tuple(columns), weights
+    order = np.lexsort(columns) if len(columns) > 1 else columns[0].argsort()
+    columns = [column[order] for column in columns]
     changes = np.any([column[1:] != column[:-1] for column in columns], axis=0)
     starts = np.flatnonzero(np.concatenate([[True], changes]))
-    weights = np.add.reduceat(block.weights[order], starts)
-    return Block(tuple(column[starts] for column in columns), weights)
+    return tuple(column[starts] for column in columns), np.add.reduceat(weights[order], starts)

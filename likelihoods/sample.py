@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import covariates as columns
 from . import limits
 from .rows import Rows
+from .steps import Steps, checked_steps
 from .support import checks
-from .support.errors import DataError
-from .support.types import Array
+from .support.errors import DataError, shown
+from .support.types import Array, Index
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +25,22 @@ if TYPE_CHECKING:
 Locate = Callable[[int], str]
 COLUMNS = ("lower", "upper", "count", "entry")
 _STATUS_CODES = (-1, 0, 1, 2, 3)  # those of R, SurPyval, Minitab and JMP
+
+
+class Circumstances(NamedTuple):
+    """What is known of a sample's rows besides their times."""
+
+    covariates: Mapping[str, Array] = {}
+    steps: Steps | None = None
+    unit: str | None = None
+
+    def take(self, which: Index) -> Circumstances:
+        """For some of the rows."""
+        steps = self.steps and self.steps.take(which)
+        return self._replace(covariates=columns.take(self.covariates, which), steps=steps)
+
+
+NOTHING_MORE = Circumstances()
 
 
 class Sample:
@@ -47,6 +65,8 @@ class Sample:
         The censoring scheme that produced the rows, if it is known.
     source : str or None
         Where the rows came from, and how a file was read.
+    unit : str or None
+        The name of the unit of time.
 
     Examples
     --------
@@ -61,7 +81,9 @@ class Sample:
     entry: Array
     scheme: Scheme | None
     source: str | None
+    unit: str | None
     _rows: Rows
+    _circumstances: Circumstances
 
     def __init__(self, failures: ArrayLike, censored: ArrayLike = ()) -> None:
         failed, alive = checks.vector("failures", failures), checks.vector("censored", censored)
@@ -85,6 +107,9 @@ class Sample:
         failed: ArrayLike,
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        unit: str | None = None,
     ) -> Sample:
         """Build a sample from times and a flag that says which of them are failures.
 
@@ -98,6 +123,10 @@ class Sample:
             The number of units in each row.
         entry : array_like, optional
             Left truncation: the age at which observation began. NaN means none.
+        covariates : DataFrame or dict, optional
+            Columns of stresses or groups, with a value for each row in turn.
+        unit : str, optional
+            The name of the unit of time, such as ``"hours"``.
         """
         times = checks.vector("time", time)
         flags = _column("failed", failed, times.size)
@@ -108,7 +137,7 @@ class Sample:
                 "failure, and False or 0 for a survivor."
             )
         rows = checked_rows(times, np.where(flags == 1, times, np.inf), count, entry)
-        return _fill(cls.__new__(cls), rows)
+        return _fill(cls.__new__(cls), rows, circumstances=_checked(covariates, unit, rows.size))
 
     @classmethod
     def from_intervals(
@@ -117,6 +146,9 @@ class Sample:
         upper: ArrayLike,
         count: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        *,
+        covariates: Any = None,
+        unit: str | None = None,
     ) -> Sample:
         """Build a sample from the intervals in which the units failed.
 
@@ -125,12 +157,12 @@ class Sample:
         lower, upper : array_like
             Equal for an exact failure. A `lower` of 0 is left censoring, and an `upper` of
             ``inf`` is a survivor.
-        count, entry : array_like, optional
+        count, entry, covariates, unit : optional
             As in `from_times`.
         """
         lowers = checks.vector("lower", lower)
         rows = checked_rows(lowers, _column("upper", upper, lowers.size), count, entry)
-        return _fill(cls.__new__(cls), rows)
+        return _fill(cls.__new__(cls), rows, circumstances=_checked(covariates, unit, rows.size))
 
     @property
     def n(self) -> int:
@@ -154,17 +186,73 @@ class Sample:
         """The time at which the test ended: the last time in the record."""
         return float(self._rows.times[self.count > 0].max())
 
-    def to_frame(self) -> pd.DataFrame:
-        """The rows as a DataFrame with the columns lower, upper, count and entry."""
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The stresses and groups, with a row for each of the sample's. It may have no columns."""
         import pandas as pd
 
-        return pd.DataFrame(dict(zip(COLUMNS, self._rows)), copy=True)
+        known = dict(self._circumstances.covariates)
+        return pd.DataFrame(known, index=pd.RangeIndex(self.count.size), copy=True)
+
+    def to_frame(self, covariates: bool = False) -> pd.DataFrame:
+        """The rows as a DataFrame: lower, upper, count, entry and, if asked, the covariates."""
+        import pandas as pd
+
+        frame = pd.DataFrame(dict(zip(COLUMNS, self._rows)), copy=True)
+        return pd.concat([frame, self.covariates], axis=1) if covariates else frame
+
+    def select(self, condition: Mapping[str, Any] | None = None, /, **values: Any) -> Sample:
+        """The rows with these covariates, as in ``select(celsius=85)``. A list is any of them."""
+        kept = np.ones(self.count.size, dtype=bool)
+        wanted = {**(condition or {}), **values}
+        for name, value in wanted.items():
+            column = columns.column_of(self._circumstances.covariates, name)
+            if self.scheme is not None:  # a gap is then a row of units with different values
+                check_known(self, name, column)
+            choices = value if isinstance(value, (list, tuple, set, np.ndarray)) else [value]
+            levels = [columns.checked_condition("select", {name: x})[name] for x in choices]
+            kept &= np.any([columns.matching(name, column, level) for level in levels], axis=0)
+        if not self.count[kept].any():
+            raise DataError(f"No unit has {shown(wanted, 100)}.")
+        return part_of(self, kept)
+
+    def groups(self, name: str, *more: str) -> dict[Any, Sample]:
+        """A sample for each level of a covariate, in sorted order. For several, keys are tuples."""
+        found = []
+        for each in (name, *more):
+            column = columns.column_of(self._circumstances.covariates, each)
+            check_known(self, each, column)
+            found.append(columns.levels_of(column))
+        cells, which = np.unique([codes for _, codes in found], axis=1, return_inverse=True)
+        groups = {}
+        for place, cell in enumerate(cells.T):
+            key, kept = tuple(x[i] for (x, _), i in zip(found, cell)), which.ravel() == place
+            if self.count[kept].any():
+                groups[key if more else key[0]] = part_of(self, kept)
+        return groups
+
+    def with_steps(self, table: Any, by: str | None = None) -> Sample:
+        """The sample under stresses that change in steps, for use in a formula.
+
+        Parameters
+        ----------
+        table : DataFrame or dict
+            One row a step: ``start``, the time at which it begins, and a column for each stress.
+            A failure at a change belongs to the step that ends there.
+        by : str, optional
+            The covariate that picks each unit's profile, which is a column of `table` too.
+        """
+        if self._circumstances.steps is not None:
+            raise DataError("The sample already has steps. Give all the stresses in one table.")
+        steps = checked_steps(table, by, self._circumstances.covariates, self.count.size)
+        known = self._circumstances._replace(steps=steps)
+        return sample_of(self._rows, self.scheme, self.source, known)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A Sample cannot be changed. Build a new one.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return sample_of, (self._rows, self.scheme, self.source)
+        return sample_of, (self._rows, self.scheme, self.source, self._circumstances)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sample):
@@ -179,21 +267,72 @@ class Sample:
         text = f"Sample: {self.n:,} units, {self.n_failures:,} failed"
         if self.scheme is not None:
             text += f", {self.scheme!r}, stopped at {self.stop_time:g}"
+        if self._circumstances.covariates:
+            text += f", with {', '.join(self._circumstances.covariates)}"
+        if steps := self._circumstances.steps:
+            text += f", under steps of {', '.join(steps.stresses)}"
         return f"{text}\n{self.source}" if self.source else text
 
 
 def _fill(
-    sample: Sample, rows: Rows, scheme: Scheme | None = None, source: str | None = None
+    sample: Sample,
+    rows: Rows,
+    scheme: Scheme | None = None,
+    source: str | None = None,
+    circumstances: Circumstances = NOTHING_MORE,
 ) -> Sample:
     for column in rows:
         column.setflags(write=False)
     vars(sample).update(zip(COLUMNS, rows), _rows=rows, scheme=scheme, source=source)
+    vars(sample).update(unit=circumstances.unit, _circumstances=circumstances)
     return sample
 
 
-def sample_of(rows: Rows, scheme: Scheme | None = None, source: str | None = None) -> Sample:
+def sample_of(
+    rows: Rows,
+    scheme: Scheme | None = None,
+    source: str | None = None,
+    circumstances: Circumstances = NOTHING_MORE,
+) -> Sample:
     """A sample that takes over rows which are known to be valid."""
-    return _fill(Sample.__new__(Sample), rows, scheme, source)
+    return _fill(Sample.__new__(Sample), rows, scheme, source, circumstances)
+
+
+def part_of(sample: Sample, kept: Array) -> Sample:
+    """The rows where `kept` is true, with the scheme that is theirs if there is one."""
+    if kept.all():
+        return sample
+    scheme = sample.scheme and sample.scheme._narrowed(sample.count, kept)  # noqa: SLF001
+    return sample_of(rows_of(sample).take(kept), scheme, None, circumstances_of(sample).take(kept))
+
+
+def circumstances_of(sample: Sample) -> Circumstances:
+    """The sample's covariates, steps and unit."""
+    return sample._circumstances  # noqa: SLF001
+
+
+def check_known(sample: Sample, name: str, column: Array) -> None:
+    """Refuse a covariate that is missing a value."""
+    try:
+        columns.check_complete(name, column)
+    except DataError as error:
+        if sample.scheme is None:
+            raise
+        raise DataError(
+            f"{error} A scheme puts all who leave together in one row, so for units at several "
+            "conditions use lt.Cells, or leave the scheme out."
+        ) from None
+
+
+def checked_unit(unit: object) -> str | None:
+    if unit is not None and not isinstance(unit, str):
+        raise DataError(f'unit names the unit of time, such as "hours", and not {shown(unit)}.')
+    return unit
+
+
+def _checked(covariates: Any, unit: str | None, size: int) -> Circumstances:
+    known = {} if covariates is None else columns.checked_columns("covariates", covariates, size)
+    return Circumstances(known, unit=checked_unit(unit))
 
 
 def rows_of(sample: Sample) -> Rows:

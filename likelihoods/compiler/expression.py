@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from lifetest.likelihoods.support.types import Tensor
 
@@ -16,9 +17,18 @@ from .graph import (
     self_contained,
     stabilised,
     substitute,
+    variables_in,
 )
 from .program import program, taped
 from .tape import Program
+
+
+class SecondOrder(NamedTuple):
+    """`run` gives the outputs, then the `slopes`, then the `bends`. Any others are zero."""
+
+    run: Program
+    slopes: list[tuple[int, int]]  # the places of an output and of a moving input
+    bends: list[tuple[int, int, int]]  # and of a second input, which is not before the first
 
 
 class Expression:
@@ -78,25 +88,38 @@ class Expression:
         return program(self.inputs, self.outputs)
 
     @functools.cached_property
-    def gradients(self) -> list[list[Tensor]]:
-        """The graphs of each output's gradient."""
+    def gradients(self) -> list[dict[int, Tensor]]:
+        """For each output, the graph of its slope in each moving input that it uses, by place."""
+        found = []
+        for output in self.outputs:
+            slopes = self._slopes(output, 0)
+            with double_precision():
+                found.append(dict(zip(slopes, self._stable(list(slopes.values())))))
+        return found
+
+    def _slopes(self, output: Tensor, first: int) -> dict[int, Tensor]:
+        used = set(variables_in([output]))
+        places = [i for i in range(first, len(self.moving)) if self.moving[i] in used]
         with double_precision():
-            return [self._stable(derivatives(output, self.moving)) for output in self.outputs]
+            return dict(zip(places, derivatives(output, [self.moving[i] for i in places])))
 
     @functools.cached_property
-    def second_order(self) -> Program | None:
-        """For each output: its value, its gradient and its Hessian by rows.
+    def first_order(self) -> Program:
+        """The gradient of each output in turn."""
+        zero, places = as_float(0.0), range(len(self.moving))
+        return program(self.inputs, [row.get(i, zero) for row in self.gradients for i in places])
 
-        It is None if the derivatives do not exist, or cannot be taped.
-        """
-        graphs = []
+    @functools.cached_property
+    def second_order(self) -> SecondOrder | None:
+        """None if the derivatives do not exist, or cannot be taped."""
         try:
-            for output, gradient in zip(self.outputs, self.gradients):
-                with double_precision():
-                    upper = [derivatives(x, self.moving[i:]) for i, x in enumerate(gradient)]
-                places = range(len(gradient))
-                hessian = [upper[min(i, j)][abs(i - j)] for i in places for j in places]
-                graphs += [output, *gradient, *hessian]
-            return taped(self.inputs, graphs)
+            slopes = {(k, i): x for k, row in enumerate(self.gradients) for i, x in row.items()}
+            bends = {
+                (k, i, j): bend
+                for (k, i), slope in slopes.items()
+                for j, bend in self._slopes(slope, i).items()
+            }
+            run = taped(self.inputs, [*self.outputs, *slopes.values(), *bends.values()])
         except UnsupportedGraphError:
             return None
+        return SecondOrder(run, list(slopes), list(bends))

@@ -7,15 +7,17 @@ not depend on the position, such as the log of each time, is put there ready-mad
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from lifetest.likelihoods.support.borrowed import NOT_FINITE
 from lifetest.likelihoods.support.deferred import Deferred
 from lifetest.likelihoods.support.types import Array
+from scipy import sparse
 
 from .expression import Expression
 from .graph import UnsupportedGraphError
@@ -46,10 +48,22 @@ _KEPT = 256  # compiled functions: far more forms of model than one analysis has
 
 
 class Summand(NamedTuple):
-    """An expression with one output, and the outputs of the head that are its moving inputs."""
+    """An expression with one output. Its moving inputs are outputs of the head, then links.
+
+    A *layer* is not added up: its value on each row is kept, for the links of later summands.
+    """
 
     expression: Expression
     sources: tuple[int, ...]
+    is_layer: bool = False
+
+
+class Linked(NamedTuple):
+    """A link's numbers: `matrix` has a column for each of `places` in the work space."""
+
+    places: Array
+    matrix: Any
+    offset: Array
 
 
 class Filling(NamedTuple):
@@ -58,23 +72,27 @@ class Filling(NamedTuple):
     constants: Sequence[float]
     columns: Sequence[Array]
     weights: Array
+    links: Sequence[Linked] = ()
 
 
 class _Stage:
     """One expression, split into what NumPy computes beforehand and what the C function does.
 
-    `results` has a row for each output: its value and then, if wanted, its gradient.
+    `values` has each output. `slopes` has, if wanted, each one's slopes by their input's place.
+    The moving inputs from the place `named` on differ from row to row.
     """
 
-    def __init__(self, expression: Expression, prefix: str, gradient: bool) -> None:
+    def __init__(self, expression: Expression, prefix: str, gradient: bool, named: int) -> None:
         self.tape = tape = Tape(expression.inputs, prefix)
-        slopes = expression.gradients if gradient else [[] for _ in expression.outputs]
-        self.results = [tape.record([x, *row]) for x, row in zip(expression.outputs, slopes)]
-        wanted = [value for row in self.results for value in row]
+        self.values = tape.record(expression.outputs)
+        graphs = expression.gradients if gradient else [{} for _ in self.values]
+        self.slopes = [dict(zip(row, tape.record(list(row.values())))) for row in graphs]
+        wanted = [*self.values, *(slope for row in self.slopes for slope in row.values())]
 
         self.moving = tape.inputs[: len(expression.moving)]
         fixed = tape.inputs[len(expression.moving) :]
-        moves, by_row = tape.varying(self.moving), tape.varying(fixed[len(expression.constants) :])
+        self.linked, moves = self.moving[named:], tape.varying(self.moving)
+        by_row = tape.varying([*self.linked, *fixed[len(expression.constants) :]])
         steps = [name for name in tape.needed(wanted) if name in moves]
         self.steps_once = [name for name in steps if name not in by_row]
         self.steps_by_row = [name for name in steps if name in by_row]
@@ -118,6 +136,13 @@ class _Source:
                 self.functions[step.op] = function
             self.write(f"{name} = {source_of(step)}")
 
+    @contextlib.contextmanager
+    def loop(self, index: str, count: str) -> Iterator[None]:
+        self.write(f"for {index} in range({count}):")
+        self.depth += 1
+        yield
+        self.depth -= 1
+
     def add_products(self, name: str, pairs: Iterable[tuple[Value, Value]]) -> None:
         """Add to `name` the products of the pairs that have no constant zero."""
         for first, second in pairs:
@@ -128,74 +153,140 @@ class _Source:
 class Kernel:
     """The weighted sum of the summands over their rows, at the point ``origin + basis @ z``.
 
-    The head turns that point into the summands' inputs. `function` has nutpie's signature:
-    (size, z, gradient, logp, data), and returns 0 if all that it found is finite.
+    The head turns the point's first coordinates into the summands' inputs. `function` has nutpie's
+    signature: (size, z, gradient, logp, data), and returns 0 if all that it found is finite.
+
+    Its work space, `known`, holds the head's outputs, the point, and each layer's rows. Beside it,
+    `pull` gathers the slope of the total in each of those.
     """
 
     def __init__(self, head: Expression, summands: Sequence[Summand], gradient: bool) -> None:
-        self._head = _Stage(head, "head_", gradient)
-        self._stages = [_Stage(x.expression, f"term{i}_", gradient) for i, x in enumerate(summands)]
-        axes = range(len(head.moving))
-        self._basis = [[f"basis_{i}_{j}" for j in axes] for i in axes]
-        self._slopes = [f"slope_{i}" for i in axes] if gradient else []
-        source = _Source()
-        self._write_head(source)
-        for stage, summand in zip(self._stages, summands):
-            self._write_summand(source, stage, [self._head.results[i] for i in summand.sources])
-        self._write_results(source)
+        self._head, self._gradient = _Stage(head, "head_", gradient, len(head.moving)), gradient
+        self._stages = [
+            _Stage(x.expression, f"term{i}_", gradient, len(x.sources))
+            for i, x in enumerate(summands)
+        ]
+        self._is_layer = [x.is_layer for x in summands]
+        self._source = source = _Source()
+        self._write_head()
+        layers = []
+        for i, (stage, summand) in enumerate(zip(self._stages, summands)):
+            if summand.is_layer:
+                source.write(f"at_{i}, first_{i} = at, first")
+                self._write_rows(stage, summand, None)
+                layers.append(i)
+            else:
+                self._write_rows(stage, summand, "weight")
+        for i in reversed(layers) if gradient else ():  # each row now weighs what depends on it
+            source.write(f"at, first = at_{i}, first_{i}")
+            self._write_rows(self._stages[i], summands[i], "pull[first + row]")
+        self._write_results()
         self.function = _compile("\n".join(source.lines), tuple(source.functions.items()))
 
-    def _write_head(self, source: _Source) -> None:
-        head = self._head
-        source.read(head.moving)  # the origin
-        for coordinate, row in zip(head.moving, self._basis):
-            source.read(row)
-            source.add_products(coordinate, ((entry, f"z[{j}]") for j, entry in enumerate(row)))
+    def _write_head(self) -> None:
+        source, head, start = self._source, self._head, len(self._head.values)
+        source.write("axes, length = int(size), int(data[0])")
+        source.write("known = np.zeros(2 * length)")
+        source.write("pull = known[length:]")
+        source.write("at = basis = 1")
+        with source.loop("row", "axes"):
+            self._write_link("x", "z")
+            source.write(f"known[{start} + row] = x")
+        for axis, name in enumerate(head.moving):
+            source.write(f"{name} = known[{start + axis}]")
         source.read(head.ready_once, head.tape.is_truth)
         source.compute(head.tape, head.steps_once)
-        for name in ("total", *self._slopes):
-            source.write(f"{name} = 0.0")
+        for place, value in enumerate(head.values):
+            source.write(f"known[{place}] = {literal(value)}")
+        source.write(f"total, first = 0.0, {start} + axes")
 
-    def _write_summand(self, source: _Source, stage: _Stage, inputs: list[list[Value]]) -> None:
-        """`inputs` has the head's row for each moving input: its value, then its gradient."""
-        for name, (value, *_) in zip(stage.moving, inputs):
-            source.write(f"{name} = {literal(value)}")
+    def _write_link(self, name: str, vector: str) -> None:
+        """A row of a link is its offset, a count, and so many pairs of a place and a factor."""
+        source = self._source
+        source.write(f"{name}, {name}_count, {name}_at = data[at], int(data[at + 1]), at + 2")
+        with source.loop("k", f"{name}_count"):
+            source.write(f"{name} += {vector}[int(data[at + 2 + 2 * k])] * data[at + 3 + 2 * k]")
+        source.write(f"at += 2 + 2 * {name}_count")
+
+    def _write_pull(self, name: str, vector: str, slope: str) -> None:
+        """Pass a slope in a link's value back to what the link combines."""
+        place, factor = f"int(data[{name}_at + 2 * k])", f"data[{name}_at + 1 + 2 * k]"
+        with self._source.loop("k", f"{name}_count"):
+            self._source.write(f"{vector}[{place}] += {slope} * {factor}")
+
+    def _write_rows(self, stage: _Stage, summand: Summand, weight: str | None) -> None:
+        """Without a weight, each row's value is kept and no slope is passed back."""
+        source, (value,) = self._source, stage.values
+        slopes = stage.slopes[0] if weight else {}
+        named = [place for place in slopes if place < len(summand.sources)]
+        for name, place in zip(stage.moving, summand.sources):
+            source.write(f"{name} = known[{place}]")
         source.read([*stage.ready_once, "rows"], stage.tape.is_truth)
         source.compute(stage.tape, stage.steps_once)
-        (results,) = stage.results
-        partials = [f"partial_{k}" for k in range(len(results) - 1)]
-        for name in partials:
-            source.write(f"{name} = 0.0")
+        for place in named:
+            source.write(f"partial_{place} = 0.0")
 
-        source.write("for _ in range(int(rows)):")
-        source.depth += 1
-        source.read(["weight", *stage.ready_by_row], stage.tape.is_truth)
-        source.compute(stage.tape, stage.steps_by_row)
-        for name, result in zip(["total", *partials], results):
-            source.add_products(name, [("weight", result)])
-        source.depth -= 1
+        with source.loop("row", "int(rows)"):
+            source.read(["weight", *stage.ready_by_row], stage.tape.is_truth)
+            for name in stage.linked:
+                self._write_link(name, "known")
+            source.compute(stage.tape, stage.steps_by_row)
+            if weight is None:
+                source.write(f"known[first + row] = {literal(value)}")
+            elif not summand.is_layer:
+                source.add_products("total", [(weight, value)])
+            for place, slope in slopes.items():
+                if place in named:
+                    source.add_products(f"partial_{place}", [(str(weight), slope)])
+                else:
+                    self._write_pull(stage.moving[place], "pull", f"{weight} * {literal(slope)}")
 
-        for axis, slope in enumerate(self._slopes):  # the chain rule
-            source.add_products(slope, ((x, row[1 + axis]) for x, row in zip(partials, inputs)))
+        if summand.is_layer:
+            source.write("first += int(rows)")
+        for place in named:
+            source.write(f"pull[{summand.sources[place]}] += partial_{place}")
 
-    def _write_results(self, source: _Source) -> None:
-        source.write("logp[0] = total")
-        for axis in range(len(self._slopes)):
-            source.write(f"gradient[{axis}] = 0.0")
-            column = (row[axis] for row in self._basis)
-            source.add_products(f"gradient[{axis}]", zip(column, self._slopes))
-        zero_if_finite = " + ".join(f"0.0 * {name}" for name in ("total", *self._slopes))
-        source.write(f"return 0 if {zero_if_finite} == 0.0 else {NOT_FINITE}")
+    def _write_results(self) -> None:
+        source, start = self._source, len(self._head.values)
+        source.write("logp[0], zero_if_finite = total, 0.0 * total")
+        if self._gradient:
+            for place, slopes in enumerate(self._head.slopes):  # the chain rule
+                for axis, slope in slopes.items():
+                    source.add_products(f"pull[{start + axis}]", [(f"pull[{place}]", slope)])
+            with source.loop("row", "axes"):
+                source.write("gradient[row] = 0.0")
+            source.write("at = basis")
+            with source.loop("row", "axes"):
+                self._write_link("x", "z")
+                self._write_pull("x", "gradient", f"pull[{start} + row]")
+                source.write(f"zero_if_finite += 0.0 * pull[{start} + row]")
+        source.write(f"return 0 if zero_if_finite == 0.0 else {NOT_FINITE}")
 
     def buffer(
         self, origin: Array, basis: Array, constants: Sequence[float], fillings: Sequence[Filling]
     ) -> Array:
         """The numbers of one fit, in the order in which the function reads them."""
-        pieces: list[Any] = [origin, basis.ravel(), self._head.prepare_once(*constants)]
-        for stage, (own, columns, weights) in zip(self._stages, fillings):
+        layers = [x.weights.size for x, is_layer in zip(fillings, self._is_layer) if is_layer]
+        length = len(self._head.values) + origin.size + sum(layers)
+        point = Linked(np.arange(origin.size), basis, origin)
+        pieces: list[Any] = [[length], _by_row([], [point]), self._head.prepare_once(*constants)]
+        for stage, (own, columns, weights, links) in zip(self._stages, fillings):
             by_row = np.broadcast_arrays(weights, *stage.prepare_rows(*own, *columns))
-            pieces += [stage.prepare_once(*own), [weights.size], np.column_stack(by_row).ravel()]
+            pieces += [stage.prepare_once(*own), [weights.size], _by_row(by_row, links)]
         return np.concatenate(pieces, dtype=float)
+
+
+def _by_row(columns: Sequence[Array], links: Sequence[Linked]) -> Array:
+    """For each row in turn: its columns, then its row of each link."""
+    if not links:
+        return np.column_stack(columns).ravel()
+    numbers, rows = list(columns), [np.arange(x.size) for x in columns]
+    for places, matrix, offset in links:
+        entries = sparse.coo_array(matrix)
+        pairs = np.column_stack([places[entries.col], entries.data]).ravel()
+        numbers += [offset, np.bincount(entries.row, minlength=offset.size), pairs]
+        rows += [np.arange(offset.size), np.arange(offset.size), entries.row.repeat(2)]
+    return np.concatenate(numbers)[np.concatenate(rows).argsort(kind="stable")]
 
 
 @functools.lru_cache(maxsize=_KEPT)
@@ -221,7 +312,7 @@ def _select() -> Callable[[bool, float, float], float]:
 def _compile(source: str, functions: tuple[tuple[str, Callable[..., Any]], ...]) -> CFunc:
     import numba
 
-    known = {**dict(functions), "select": _select(), "math": math}
+    known = {**dict(functions), "select": _select(), "math": math, "np": np}
     known |= {name: getattr(scalar_math, name) for name in ("digamma", "erfcx", "log_tail")}
     doubles = [numba.types.CPointer(numba.float64)] * 4
     signature = numba.int64(numba.uint64, *doubles)

@@ -9,6 +9,7 @@ from lifetest.likelihoods.support import calltext
 from lifetest.likelihoods.support.errors import DataError, shown, unknown
 
 from .base import Scheme, check_scheme
+from .designs import Cells, StepStress
 from .hybrid import (
     Complete,
     GeneralizedHybridTypeI,
@@ -45,6 +46,8 @@ SCHEMES: dict[str, type[Scheme]] = {
         RandomRemovals,
     )
 }
+DESIGNS: dict[str, type[Scheme]] = {"Cells": Cells, "StepStress": StepStress}
+BUILT_IN = SCHEMES | DESIGNS
 _EXAMPLE = "HybridTypeI(n=20, r=13, T=150)"
 
 
@@ -55,14 +58,29 @@ def as_scheme(scheme: object, *, limited: bool = True) -> Scheme:
     call = calltext.parse(scheme, _EXAMPLE, limited=limited)
     if not isinstance(call, calltext.Call):
         raise DataError(f"{shown(scheme)} is not a scheme. Write one such as {_EXAMPLE}.")
-    return _build(call, "scheme", SCHEMES)
+    return _build(call, "scheme", BUILT_IN)
 
 
 def _build(call: calltext.Call, what: str, known: dict[str, Any]) -> Any:
     if call.name not in known:
         raise unknown(what, call.name, known)
+    if known[call.name] is Cells:
+        if len(call.args) not in (1, 2):
+            raise DataError(
+                "Write the cells as in Cells([TypeI(9, 50), TypeI(5, 20)], volts=[4, 6])."
+            )
+        return Cells(_schemes(call.args[0]), *call.args[1:], **call.kwargs)
     arguments = call.bind(known[call.name])
+    if "scheme" in arguments:
+        arguments["scheme"] = _schemes(arguments["scheme"])
     if isinstance(arguments.get("law"), calltext.Call):
         laws = {law.__name__: law for law in LAWS.values()}
         arguments["law"] = _build(arguments["law"], "removal law", laws)
     return known[call.name](**arguments)
+
+
+def _schemes(value: Any) -> Any:
+    """The scheme or schemes that a design holds."""
+    if isinstance(value, list):
+        return [_schemes(item) for item in value]
+    return _build(value, "scheme", BUILT_IN) if isinstance(value, calltext.Call) else value

@@ -102,6 +102,10 @@ class Scheme:
         """The number of units that were still on test when it stopped."""
         return int(sample.count[-1]) if sample.upper[-1] == np.inf else 0
 
+    def _narrowed(self, count: Array, kept: Array) -> Scheme | None:
+        """The scheme, if any, of the rows that are `kept` out of rows with these counts."""
+        return None
+
     def _record(self, lower: Array, upper: Array, count: Array) -> Sample:
         if not np.isfinite(lower[-1]):
             raise DataError(
@@ -132,6 +136,11 @@ class Scheme:
 def failure_times(name: str, values: ArrayLike) -> Array:
     """Finite times. They may be negative, as a negative threshold produces them."""
     return checks.finite(name, checks.vector(name, values))
+
+
+def simulated(scheme: Scheme, lives: Lives, rng: np.random.Generator) -> Sample:
+    """`Scheme.simulate`, for a plain scheme."""
+    return scheme._simulate(lives, rng)  # noqa: SLF001
 
 
 def still_running(scheme: Scheme, sample: Sample) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import inspect
 import re
 from collections.abc import Callable
@@ -11,14 +12,19 @@ from lifetest.likelihoods import limits
 
 from .errors import DataError, shown, unknown
 
-_NUMBER = r"[-+]?(?:(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|inf\b)"
-_TOKEN = re.compile(rf"(?P<number>{_NUMBER})|(?P<name>[A-Za-z][A-Za-z0-9_.]*)|(?P<mark>\S)")
+_SIGN = r"[-+\N{MINUS SIGN}]?"
+_NUMBER = rf"{_SIGN}(?:(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE]{_SIGN}[0-9]+)?|inf\b)"
+_QUOTED = "|".join(rf"{mark}(?:[^{mark}\\\n]|\\[\\'\"nrtxuU])*{mark}" for mark in "'\"")
+_TOKEN = re.compile(
+    rf"(?P<number>{_NUMBER})|(?P<name>[A-Za-z_][A-Za-z0-9_.]*)|(?P<text>{_QUOTED})|(?P<mark>\S)"
+)
+_CONSTANTS = {"None": None, "True": True, "False": False}
 _PREFIXES = re.compile(r"^(?:pm|pymc|lt|lifetest)\.|\.dist$")
 _CLOSERS = {"(": ")", "[": "]"}
 
 
 class Call(NamedTuple):
-    """A name with arguments, each a number, None, a list or another call."""
+    """A name with arguments, each a number, a constant, quoted text, a list, a dict or a call."""
 
     name: str
     args: tuple[Any, ...]
@@ -61,7 +67,7 @@ def parse(text: str, example: str, *, limited: bool = True) -> Any:
 class _Parser:
     def __init__(self, text: str, example: str) -> None:
         self.text, self.example, self.at = text, example, 0
-        found = _TOKEN.finditer(text.replace("\N{MINUS SIGN}", "-"))
+        found = _TOKEN.finditer(text)
         self.tokens = [(match.lastgroup, match.group()) for match in found] + [("end", "")] * 2
 
     def peek(self, ahead: int = 0) -> str:
@@ -85,9 +91,15 @@ class _Parser:
         if depth > limits.TEXT_DEPTH:
             raise self.refuse(f"it is nested more than {limits.TEXT_DEPTH} deep, the limit")
         kind, word = self.tokens[self.at]
-        if kind == "number" or word == "None":
+        if kind == "number" or word in _CONSTANTS:
             self.at += 1
-            return None if word == "None" else float(word)
+            return (
+                _CONSTANTS[word] if kind == "name" else float(word.replace("\N{MINUS SIGN}", "-"))
+            )
+        if kind == "text":
+            return self.quoted()
+        if word == "{":
+            return self.pairs(depth)
         if kind == "name":
             self.at += 1
             self.take("(")
@@ -99,6 +111,29 @@ class _Parser:
         if named:
             raise self.refuse("a list cannot have named items")
         return list(items)
+
+    def quoted(self) -> str:
+        kind, word = self.tokens[self.at]
+        try:
+            text = ast.literal_eval(word if kind == "text" else "")  # it only undoes the escapes
+        except (SyntaxError, ValueError):
+            raise self.refuse() from None
+        self.at += 1
+        return text
+
+    def pairs(self, depth: int) -> dict[str, Any]:
+        self.take("{")
+        found: dict[str, Any] = {}
+        while self.peek() != "}":
+            key = self.quoted()
+            if key in found:
+                raise self.refuse(f"{shown(key)} is given twice")
+            self.take(":")
+            found[key] = self.value(depth + 1)
+            if self.peek() != "}":
+                self.take(",")
+        self.at += 1
+        return found
 
     def items(self, closer: str, depth: int) -> tuple[tuple[Any, ...], dict[str, Any]]:
         args: list[Any] = []

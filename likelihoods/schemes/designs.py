@@ -1,0 +1,300 @@
+"""Designs: schemes that are run under stress, at several conditions or through steps."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from lifetest.likelihoods import covariates
+from lifetest.likelihoods.covariates import Columns, Condition
+from lifetest.likelihoods.lifetime import Lifetime, single
+from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.paced import PacedLives
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.sample import Circumstances, Sample, rows_of, sample_of
+from lifetest.likelihoods.steps import START, Steps, checked_steps
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.errors import DataError, shown
+from lifetest.likelihoods.support.types import Array, Seed
+
+from .base import Scheme, check_scheme, simulated
+
+Truth = Callable[..., Lifetime] | Lifetime
+_SHARES = np.array([0.1, 0.4, 0.8])  # failed, at which two lifetimes are set side by side
+
+
+class Run(NamedTuple):
+    """Units that are tested together under one plain scheme."""
+
+    scheme: Scheme
+    condition: Condition  # what stays as it is
+    steps: Steps | None = None  # of one profile
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """Those of its steps, in order."""
+        if self.steps is None:
+            return [self.condition]
+        stresses, turns = self.steps.stresses, range(self.steps.start.size)
+        return [{**self.condition, **covariates.condition_at(stresses, i)} for i in turns]
+
+    def lives(self, truth: Truth) -> Lives:
+        """The units' lives, by cumulative exposure if there are steps."""
+        first, *later = (true_lives(truth, condition) for condition in self.conditions)
+        if self.steps is None:
+            return first
+        stretches = [0.0, *(_stretch_between(first, other) for other in later)]
+        return PacedLives(first, self.steps.start.tolist(), stretches)
+
+
+def true_lives(truth: Truth, condition: Condition) -> Lives:
+    """The truth at a condition. A function is given the columns that it takes."""
+    if isinstance(truth, (Lifetime, type)) or not callable(truth):
+        return single(truth)
+    signature = inspect.signature(truth)
+    takes_all = any(x.kind is x.VAR_KEYWORD for x in signature.parameters.values())
+    given = {name: x for name, x in condition.items() if takes_all or name in signature.parameters}
+    try:
+        signature.bind(**given)
+    except TypeError as error:
+        raise DataError(
+            f"The truth must be a function of the columns {', '.join(condition)}, by name: {error}."
+        ) from None
+    return single(truth(**given))
+
+
+@np.errstate(all="ignore")
+def _stretch_between(first: Lives, other: Lives) -> float:
+    stretches = np.log(other.quantile(_SHARES) / first.quantile(_SHARES))
+    if not np.ptp(stretches) < 1e-7:
+        raise DataError(
+            "Cumulative exposure needs lives that differ from step to step only by a factor. "
+            "Let the truth change the time scale alone, and keep its shape."
+        )
+    return float(stretches.mean())
+
+
+class Design(Scheme):
+    """A scheme that is made of `Run`s, which all start at time 0."""
+
+    _runs: tuple[Run, ...]
+
+    def _begin(self, runs: Sequence[Run]) -> None:
+        self._set(_runs=tuple(runs), n=sum(run.scheme.n for run in runs))
+        self.__post_init__()
+
+    def simulate(self, lifetime: Truth, seed: Seed = None) -> Sample:
+        """Run the whole design once.
+
+        Parameters
+        ----------
+        lifetime : callable or Lifetime
+            A function from the columns, by name, to the lifetime at that condition, such as
+            ``lambda celsius: lt.Weibull(2, 1e5 / celsius)``.
+        seed : int, optional
+        """
+        rng = checks.generator(seed)
+        return joined(self, [simulated(run.scheme, run.lives(lifetime), rng) for run in self._runs])
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and repr(other) == repr(self)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+
+class StepStress(Design):
+    """One scheme, run while the stress changes in steps.
+
+    Parameters
+    ----------
+    scheme : Scheme
+    table : DataFrame or dict
+        One row a step: ``start``, the time at which it begins, and a column for each stress.
+
+    Examples
+    --------
+    >>> test = lt.StepStress(lt.TypeI(30, T=900), {"start": [0, 500], "celsius": [85, 125]})
+    >>> test.observe([410, 620, 655]).n
+    30
+    """
+
+    scheme: Scheme
+
+    def __init__(self, scheme: Scheme, table: Any) -> None:
+        if isinstance(check_scheme(scheme), Design):
+            raise DataError("StepStress takes a plain scheme. For several, put each in lt.Cells.")
+        self._set(scheme=scheme)
+        self._begin([Run(scheme, {}, checked_steps(table, None, {}, 1))])
+
+    def observe(self, failures: Any, *removals: Any) -> Sample:
+        """The sample that a real test recorded. It takes what the scheme's own `observe` takes."""
+        return joined(self, [self.scheme.observe(failures, *removals)])
+
+    def censor(self, lifetimes: Any, seed: Seed = None) -> Sample:
+        """The sample that would be recorded, given each unit's time of failure under the steps."""
+        return joined(self, [self.scheme.censor(lifetimes, seed)])
+
+    def __repr__(self) -> str:
+        steps = self._runs[0].steps
+        table = {START: steps.start, **steps.stresses} if steps else {}
+        return f"StepStress({self.scheme!r}, {_table_text(table)})"
+
+
+class Cells(Design):
+    """A scheme at each of several conditions, all started together.
+
+    Parameters
+    ----------
+    schemes : list of Scheme
+        One for each cell, or a single scheme for all. They may be `StepStress`.
+    conditions : DataFrame or dict, optional
+        One row a cell. It serves for columns whose names cannot be keywords.
+    **columns
+        For each covariate, its value in each cell.
+
+    Examples
+    --------
+    >>> test = lt.Cells([lt.TypeI(20, T=5000), lt.TypeII(10, r=2)], celsius=[60, 80])
+    >>> test.observe([[3100], [420, 900]]).select(celsius=80).scheme
+    TypeII(n=10, r=2)
+    """
+
+    schemes: tuple[Scheme, ...]
+    _table: Columns
+
+    def __init__(
+        self, schemes: Sequence[Scheme] | Scheme, conditions: Any = None, /, **columns: Any
+    ) -> None:
+        given = {} if conditions is None else covariates.checked_columns("conditions", conditions)
+        listed = schemes if isinstance(schemes, (list, tuple)) else None
+        size = None if listed is None else len(listed)
+        table = covariates.checked_columns("the cells' conditions", {**given, **columns}, size)
+        if not table or not (size := len(next(iter(table.values())))):
+            raise DataError(
+                "Give the schemes and each one's condition, as in "
+                "lt.Cells([lt.TypeI(20, 5000), lt.TypeI(10, 2000)], celsius=[60, 80])."
+            )
+        for name, column in table.items():
+            covariates.check_complete(name, column, "cell")
+        each = tuple(map(check_scheme, [schemes] * size if listed is None else listed))
+        self._set(schemes=each, _table=table)
+        self._begin([_run(x, covariates.condition_at(table, i)) for i, x in enumerate(each)])
+        if len({frozenset(run.steps.stresses if run.steps else ()) for run in self._runs}) > 1:
+            raise DataError(
+                "If one cell has steps, all need steps of the same stresses. For a constant "
+                "stress, give a single step that starts at 0."
+            )
+
+    def observe(self, failures: Any, removals: Any = None) -> Sample:
+        """The sample that a real test recorded.
+
+        Parameters
+        ----------
+        failures : list of array_like
+            The failure times of each cell, with an empty list where there were none.
+        removals : list of array_like, optional
+            For cells with `RandomRemovals`; None for any other.
+        """
+        extras = [None] * len(self.schemes) if removals is None else removals
+
+        def observed(scheme: Any, times: Any, removed: Any) -> Sample:
+            return scheme.observe(times) if removed is None else scheme.observe(times, removed)
+
+        return self._by_cell(observed, failures=failures, removals=extras)
+
+    def censor(self, lifetimes: Any, seed: Seed = None) -> Sample:
+        """The sample that would be recorded, given a list of all the lifetimes of each cell."""
+        rng = checks.generator(seed)
+        return self._by_cell(lambda scheme, times: scheme.censor(times, rng), lifetimes=lifetimes)
+
+    def _by_cell(self, record: Callable[..., Sample], **lists: Any) -> Sample:
+        for name, given in lists.items():
+            is_list = isinstance(given, (list, tuple, np.ndarray)) and len(given) == len(self._runs)
+            if not is_list or any(map(np.isscalar, given)):
+                raise DataError(
+                    f"{name} must hold one list for each of the {len(self._runs)} cells, such as "
+                    f"[[410, 620], []], not {shown(given)}."
+                )
+        samples = []
+        for run, *data in zip(self._runs, *lists.values()):
+            try:
+                samples.append(record(run.scheme, *data))
+            except DataError as error:
+                raise DataError(f"At {covariates.condition_text(run.condition)}: {error}") from None
+        return joined(self, samples)
+
+    def _narrowed(self, count: Array, kept: Array) -> Scheme | None:
+        places = [kept[rows] for rows in _slices(self, count)]
+        cells = [i for i, rows in enumerate(places) if rows.any()]
+        if not all(places[i].all() for i in cells):
+            return None
+        if len(cells) == 1:
+            return self.schemes[cells[0]]
+        return Cells([self.schemes[i] for i in cells], covariates.take(self._table, cells))
+
+    def __repr__(self) -> str:
+        schemes = ", ".join(map(repr, self.schemes))
+        if not all(name.isascii() and name.isidentifier() for name in self._table):
+            return f"Cells([{schemes}], {_table_text(self._table)})"
+        columns = (f"{name}={_list_text(column)}" for name, column in self._table.items())
+        return f"Cells([{schemes}], {', '.join(columns)})"
+
+
+def _run(scheme: Scheme, condition: Condition) -> Run:
+    if isinstance(scheme, Cells):
+        raise DataError(
+            "Cells cannot hold Cells. List all the cells, with a column for each stress."
+        )
+    (run,) = runs_of(scheme)
+    if both := [name for name in condition if run.steps and name in run.steps.stresses]:
+        raise DataError(f"{shown(both[0])} is both a cell's condition and a column of its steps.")
+    return run._replace(condition=condition)
+
+
+def _list_text(column: Array) -> str:
+    def text(value: Any) -> str:
+        return checks.number_text(value) if isinstance(value, float) else repr(value)
+
+    return f"[{', '.join(map(text, column.tolist()))}]"
+
+
+def _table_text(table: Mapping[str, Array]) -> str:
+    return f"{{{', '.join(f'{name!r}: {_list_text(column)}' for name, column in table.items())}}}"
+
+
+def runs_of(scheme: Scheme) -> tuple[Run, ...]:
+    """A design's runs. A plain scheme is one."""
+    return scheme._runs if isinstance(scheme, Design) else (Run(scheme, {}),)  # noqa: SLF001
+
+
+def _slices(scheme: Scheme, count: Array) -> list[slice]:
+    """The rows of each run, which follow one another."""
+    ends = 1 + count.cumsum().searchsorted(np.cumsum([run.scheme.n for run in runs_of(scheme)]))
+    return [slice(start, end) for start, end in zip([0, *ends], ends)]
+
+
+def pieces(scheme: Scheme, sample: Sample) -> Iterator[tuple[slice, Sample]]:
+    """For each run: its rows, and those as a sample under its plain scheme."""
+    for run, rows in zip(runs_of(scheme), _slices(scheme, sample.count)):
+        yield rows, sample_of(rows_of(sample).take(rows), run.scheme)
+
+
+def joined(scheme: Scheme, samples: Sequence[Sample]) -> Sample:
+    """A design's sample, from that of each run."""
+    runs = runs_of(scheme)
+    rows = Rows(*map(np.concatenate, zip(*map(rows_of, samples))))
+    run_of_row = np.repeat(np.arange(len(runs)), [sample.count.size for sample in samples])
+    table = {name: [run.condition[name] for run in runs] for name in runs[0].condition}
+    fixed = covariates.take(covariates.checked_columns("the conditions", table), run_of_row)
+    profiles, steps = [run.steps for run in runs if run.steps], None
+    if profiles:
+        steps = Steps(
+            np.concatenate([each.start for each in profiles]),
+            covariates.stacked([each.stresses for each in profiles]),
+            np.repeat(np.arange(len(runs)), [each.start.size for each in profiles]),
+            run_of_row,
+        )
+    return sample_of(rows, scheme, circumstances=Circumstances(fixed, steps))
