@@ -159,6 +159,8 @@ def closed_form(problem: Problem) -> GammaPosterior | ThresholdPosterior:
     conjugate = (Exponential, TwoParameterExponential, InvertedExponential)
     if family not in conjugate or not (problem.formulas.built_in and problem.has_lifetimes):
         raise _none("only the exponential, two-parameter and inverted exponential have one")
+    if problem.regression:
+        raise _none("it has a formula")
     kernel = problem.priors["lam"].kernel
     if kernel is None or kernel.inverse_rate or problem.law:
         raise _none("it needs a gamma or Jeffreys prior on lam, and no law for removals")

@@ -16,10 +16,13 @@ def surely_integrates(problem: Problem) -> bool:
     rows, built_in, space = problem.rows.occupied, problem.formulas.built_in, problem.unconstrained
     exact = rows.lower[rows.lower == rows.upper]
     distinct = exact.size > 0 and exact.min() < exact.max()
+    if regression := problem.regression:  # its coefficients can make so many times alike
+        effects = sum(len(batch.levels) for batch in regression.batches)
+        distinct = np.unique(exact).size > 1 + len(regression.kinds) + effects
     if space.is_proper:  # then a bounded likelihood is enough
         if exact.size == 0 or not problem.has_lifetimes:
             return True
-        if not problem.uninformed:
+        if not problem.uninformed and (distinct or not regression):
             return built_in or len(space.own) < len(space.raw)
         return built_in and (distinct or _outweighs_ties(problem))
     # Two distinct failures make up for Jeffreys' prior in each of the built-in families.

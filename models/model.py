@@ -1,25 +1,35 @@
-"""A family with priors."""
+"""A family with priors, and perhaps a formula."""
 
 from __future__ import annotations
 
+import re
 import types
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from lifetest.likelihoods.covariates import Condition, checked_condition
 from lifetest.likelihoods.families import Family, find_family
 from lifetest.likelihoods.formulas import Formulas
-from lifetest.likelihoods.kinds import KINDS
+from lifetest.likelihoods.kinds import COEFFICIENT, KINDS, SPREAD, Kind
 from lifetest.likelihoods.lifetime import formulas_of
 from lifetest.likelihoods.removals import MECHANISMS
 from lifetest.likelihoods.sample import Sample, check_sample
-from lifetest.likelihoods.support.errors import DataError, unknown
+from lifetest.likelihoods.support import names
+from lifetest.likelihoods.support.errors import DataError, shown, unknown
 
+from .formulas.factors import quoted
+from .formulas.regression import Regression, spread_name, targets_of
+from .formulas.syntax import Formula, read_formula
+from .parts import OBSERVED, UNIT
 from .priors.reading import as_prior
 from .priors.records import Fixed, Prior
+from .priors.variables import DIMENSIONS
 from .problem import Problem
 
 if TYPE_CHECKING:
     import pymc as pm
+
+FormulaText = str | Mapping[str, str] | None
 
 
 class Model:
@@ -29,13 +39,19 @@ class Model:
     ----------
     family : str or type
         A family's name or class.
+    formula : str or dict, optional
+        How the log of life depends on covariates, such as ``"arrhenius(celsius) + log(volts)"``.
+        A dict such as ``{"life": "log(volts)", "shape": "design"}`` lets a parameter vary too.
+    reference : dict, optional
+        The condition at which the family's parameters and their priors hold. By default it is
+        the centre of the data.
     **priors
         One for each parameter, as any of: text such as ``"Gamma(alpha=4, beta=2)"``; an
         unnamed PyMC distribution; a PreliZ distribution or a pymc-extras ``Prior``; a function
         from the name to a PyMC variable; ``"jeffreys"``, the improper 1/x; or a number, which
         fixes the parameter. A parameter left out gets a weak default that is free of units.
         Priors on ``xi`` and ``zeta``, or on ``p``, add the beta-binomial or binomial law of a
-        progressive test's removals to the model.
+        progressive test's removals to the model. For coefficients, see `with_priors`.
 
     Attributes
     ----------
@@ -52,27 +68,50 @@ class Model:
     family: Family
     _given: dict[str, Prior]
     _law: str | None
+    _formula: Formula | None = None
+    _reference: Condition | None = None
 
-    def __init__(self, family: str | Family, /, **priors: object) -> None:
+    def __init__(
+        self,
+        family: str | Family,
+        /,
+        *,
+        formula: FormulaText = None,
+        reference: Mapping[str, Any] | None = None,
+        **priors: object,
+    ) -> None:
         found = find_family(family)
-        kinds = {name: KINDS[kind] for name, kind in found.parameters.items()}
-        for name in priors:
-            if name not in kinds and not any(name in law.kinds for law in MECHANISMS.values()):
-                raise unknown(f"parameter of {found.name}", name, kinds)
-        priors = {name: prior for name, prior in priors.items() if prior is not None}
-        law = _law_with(set(priors) - set(kinds), kinds)
-        kinds |= MECHANISMS[law].kinds if law else {}
-        given = {n: as_prior(n, kind, priors[n]) for n, kind in kinds.items() if n in priors}
-        vars(self).update(family=found, _given=given, _law=law)
+        # A user's family may have a parameter of either name, and then that is what is meant.
+        options: dict[str, Any] = {"formula": formula, "reference": reference}
+        priors |= {name: options.pop(name) for name in found.parameters if name in options}
+        _fill(self, found, options.get("formula"), options.get("reference"), priors)
 
     @property
     def priors(self) -> Mapping[str, Prior]:
         """The priors that were given, by parameter."""
         return types.MappingProxyType(self._given)
 
-    def with_priors(self, /, **priors: object) -> Model:
-        """A new model with some priors replaced. None restores a parameter's default."""
-        return Model(self.family, **{**self._given, **priors})
+    @property
+    def formula(self) -> str | dict[str, str] | None:
+        """The formula's text, if there is one."""
+        return self._formula and self._formula.given
+
+    @property
+    def reference(self) -> Condition | None:
+        """The reference condition, if one was given."""
+        return None if self._reference is None else dict(self._reference)
+
+    def with_priors(self, named: Mapping[str, object] | None = None, /, **priors: object) -> Model:
+        """A new model with some priors replaced. None restores a parameter's default.
+
+        A dict serves for coefficients, as in ``{"arrhenius(celsius)": "Normal(0.7, 0.1)"}``.
+        """
+        if not isinstance(named, Mapping | None):
+            raise DataError(f"Give the priors by name, or as a dict, not {shown(named)}.")
+        changes = {**(named or {}), **priors}
+        replaced = {names.compact(str(name)) for name in changes}
+        kept = {name: x for name, x in self._given.items() if names.compact(name) not in replaced}
+        return model_of(self.family, self.formula, self._reference, {**kept, **changes})
 
     def build(self, sample: Sample) -> pm.Model:
         """The plain ``pm.Model`` for a sample, whose observed variable is called ``life``."""
@@ -85,14 +124,76 @@ class Model:
         return isinstance(other, Model) and vars(self) == vars(other)
 
     def __hash__(self) -> int:
-        return hash((self.family, tuple(self._given)))
+        return hash((self.family, frozenset(self._given)))
 
     def __repr__(self) -> str:
-        priors = (
-            f", {name}={prior if isinstance(prior, Fixed) else repr(str(prior))}"
-            for name, prior in self._given.items()
-        )
-        return f"Model({self.family.name!r}{''.join(priors)})"
+        options = {"formula": self.formula, "reference": self._reference}
+        parts = [f"{name}={value!r}" for name, value in options.items() if value is not None]
+        texts = {
+            k: str(x) if isinstance(x, Fixed) else repr(str(x)) for k, x in self._given.items()
+        }
+        parts += [f"{name}={text}" for name, text in texts.items() if name.isidentifier()]
+        others = ", ".join(f"{name!r}: {x}" for name, x in texts.items() if not name.isidentifier())
+        made = f"Model({', '.join([repr(self.family.name), *parts])})"
+        return f"{made}.with_priors({{{others}}})" if others else made
+
+
+def model_of(
+    family: Family, formula: FormulaText, reference: object, priors: Mapping[str, object]
+) -> Model:
+    """`Model`, with priors that may have any names."""
+    return _fill(Model.__new__(Model), family, formula, reference, priors)
+
+
+def _fill(
+    model: Model, family: Family, text: FormulaText, reference: object, priors: Mapping[str, object]
+) -> Model:
+    kinds = {name: KINDS[kind] for name, kind in family.parameters.items()}
+    formula = None if text is None else read_formula(text)
+    terms = _terms(formula, family) if formula else {}
+    for name in priors:
+        if name not in kinds and (kind := _kind_of_term(name, terms)):
+            kinds[name] = kind
+        elif name not in kinds and not any(name in law.kinds for law in MECHANISMS.values()):
+            raise unknown(f"parameter of {family.name}", name, [*family.parameters, *terms])
+    priors = {name: prior for name, prior in priors.items() if prior is not None}
+    law = _law_with(set(priors) - set(kinds), [*kinds, *terms])
+    kinds |= MECHANISMS[law].kinds if law else {}
+    given = {name: as_prior(name, x, priors[name]) for name, x in kinds.items() if name in priors}
+    vars(model).update(family=family, _given=given, _law=law)
+    if formula:
+        vars(model).update(_formula=formula)
+    if reference is not None:
+        vars(model).update(_reference=_checked_reference(reference, formula))
+    return model
+
+
+def _terms(formula: Formula, family: Family) -> dict[str, Kind]:
+    """The names of the formula's parameters, but for the levels, which come with the data."""
+    targets_of(formula, formulas_of(family, live=True))
+    found = {spread_name(column): SPREAD for column in formula.batches}
+    for side in formula.sides:
+        each = (side.prefix + ":".join(factor.name for factor in term) for term in side.terms)
+        found |= dict.fromkeys(each, COEFFICIENT)
+    return found
+
+
+def _kind_of_term(name: object, terms: Mapping[str, Kind]) -> Kind | None:
+    for term, kind in terms.items():
+        pattern = ":".join(rf"{re.escape(x)}(\[.*\])?" for x in names.compact(term).split(":"))
+        if re.fullmatch(pattern, names.compact(str(name))):
+            return kind
+    return None
+
+
+def _checked_reference(reference: object, formula: Formula | None) -> Condition:
+    if formula is None:
+        raise DataError("reference is the condition at which a formula starts. Give a formula too.")
+    condition = checked_condition("reference", reference)
+    for name in condition:
+        if name not in formula.stresses:
+            raise unknown("column for the reference", name, formula.stresses)
+    return condition
 
 
 def _law_with(names: set[str], taken: Collection[str]) -> str | None:
@@ -105,19 +206,51 @@ def _law_with(names: set[str], taken: Collection[str]) -> str | None:
     raise DataError("For the removals, give priors on xi and zeta, or on p alone.")
 
 
-def as_model(model: object) -> Model:
-    """A model as it is, or a family with the default priors."""
-    return model if isinstance(model, Model) else Model(find_family(model))
+def as_model(model: object, formula: FormulaText = None, reference: object = None) -> Model:
+    """A model, or a family with the default priors. A formula or a reference replaces its own."""
+    if not isinstance(model, Model):
+        return model_of(find_family(model), formula, reference, {})
+    if formula is None and reference is None:
+        return model
+    formula = model.formula if formula is None else formula
+    reference = model.reference if reference is None else reference
+    return model_of(model.family, formula, reference, model.priors)
+
+
+def formula_of(model: Model) -> Formula | None:
+    return model._formula  # noqa: SLF001
+
+
+def _regression(model: Model, sample: Sample, formulas: Formulas) -> Regression | None:
+    formula = formula_of(model)
+    if formula is None or not formula.columns:
+        return None
+    regression = Regression(formula, model.reference, formulas, sample)
+    for name in regression.kinds:
+        if name in (*formulas.kinds, *DIMENSIONS, OBSERVED, UNIT):
+            raise DataError(
+                f"The name {shown(name)} is taken, so a coefficient cannot have it. Write "
+                f"I({quoted(name)}) in the formula, or rename the column."
+            )
+    return regression
+
+
+def problem_of(model: Model, sample: Sample, formulas: Formulas | None = None) -> Problem:
+    """The model on a sample, with its own priors alone."""
+    formulas = formulas or formulas_of(model.family)
+    regression = _regression(model, check_sample(sample), formulas)
+    law = model._law  # noqa: SLF001
+    known = [*formulas.kinds, *(regression.kinds if regression else ())]
+    known += MECHANISMS[law].kinds if law else ()
+    priors = {names.find(name, known): prior for name, prior in model.priors.items()}
+    return Problem(formulas, sample, priors, law, regression=regression)
 
 
 def posterior_problem(model: Model, sample: Sample, formulas: Formulas | None = None) -> Problem:
     """The model on a sample, with default priors where it has none of its own."""
-    formulas = formulas or formulas_of(model.family)
-    return Problem(formulas, check_sample(sample), model._given, model._law).with_defaults()  # noqa: SLF001
+    return problem_of(model, sample, formulas).with_defaults()
 
 
 def likelihood_problem(model: Model, sample: Sample, formulas: Formulas | None = None) -> Problem:
-    """The model's family on a sample, with its fixed values and no other priors."""
-    own = model.family.parameters
-    fixed = {name: x for name, x in model.priors.items() if name in own and isinstance(x, Fixed)}
-    return Problem(formulas or formulas_of(model.family), check_sample(sample), fixed)
+    """The model's family and formula on a sample, with its fixed values and no other priors."""
+    return problem_of(model, sample, formulas).for_likelihood()

@@ -20,13 +20,15 @@ from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.removals import MECHANISMS, stages
 from lifetest.likelihoods.rows import Rows
 from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.schemes.designs import pieces
 from lifetest.likelihoods.schemes.progressive import removals_of
 from lifetest.likelihoods.support.deferred import pm
 from lifetest.likelihoods.support.types import Array, Tensor
-from lifetest.likelihoods.terms import Term
+from lifetest.likelihoods.terms import Layers, Term
 
 OBSERVED = "life"  # the name of the lifetimes' observed variable
 UNIT = "unit"  # and of its dimension
+Names = tuple[tuple[str, ...], tuple[str, ...]]  # of the free parameters, and of the fixed
 
 
 class Edge(NamedTuple):
@@ -46,34 +48,34 @@ class Part(Protocol):
 
     kinds: Mapping[str, Kind]
 
-    def terms(self, fixed: Collection[str]) -> list[Term]:
+    def terms(self, fixed: Mapping[str, float]) -> list[Term]:
         """Its terms, in the working scales of the parameters that are not `fixed`."""
 
     def observe(self, parameters: Mapping[str, Tensor]) -> None:
         """Add it to the current PyMC model."""
 
 
-def _expression(
+def expression_of(
     graph: Callable[..., Tensor],
     kinds: Mapping[str, Kind],
-    names: tuple[tuple[str, ...], tuple[str, ...]],
+    names: Names,
     columns: int,
     foreign: bool,
+    links: int = 0,
 ) -> Expression:
-    """`graph`, which takes a list of all the parameters and then the columns."""
+    """`graph`, which takes a list of all the parameters, then the links and the columns."""
     free, fixed = names
 
     def outputs(*inputs: Tensor) -> list[Tensor]:
-        values = dict(zip((*free, *fixed), inputs))
-        values |= {name: kinds[name].natural_tensor(values[name]) for name in free}
-        return [graph([values[name] for name in kinds], *inputs[len(kinds) :])]
+        moving, rest = inputs[: len(free) + links], inputs[len(free) + links :]
+        values = {name: kinds[name].natural_tensor(x) for name, x in zip(free, moving)}
+        values |= dict(zip(fixed, rest))
+        return [graph([values[name] for name in kinds], *moving[len(free) :], *rest[len(fixed) :])]
 
-    return Expression.of(outputs, len(free), len(fixed), columns, foreign=foreign)
+    return Expression.of(outputs, len(free) + links, len(fixed), columns, foreign=foreign)
 
 
-def _free_and_fixed(
-    kinds: Mapping[str, Kind], fixed: Collection[str]
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def free_and_fixed(kinds: Mapping[str, Kind], fixed: Collection[str]) -> Names:
     return tuple(x for x in kinds if x not in fixed), tuple(x for x in kinds if x in fixed)
 
 
@@ -86,27 +88,27 @@ class LifetimePart:
 
     @functools.cached_property
     def _blocks(self) -> dict[str, row_kinds.Block]:
-        return row_kinds.blocks(self.formulas, self.rows)
+        return dict(row_kinds.blocks(self.formulas, self.rows))
 
-    def terms(self, fixed: Collection[str]) -> list[Term]:
-        # Kinds that tend to come together are all listed, even if empty, so that the next sample
-        # finds its code already compiled.
-        inspected = ("left", "interval") if {"left", "interval"} & set(self._blocks) else ()
-        names = _free_and_fixed(self.kinds, fixed)
-        return [self._term(kind, names) for kind in ("exact", "right", *inspected)]
+    def terms(self, fixed: Mapping[str, float]) -> list[Term]:
+        return [self._term(kind, free_and_fixed(self.kinds, fixed)) for kind in self._blocks]
 
-    def _term(self, kind: str, names: tuple[tuple[str, ...], tuple[str, ...]]) -> Term:
+    def layers(self, fixed: Mapping[str, float]) -> Layers:
+        """The blocks of values that the terms need beyond the parameters."""
+        return {}
+
+    def _term(self, kind: str, names: Names) -> Term:
         formulas, columns = self.formulas, row_kinds.COLUMNS[kind]
 
         def graph(values: list[Tensor], *times: Tensor) -> Tensor:
             return row_kinds.term(formulas.at(values), kind, *times)
 
         def make() -> Expression:
-            return _expression(graph, self.kinds, names, columns, not formulas.built_in)
+            return expression_of(graph, self.kinds, names, columns, not formulas.built_in)
 
-        empty = row_kinds.Block((np.empty(0),) * columns, np.empty(0))
+        times, weights, _ = self._blocks[kind]
         expression = formulas.remembered(("term", kind, names), make)
-        return Term(expression, *names, *self._blocks.get(kind, empty))
+        return Term(expression, *names, times, weights)
 
     def observe(self, parameters: Mapping[str, Tensor]) -> None:
         lives = Lives(self.formulas, [parameters[name] for name in self.kinds])
@@ -127,15 +129,15 @@ class LifetimePart:
 
     def why_no_maximum(self, fixed: Collection[str]) -> str | None:
         """The reason, if the pattern of the rows alone leaves the likelihood without a maximum."""
-        free, _ = _free_and_fixed(self.kinds, fixed)
+        own, _ = free_and_fixed(self.formulas.kinds, fixed)
         lower, first_failure = self.rows.lower[self.rows.units > 0], self.rows.first_failure
-        if not free:
+        if not own:
             return None
         if first_failure == np.inf:
             return "no unit failed, so ever longer lives fit ever better"
         if not lower.any() and not self.formulas.threshold:
             return "no unit was seen working, so ever shorter lives fit ever better"
-        if self.formulas.built_in and len(free) > 1 and lower.max() <= first_failure:
+        if self.formulas.built_in and len(own) > 1 and lower.max() <= first_failure:
             return (
                 f"every unit could have failed at the one time {first_failure:g}, so the data "
                 "say nothing about the spread of lives"
@@ -149,10 +151,12 @@ class RemovalPart:
     def __init__(self, law: str, sample: Sample) -> None:
         self.law, self.mechanism = law, MECHANISMS[law]
         self.kinds: Mapping[str, Kind] = self.mechanism.kinds
-        self.removed, self.spare = stages(removals_of(sample))
+        runs = [x for _, x in pieces(sample.scheme, sample)] if sample.scheme else [sample]
+        each = (stages(removals_of(run)) for run in runs)
+        self.removed, self.spare = map(np.concatenate, zip(*each))
 
-    def terms(self, fixed: Collection[str]) -> list[Term]:
-        names = _free_and_fixed(self.kinds, fixed)
+    def terms(self, fixed: Mapping[str, float]) -> list[Term]:
+        names = free_and_fixed(self.kinds, fixed)
         columns = self.removed, self.spare
         return [
             Term(_removal_expression(self.law, names), *names, columns, np.ones(self.spare.size))
@@ -170,10 +174,10 @@ class RemovalPart:
 
 
 @functools.cache
-def _removal_expression(law: str, names: tuple[tuple[str, ...], tuple[str, ...]]) -> Expression:
+def _removal_expression(law: str, names: Names) -> Expression:
     mechanism = MECHANISMS[law]
 
     def graph(values: list[Tensor], removed: Tensor, spare: Tensor) -> Tensor:
         return mechanism.log_mass(removed, spare, *values)
 
-    return _expression(graph, mechanism.kinds, names, 2, foreign=False)
+    return expression_of(graph, mechanism.kinds, names, 2, foreign=False)

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 from lifetest.likelihoods.compiler.graph import double_precision
 from lifetest.likelihoods.formulas import Formulas
 from lifetest.likelihoods.kinds import Clues, Kind
-from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.removals import MECHANISMS
 from lifetest.likelihoods.sample import Sample, rows_of
-from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.errors import DataError, FitError
 from lifetest.likelihoods.support.types import Array
-from lifetest.likelihoods.terms import Term
+from lifetest.likelihoods.terms import Layers, Term, total_of
 from lifetest.likelihoods.time_scale import time_scale
 
+from .formulas.factors import quoted
+from .formulas.frame import Frame, frame_of, framed_defaults
+from .formulas.identification import collinear
+from .formulas.parameters import Parameters
+from .formulas.part import RegressionPart
+from .formulas.regression import Batch, Regression
 from .parts import OBSERVED, UNIT, Edge, LifetimePart, Part, RemovalPart
 from .priors.forward import declare_in_range, draw_prior
 from .priors.joint import JointPrior
@@ -41,6 +46,7 @@ class Problem:
         The name of the removals' law, if that is part of the model.
     has_lifetimes : bool
         False for the removals alone.
+    regression : Regression or None
     """
 
     def __init__(
@@ -50,18 +56,25 @@ class Problem:
         priors: Mapping[str, Prior],
         law: str | None = None,
         has_lifetimes: bool = True,
+        regression: Regression | None = None,
     ) -> None:
         self.formulas, self.sample, self.rows = formulas, sample, rows_of(sample)
         self.priors, self.law, self.has_lifetimes = priors, law, has_lifetimes
+        self.regression = regression
         self.kinds: dict[str, Kind] = dict(formulas.kinds) if has_lifetimes else {}
+        self.kinds |= regression.kinds if regression else {}
         self.kinds |= MECHANISMS[law].kinds if law else {}
         self.fixed = {name: x.value for name, x in priors.items() if isinstance(x, Fixed)}
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Problem, (self.formulas, self.sample, self.priors, self.law, self.has_lifetimes)
+        rest = self.law, self.has_lifetimes, self.regression
+        return Problem, (self.formulas, self.sample, self.priors, *rest)
 
-    def _with(self, priors: Mapping[str, Prior]) -> Problem:
-        other = Problem(self.formulas, self.sample, priors, self.law, self.has_lifetimes)
+    def with_priors(self, priors: Mapping[str, Prior], law: str | None) -> Problem:
+        """The same lifetimes with other priors."""
+        other = Problem(
+            self.formulas, self.sample, priors, law, self.has_lifetimes, self.regression
+        )
         shared = {"clues", "lifetimes"} & set(vars(self))  # these are slow on a large sample
         vars(other).update({name: vars(self)[name] for name in shared})
         return other
@@ -70,28 +83,60 @@ class Problem:
         """The problem with a prior for every parameter."""
         if len(self.priors) == len(self.kinds):
             return self
+        self._check_collinearity(set(self.kinds) - set(self.priors), ", or give it a prior")
         special = self.formulas.habits.default_priors(self.clues.scale)
+        framed = framed_defaults(self.regression, self.frame, self.clues) if self.regression else {}
         priors = {
             name: self.priors.get(name)
+            or framed.get(name)
             or default_prior(special.get(name) or kind.default_prior(self.clues))
             for name, kind in self.kinds.items()
         }
-        return self._with(priors)
+        return self.with_priors(priors, self.law)
+
+    def for_likelihood(self) -> Problem:
+        """The lifetimes alone, with their fixed values and no other priors."""
+        if self.batches:
+            column = quoted(self.batches[0].column)
+            raise FitError(
+                f"Batch effects need a posterior, from lt.fit. For maximum likelihood, give each "
+                f"batch a coefficient: write C({column}) in place of (1 | {column})."
+            )
+        self._check_collinearity(self.free, ", or fix it")
+        removals = MECHANISMS[self.law].kinds if self.law else {}
+        fixed = {name: self.priors[name] for name in self.fixed if name not in removals}
+        return self.with_priors(fixed, None)
+
+    def _check_collinearity(self, names: Collection[str], otherwise: str) -> None:
+        if self.regression and (reason := collinear(self.regression, names)):
+            raise DataError(f"{reason}. Leave that term out of the formula{otherwise}.")
+
+    def on(self, sample: Sample) -> Problem:
+        """The same formula, reference and priors on another sample."""
+        regression = self.regression and Regression(
+            self.regression.formula, self.regression.reference, self.formulas, sample
+        )
+        return Problem(self.formulas, sample, self.priors, self.law, regression=regression)
 
     def fixing(self, name: str, value: float) -> Problem:
         """The problem with one more parameter fixed."""
-        return self._with({**self.priors, name: Fixed(value)})
+        return self.with_priors({**self.priors, name: Fixed(value)}, self.law)
 
     def independent_problems(self) -> Iterator[Problem]:
         """Problems whose posteriors multiply to this one's, each with something to estimate."""
         if not self.law or self.joint.form is None:  # a user's code may tie the parts together
             yield self
             return
-        for law, has_lifetimes in ((None, True), (self.law, False)):
-            names = MECHANISMS[law].kinds if law else self.formulas.kinds
-            if set(names) - set(self.fixed):
-                priors = {name: self.priors[name] for name in names}
-                yield Problem(self.formulas, self.sample, priors, law, has_lifetimes)
+        removals = {name: self.priors[name] for name in MECHANISMS[self.law].kinds}
+        lifetimes = {name: prior for name, prior in self.priors.items() if name not in removals}
+        if set(lifetimes) - set(self.fixed):
+            yield self.with_priors(lifetimes, None)
+        if set(removals) - set(self.fixed):
+            yield Problem(self.formulas, self.sample, removals, self.law, has_lifetimes=False)
+
+    @property
+    def batches(self) -> list[Batch]:
+        return self.regression.batches if self.regression else []
 
     @property
     def free(self) -> list[str]:
@@ -103,7 +148,7 @@ class Problem:
 
     @functools.cached_property
     def joint(self) -> JointPrior:
-        return JointPrior(self.priors, self.kinds, self.clues)
+        return JointPrior(self.priors, self.kinds, self.clues, one_pace=self.regression is None)
 
     @functools.cached_property
     def unconstrained(self) -> Unconstrained:
@@ -112,7 +157,16 @@ class Problem:
 
     @functools.cached_property
     def lifetimes(self) -> LifetimePart:
+        if self.regression:
+            return RegressionPart(self.regression)
         return LifetimePart(self.formulas, self.rows)
+
+    @functools.cached_property
+    def frame(self) -> Frame:
+        """What frees a regression from its covariates' units. Without one it is empty."""
+        if self.regression is None:
+            return Frame()
+        return frame_of(self.regression, self.clues, capped=self.formulas.threshold in self.free)
 
     @functools.cached_property
     def parts(self) -> list[Part]:
@@ -124,48 +178,59 @@ class Problem:
         """The log-likelihood."""
         return [term for part in self.parts for term in part.terms(self.fixed)]
 
+    @property
+    def layers(self) -> Layers:
+        return self.lifetimes.layers(self.fixed)
+
+    @property
+    def has_wall(self) -> bool:
+        """Whether a regression's coefficients can carry a threshold past a failure."""
+        name = self.formulas.threshold
+        return bool(self.regression and name and self.fixed.get(name) != 0)
+
     @functools.cached_property
     def edge(self) -> Edge | None:
         """The free parameter along which the likelihood is not smooth, if there is one."""
-        if self.formulas.threshold not in self.free:
+        if self.regression or self.formulas.threshold not in self.free:
             return None
         return self.lifetimes.edge(self.clues.scale.time)
 
     @property
     def has_one_peak(self) -> bool:
         """Whether the likelihood is known to have no other local maximum than the highest."""
-        is_plain = self.formulas.built_in and not (self.edge or self.law)
+        is_plain = self.formulas.built_in and not (self.edge or self.law or self.has_wall)
+        if regression := self.regression:
+            is_plain &= regression.exposure.is_steady and len(regression.codings) == 1
         return is_plain and self.formulas.habits.one_peak and not (self.rows.entry > 0).any()
 
     @property
     def without_priors(self) -> Problem:
         """The problem with its fixed values alone."""
-        return self._with({name: self.priors[name] for name in self.fixed})
+        return self.with_priors({name: self.priors[name] for name in self.fixed}, self.law)
 
     def loglik(self, values: Mapping[str, Array]) -> Array:
         """The log-likelihood at flat arrays of the free parameters."""
         with np.errstate(all="ignore"):
             inputs = {name: self.kinds[name].working(values[name]) for name in self.free}
-            inputs |= {name: np.float64(x) for name, x in self.fixed.items()}
-            size = values[self.free[0]].size
-            total = sum(term.total(inputs, size) for term in self.terms if term.weights.size)
-        return np.where(np.isnan(total), -np.inf, total + np.zeros(size))
+        inputs |= {name: np.float64(x) for name, x in self.fixed.items()}
+        inputs |= {batch.effects: values[batch.effects].T for batch in self.batches}
+        return total_of(self.terms, self.layers, inputs, values[self.free[0]].size)
 
     def log_priors(self, values: Mapping[str, Array]) -> dict[str, Array]:
         """The log density of each factor of the prior, at points of all the model's variables."""
         factors = self.unconstrained.factors
         return factors.at(values, self.joint) if factors else {}
 
-    @property
+    @functools.cached_property
     def uninformed(self) -> str | None:
         """Why the data alone cannot settle the free parameters, if their pattern shows it."""
         return self.lifetimes.why_no_maximum(self.fixed) if self.has_lifetimes else None
 
-    def lives(self, values: Mapping[str, Array]) -> Lives:
-        """The lifetimes at these values of the free parameters, which all have one shape."""
-        shape = values[self.free[0]].shape
+    def parameters(self, values: Mapping[str, Array]) -> Parameters:
+        """From values of the free parameters, which all have one shape."""
+        shape = np.shape(values[self.free[0]])
         known = {**values, **{name: np.broadcast_to(x, shape) for name, x in self.fixed.items()}}
-        return Lives(self.formulas, [known[name] for name in self.formulas.kinds])
+        return Parameters(self.formulas, self.regression, known)
 
     @functools.cached_property
     def _declared(self) -> Declared:
@@ -173,7 +238,11 @@ class Problem:
             return declare(self.joint)
 
     def draw_prior(self, size: int, rng: np.random.Generator) -> dict[str, Array]:
-        return draw_prior(self._declared, self.joint, size, rng)
+        values = draw_prior(self._declared, self.joint, size, rng)
+        for batch in self.batches:
+            spread = self.parameters(values).values[batch.spread]
+            values[batch.effects] = spread[:, None] * rng.standard_normal((size, len(batch.levels)))
+        return values
 
     def build(self) -> Model:
         """The PyMC model, which is the definition of all the rest."""

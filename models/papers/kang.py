@@ -45,13 +45,13 @@ def proposal(problem: Problem, size: int, rng: np.random.Generator) -> tuple[Arr
     from scipy import stats
 
     sample = problem.sample
-    ours = problem.formulas.family is ExponentiatedHalfLogistic and not problem.law
+    ours = problem.formulas.family is ExponentiatedHalfLogistic and len(problem.kinds) == 2
     on_sigma, on_lam = (problem.priors[n].kernel if ours else None for n in ("sigma", "lam"))
     exact = (sample.lower == sample.upper) & (sample.count > 0)
     if not on_sigma or not on_lam or on_sigma.rate or on_lam.inverse_rate or not exact.any():
         raise DataError(
-            "proposal='kang' is for kang_half_logistic with at least one exact failure. Leave "
-            "proposal out to use the general one."
+            "proposal='kang' is for kang_half_logistic with an exact failure and no formula. "
+            "Leave proposal out to use the general one."
         )
     times, counts = sample.lower[exact], sample.count[exact]
     h1 = stats.invgamma(counts.sum() - on_sigma.power, scale=on_sigma.inverse_rate + counts @ times)

@@ -55,7 +55,7 @@ def _tighter(own: Tensor | None, imposed: Tensor | None, choose: Callable[..., T
     return functools.reduce(choose, ends) if ends else None
 
 
-def _coordinate(value: Tensor, lower: Tensor | None, upper: Tensor | None) -> Tensor:
+def coordinate(value: Tensor, lower: Tensor | None, upper: Tensor | None) -> Tensor:
     """The inverse of `between`. PyMC starts from a prior's centre, which may be out of range, so
     such a value is reflected back in."""
 
@@ -85,7 +85,7 @@ def transform_classes() -> types.SimpleNamespace:
             return between(value, *self.ends(*inputs)).astype(value.dtype)
 
         def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-            return _coordinate(value, *self.ends(*inputs)).astype(value.dtype)
+            return coordinate(value, *self.ends(*inputs)).astype(value.dtype)
 
         def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
             return log_slope_between(value, *self.ends(*inputs))
@@ -94,7 +94,7 @@ def transform_classes() -> types.SimpleNamespace:
         """The log, for a prior on the whole line whose centre may not be positive."""
 
         def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-            return _coordinate(value, 0.0, None)
+            return coordinate(value, 0.0, None)
 
     return types.SimpleNamespace(Bounded=Bounded, ReflectedLog=ReflectedLog)
 

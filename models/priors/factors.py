@@ -10,6 +10,7 @@ import numpy as np
 from lifetest.likelihoods.compiler.expression import Expression
 from lifetest.likelihoods.compiler.graph import rebuild, scalars, self_contained
 from lifetest.likelihoods.support.deferred import pm, pt
+from lifetest.likelihoods.support.names import restored
 from lifetest.likelihoods.support.types import Array, Tensor
 
 from .joint import JointPrior
@@ -49,7 +50,8 @@ class Factors:
         shapes: Mapping[Tensor, tuple[int, ...]],
         constants: Mapping[Tensor, Tensor],
     ) -> None:
-        self._factors, self._variables = list(graphs), [rv.name for rv in shapes]
+        self._factors = [restored(name) for name in graphs]
+        self._variables = [restored(rv.name) for rv in shapes]
         swaps, inputs = dict(constants), []
         for rv, shape in shapes.items():
             swaps[rv], elements = from_scalars(shape, rv.dtype)

@@ -13,6 +13,7 @@ from lifetest.likelihoods.compiler.graph import as_float, double_precision, rebu
 from lifetest.likelihoods.kinds import Kind
 from lifetest.likelihoods.support.deferred import pm, pt
 from lifetest.likelihoods.support.errors import FitError
+from lifetest.likelihoods.support.names import restored
 from lifetest.likelihoods.support.types import Array, Tensor
 
 from .bounds import Ends, constant_value, transform_classes
@@ -38,7 +39,7 @@ def draw_prior(
     kept: list[dict[str, Array]] = []
     count, wanted = 0, max(size, 2)  # a single draw would lack its axis
     for _ in range(_ROUNDS):
-        values = {x.name: drawn for x, drawn in zip(variables, _draw(variables, wanted, rng))}
+        values = dict(zip((restored(x.name) for x in variables), _draw(variables, wanted, rng)))
         valid = np.ones(wanted, dtype=bool)
         for name in joint.free:
             kind = joint.kinds[name]

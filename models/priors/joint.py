@@ -18,8 +18,14 @@ class JointPrior:
     """Priors by parameter. For maximum likelihood, it has only the fixed ones."""
 
     def __init__(
-        self, priors: Mapping[str, Prior], kinds: Mapping[str, Kind], clues: Clues
+        self,
+        priors: Mapping[str, Prior],
+        kinds: Mapping[str, Kind],
+        clues: Clues,
+        one_pace: bool = True,
     ) -> None:
+        """With `one_pace` for all units, the first failure caps a threshold."""
+        self.is_capped = one_pace and clues.scale.first_failure < math.inf
         self.priors, self.kinds, self.clues = priors, kinds, clues
         self.fixed = {name: x.value for name, x in priors.items() if isinstance(x, Fixed)}
         self.free = tuple(name for name in kinds if name not in self.fixed)
@@ -54,13 +60,17 @@ class JointPrior:
         forms = tuple((name, prior.form) for name, prior in self.priors.items())
         if any(form is None for _, form in forms):
             return None
-        capped = self.any_failed and any(kind.starts_lives for kind in self.kinds.values())
+        capped = self.is_capped and any(kind.starts_lives for kind in self.kinds.values())
         return tuple(self.kinds.items()), capped, forms
 
     def check_fixed(self) -> None:
         """Refuse a value that is fixed where the data cannot have it."""
         for name, value in self.fixed.items():
-            if self.kinds[name].starts_lives and value > self.clues.scale.first_failure:
+            if (
+                self.is_capped
+                and self.kinds[name].starts_lives
+                and value > self.clues.scale.first_failure
+            ):
                 raise self.no_mass(name)
 
     def no_mass(self, name: str) -> DataError:

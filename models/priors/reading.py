@@ -25,10 +25,11 @@ from lifetest.likelihoods.support.deferred import pm
 from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.memory import Memory
 from lifetest.likelihoods.support.types import Floats, Tensor
+from lifetest.models.linear import Linear
 
 from . import distributions
 from .point_masses import check_continuous, is_random
-from .records import Fixed, Function, Improper, Named, Opaque, Prior, RootLogNormal
+from .records import Fixed, Function, Given, Improper, Named, Opaque, Prior, RootLogNormal
 
 _EXAMPLE = "Gamma(alpha=4, beta=2)"
 _OWN = {own.__name__: own for own in (Improper, RootLogNormal)}  # which PyMC does not have
@@ -101,11 +102,17 @@ def _suited(prior: Prior, kind: Kind) -> Prior:
 def _from_text(text: str, checked: bool = True) -> Prior:
     if text.strip().lower() in ("jeffreys", "jeffrey", "jeffreys()"):
         return Improper()
-    call = calltext.parse(text, _EXAMPLE)
+    return _from_call(calltext.parse(text, _EXAMPLE, limited=checked), text, checked)
+
+
+def _from_call(call: object, text: str, checked: bool) -> Prior:
     if isinstance(call, float):
         return _read(call)
     if not isinstance(call, Call):
         raise DataError(f"{shown(text)} is not a distribution. Write one such as {_EXAMPLE}.")
+    if call.name == Given.__name__ and not checked:  # only a default has this form
+        base, weights, offset = call.args
+        return Given(_from_call(base, text, checked), Linear(tuple(weights.items()), offset))
     if call.name in _OWN:
         own = _OWN[call.name]
         return own(**{key: checks.number(key, x) for key, x in call.bind(own).items()})

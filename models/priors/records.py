@@ -11,8 +11,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from lifetest.likelihoods.compiler.graph import as_float
 from lifetest.likelihoods.support.checks import number, number_text
+from lifetest.likelihoods.support.deferred import pt
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.types import Tensor
+from lifetest.models.linear import Linear, form_of, numbers_in, with_numbers
 
 from . import distributions
 
@@ -39,6 +41,7 @@ class Setting(NamedTuple):
     numbers: Iterator[Tensor]  # in place of its own `numbers`
     shape: Tensor  # the family's shape parameter, or 1
     guess: float  # a rough value from the data
+    earlier: Mapping[str, Tensor]  # the parameters that have been created
 
 
 class Prior:
@@ -65,6 +68,11 @@ class Prior:
     def bell(self) -> Bell | None:
         """The density, if it is normal on some scale."""
         return None
+
+    @property
+    def needs(self) -> list[str]:
+        """The parameters that must be created before it."""
+        return []
 
     def create(self, name: str, setting: Setting) -> Tensor:
         """The variable in the current model."""
@@ -224,6 +232,50 @@ class RootLogNormal(Prior):
 
     def __str__(self) -> str:
         return _call_text("RootLogNormal", dataclasses.asdict(self))
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Given(Prior):
+    """A default prior, moved along its parameter's working scale by other parameters.
+
+    So a prior that suits the middle of a regression's data is stated at its reference. A
+    threshold's is stretched instead.
+    """
+
+    base: Prior
+    shift: Linear
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        return *numbers_in(self.shift), *self.base.numbers
+
+    @property
+    def form(self) -> Hashable:
+        return form_of(self.shift), self.base.form
+
+    @property
+    def bell(self) -> Bell | None:
+        """That of the base."""
+        return self.base.bell
+
+    @property
+    def needs(self) -> list[str]:
+        return self.shift.names
+
+    def create(self, name: str, setting: Setting) -> Tensor:
+        numbers = map(as_float, setting.numbers)
+        shift = with_numbers(self.shift, lambda _: next(numbers)).at(setting.earlier)
+        moves = {
+            "mu": lambda x: x + shift,
+            "beta": lambda x: x * pt.exp(-shift),
+            **dict.fromkeys(("lower", "upper"), lambda x: x * pt.exp(shift)),
+        }
+        keys = dict(self.base.arguments) if isinstance(self.base, Named) else vars(self.base)
+        moved = (moves[key](x) if key in moves else x for key, x in zip(keys, numbers))
+        return self.base.create(name, setting._replace(numbers=moved))
+
+    def __str__(self) -> str:
+        return f"{self.base}, as seen from the centre of the data"
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

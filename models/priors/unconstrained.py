@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from lifetest.likelihoods.compiler.expression import Expression
 from lifetest.likelihoods.compiler.graph import (
+    as_float,
     double_precision,
     fingerprint,
     scalars,
@@ -25,9 +26,10 @@ from lifetest.likelihoods.kinds import between
 from lifetest.likelihoods.support.deferred import pm, pt, pytensor
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.memory import Memory
+from lifetest.likelihoods.support.names import restored
 from lifetest.likelihoods.support.types import Array, Tensor
 
-from .bounds import transform_classes
+from .bounds import Ends, support_of, transform_classes
 from .factors import Factors, from_scalars, log_factors, total
 from .joint import FIRST_FAILURE, JointPrior
 from .variables import Declared, declare
@@ -52,6 +54,8 @@ class Unconstrained:
     others: dict[str, Array] = dataclasses.field(default_factory=dict)  # of graphs, by element
     ranges: dict[str, Tensor] = dataclasses.field(default_factory=dict)  # true where not empty
     factors: Factors | None = None
+    # The range onto which `between` maps a threshold's own raw variable.
+    ends: dict[str, Ends] = dataclasses.field(default_factory=dict)
 
     def _expression(self, outputs: list[Tensor], foreign: bool) -> Expression:
         return Expression(outputs, self.raw, list(self.constants.values()), foreign=foreign)
@@ -117,7 +121,8 @@ def without_prior(joint: JointPrior) -> Unconstrained:
         for name, axis in own.items():
             kind = joint.kinds[name]
             with double_precision():
-                ranged = between(raw[axis], *kind.ends(constants[FIRST_FAILURE]))
+                cap = constants[FIRST_FAILURE] if joint.is_capped else None
+                ranged = between(raw[axis], *kind.ends(cap))
             parameters[name] = kind.natural_tensor(raw[axis]) if kind.positive else ranged
         unbounded = [name for name in own if parameters[name] is raw[own[name]]]
         direct = frozenset(name for name in own if joint.kinds[name].positive or name in unbounded)
@@ -160,7 +165,14 @@ def _from_pymc(joint: JointPrior) -> Unconstrained:
         return found
 
     own = {name: first_axis[x] for name, x in parameters.items() if x in first_axis}
-    others = [x for x in model.free_RVs + model.deterministics if x.name not in parameters]
+    variables = model.free_RVs + model.deterministics
+    others = [x for x in variables if restored(x.name) not in parameters]
+    ends = {}
+    for name in (name for name in own if joint.kinds[name].starts_lives and not joint.is_capped):
+        rv = parameters[name]
+        if support := support_of(model.rvs_to_transforms[rv], rv.owner.inputs):
+            lower, upper = (x if x is None else of_raw([as_float(x)])[0] for x in support)
+            ends[name] = lower, upper
     return Unconstrained(
         raw,
         constants,
@@ -171,9 +183,10 @@ def _from_pymc(joint: JointPrior) -> Unconstrained:
         of_raw([_log_density(model, graphs)])[0],
         declared.is_proper,
         joint.form is None,
-        {x.name: _elements(graph, _shape(x)) for x, graph in zip(others, of_raw(others))},
+        {restored(x.name): _elements(graph, _shape(x)) for x, graph in zip(others, of_raw(others))},
         {name: of_raw([graph])[0] for name, graph in _ranges(declared).items()},
         factors,
+        ends,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from lifetest.likelihoods.compiler.graph import as_float, is_tensor, rebuild, variables_in
 from lifetest.likelihoods.support.deferred import pm, pytensor
 from lifetest.likelihoods.support.errors import DataError, shown
+from lifetest.likelihoods.support.names import stored
 from lifetest.likelihoods.support.types import Tensor
 
 from .bounds import Ends, confine, support_of
@@ -19,7 +20,7 @@ from .records import Setting
 if TYPE_CHECKING:
     from pymc import Model
 
-_DIMENSIONS = ("chain", "draw")  # ArviZ's, which no variable can share a name with
+DIMENSIONS = ("chain", "draw")  # ArviZ's, which no variable can share a name with
 
 
 class Declared(NamedTuple):
@@ -40,24 +41,40 @@ class Declared(NamedTuple):
 def declare(joint: JointPrior, constants: Mapping[str, Tensor] | None = None) -> Declared:
     """Run the priors. `constants` stand in for those of `joint`."""
     constants = joint.constants if constants is None else constants
-    first_failure = constants[FIRST_FAILURE] if joint.any_failed else None
+    first_failure = constants[FIRST_FAILURE] if joint.is_capped else None
     parameters: dict[str, Tensor] = {}
     supports = {}
     with pm.Model(model=None) as model:
-        for name, prior in joint.priors.items():
-            kind = joint.kinds[name]
+        for name in _in_order(joint):
+            prior, kind = joint.priors[name], joint.kinds[name]
             numbers = (constants[key] for key in joint.constants_of(name))
             shape = parameters.get(joint.shape or "", 1.0)
-            variable = prior.create(name, Setting(numbers, shape, kind.natural_guess(joint.clues)))
+            setting = Setting(numbers, shape, kind.natural_guess(joint.clues), parameters)
+            variable = prior.create(stored(name), setting)
             if name not in joint.fixed:
-                variable = _registered(model, name, variable)
+                variable = _registered(model, stored(name), variable)
             if variable in model.free_RVs:
                 transform = model.rvs_to_transforms[variable]
                 supports[name] = support_of(transform, variable.owner.inputs) or (None, None)
                 confine(model, variable, *kind.ends(first_failure))
             parameters[name] = variable
     _check_variables(model)
-    return Declared(model, parameters, supports)
+    return Declared(model, {name: parameters[name] for name in joint.priors}, supports)
+
+
+def _in_order(joint: JointPrior) -> list[str]:
+    """The parameters in their own order, but each after those that its prior needs."""
+    order: dict[str, None] = {}
+
+    def add(name: str) -> None:
+        if name not in order:
+            for needed in joint.priors[name].needs:
+                add(needed)
+            order[name] = None
+
+    for name in joint.priors:
+        add(name)
+    return list(order)
 
 
 def independent_copy(
@@ -98,7 +115,7 @@ def _check_variables(model: Model) -> None:
     for variable in model.free_RVs:
         check_continuous(variable, variable.name, set(model.basic_RVs) - {variable})
     for variable in model.free_RVs + model.deterministics:
-        if variable.name in _DIMENSIONS:
+        if variable.name in DIMENSIONS:
             raise DataError(
                 f"The name {variable.name!r} is taken. Call the variable something else."
             )

@@ -1,0 +1,1 @@
+"""Formulas: from text, through a design matrix, to terms of the likelihood."""

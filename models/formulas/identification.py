@@ -1,0 +1,114 @@
+"""What the data of a regression cannot settle: collinear terms, and effects without a maximum."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+from lifetest.likelihoods import covariates
+from lifetest.likelihoods.sample import rows_of
+from lifetest.likelihoods.support.types import Array
+from scipy import linalg, optimize
+
+from .frame import ROUNDING
+from .regression import Regression
+from .syntax import LIFE
+
+_INVOLVED = 1e-6  # of the largest part in a direction
+_MOST_NAMED = 4  # conditions, in a message
+
+
+def _columns(
+    regression: Regression, targets: list[str], names: Collection[str]
+) -> dict[str, Array]:
+    """These coefficients' columns, each running from 0 to 1 or, if it is constant, all 0."""
+    found = {}
+    for design in (regression.coded.designs[target] for target in targets):
+        for name, column in zip(design.names, design.matrix.T):
+            if name in names:
+                spread = np.ptp(column)
+                is_constant = spread <= ROUNDING**1.5 * abs(column).max()
+                found[name] = 0 * column if is_constant else (column - column.min()) / spread
+    return found
+
+
+def collinear(regression: Regression, names: Collection[str]) -> str | None:
+    """In words, the first of these coefficients whose column follows from the others."""
+    kinds, designs = regression.formulas.kinds, regression.coded.designs
+    scales = [name for name, kind in kinds.items() if kind.time_power]
+    with_life = [LIFE, *(x for x in designs if [x] == scales)]  # a lone time scale is life itself
+    for targets in (with_life, *([x] for x in designs if x not in with_life)):
+        columns = _columns(regression, targets, names)
+        matrix = np.column_stack([np.ones(regression.exposure.size), *columns.values()])
+        triangle = np.linalg.qr(matrix, mode="r")
+        for j, name in enumerate(columns, 1):
+            if j < len(triangle) and abs(triangle[j, j]) > ROUNDING * np.linalg.norm(matrix[:, j]):
+                continue
+            parts = linalg.solve_triangular(triangle[:j, :j], triangle[:j, j])[1:]
+            others = [x for x, part in zip(columns, parts) if abs(part) > _INVOLVED]
+            if not others:
+                return f"{name} is the same for every unit, and so collinear with the time scale"
+            return (
+                f"{name} is collinear with {', '.join(others)} at the conditions that were tested"
+            )
+    return None
+
+
+def runaway(regression: Regression, fixed: Collection[str]) -> str | None:
+    """In words, the effects on life that fit ever better as they grow, if there are any.
+
+    They can lengthen lives only where no unit failed, and shorten them only where none was seen
+    working. Whether some do is a linear programme (Silvapulle and Burridge, 1986).
+    """
+    columns = _columns(regression, [LIFE], set(regression.kinds) - set(fixed))
+    if not columns:
+        return None
+    exposure, rows, kinds = (
+        regression.exposure,
+        rows_of(regression.sample),
+        regression.formulas.kinds,
+    )
+    failed = np.bincount(exposure.at(rows.times), rows.units * (rows.upper < np.inf), exposure.size)
+    worked = exposure.units(rows.units * ((rows.lower > 0) | (rows.lower == rows.upper)))
+    signs = 1.0 * (failed == 0) - 1.0 * (worked == 0)
+    is_pinned = (failed > 0) & (worked > 0)
+    matrix = np.column_stack([*columns.values(), np.ones(exposure.size)])
+    basis, triangle = np.linalg.qr(matrix)
+    pinned = basis[is_pinned]
+    if not any(kind.sets_time_scale and name not in fixed for name, kind in kinds.items()):
+        # Then lives stay as they are at the reference.
+        design = regression.coded.designs[LIFE]
+        raw = design.matrix[:, [design.names.index(name) for name in columns]]
+        pinned = np.vstack(
+            [pinned, linalg.null_space(raw.T @ basis / abs(raw).max(axis=0)[:, None]).T]
+        )
+    _, sizes, axes = np.linalg.svd(np.linalg.qr(np.vstack([pinned, 0 * triangle]), mode="r"))
+    loose = axes[sizes < ROUNDING].T
+    if not loose.size or not signs.any():
+        return None
+    gains = signs[:, None] * (basis @ loose)
+    found = optimize.milp(
+        -gains.sum(axis=0),
+        constraints=optimize.LinearConstraint(gains, 0, 1),
+        bounds=optimize.Bounds(-np.inf, np.inf),
+    )
+    if found.x is None or -found.fun < 0.5:
+        return None
+    parts = abs(np.linalg.lstsq(triangle, loose @ found.x)[0][:-1])
+    names = [name for name, part in zip(columns, parts) if part > _INVOLVED * parts.max()]
+    return _in_words(regression, names, signs * (gains @ found.x > _INVOLVED))
+
+
+def _in_words(regression: Regression, names: list[str], signs: Array) -> str:
+    involved = [x for x in regression.codings[LIFE].columns if x.name in names]
+    variables = set().union(*(column.variables for column in involved))
+    table = {name: x for name, x in regression.exposure.table.items() if name in variables}
+    reasons = []
+    for sign, what in ((1, "no unit failed"), (-1, "no unit was seen working")):
+        rows = np.flatnonzero(signs == sign)
+        rows = rows[covariates.distinct(covariates.take(table, rows).values(), rows.size)[0]]
+        places = [covariates.condition_at(table, row) for row in rows[:_MOST_NAMED]]
+        if places:
+            listed = " or at ".join(map(covariates.condition_text, places))
+            reasons.append(f"{what} at {listed}{' and others' * (rows.size > _MOST_NAMED)}")
+    return f"{', and '.join(reasons)}, so an ever larger effect of {', '.join(names)} fits better"
