@@ -5,9 +5,10 @@ from __future__ import annotations
 import functools
 import math
 import os
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from lifetest.likelihoods import limits
 from lifetest.likelihoods.families import Family
 from lifetest.likelihoods.lives import Lives
@@ -15,16 +16,21 @@ from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.errors import DataError, warn
 from lifetest.likelihoods.support.stacks import InferenceData
 from lifetest.likelihoods.support.types import Array, Seed
+from lifetest.models.formulas.parameters import Parameters
 from lifetest.models.model import Model, as_model
 from numpy.typing import ArrayLike
 
 from .checks.crosscheck import CrossCheck, crosscheck
 from .results import idata, prediction, quantities, saving
+from .results.acceleration import log_acceleration
 from .results.base import Result
+from .results.by_condition import subject_of
 from .results.display import SHOWN_PROB, View
 from .results.estimate import Estimate, estimate_of
 from .results.posterior import Posterior
 from .results.prediction import FailureCount, FailureTime, KthFailure, SimulatedCount
+from .results.several import KthOfSeveral
+from .results.survivors import survivors
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,6 +48,8 @@ class Fit(Result):
         ``"pymc"`` if ``pm.sample`` made the draws, and otherwise ``"compiled"``.
     seed : int
         Passing it to `fit` gives these draws again.
+    reference : dict or None
+        Under a formula, the condition at which the family's parameters hold.
     warnings : list of str
         What makes this fit doubtful.
     diagnostics : dict
@@ -69,7 +77,7 @@ class Fit(Result):
         It has the data, the log prior, and one log-likelihood term a unit up to 5,000 units.
         Weighted draws are resampled, as ArviZ ignores weights.
         """
-        return idata.build(self._fitted.problem, self._fitted.draws)
+        return idata.build(self._fitted.problem, self._fitted.draws, self._fitted.stated)
 
     def add_predictive(self, *, prior: bool = False, seed: Seed = None) -> InferenceData:
         """Add uncensored predictive lifetimes, one for each unit, to `idata`, and return it.
@@ -85,19 +93,37 @@ class Fit(Result):
         idata.add_predictive(self.idata, problem, draws, prior, self._fitted.rng(seed))
         return self.idata
 
-    def _estimate(self, name: str, function: Callable[[Lives], Array]) -> Estimate:
+    def _of_parameters(self, name: str, function: Callable[[Parameters], Array]) -> Estimate:
         posterior = self._fitted
-        values = quantities.defined(function(posterior.lives()), posterior.draws.weights, name)
+        values = quantities.defined(function(posterior.parameters), posterior.draws.weights, name)
         far = functools.partial(posterior.far.of, function)
         return estimate_of(name, values, posterior.draws, far)
+
+    def _estimate(self, name: str, function: Callable[[Lives], Array]) -> Estimate:
+        return self._of_parameters(name, lambda x: function(self._fitted.viewpoint.lives(x)))
 
     def _curve(self, formula: str, argument: Array) -> Estimate:
         function = functools.partial(quantities.curve, formula, argument)
         return self._estimate(quantities.label(formula, argument), function)
 
     def __getitem__(self, name: str) -> Estimate:
-        far = functools.partial(self._fitted.far.of, name)
-        return estimate_of(name, self._fitted.values(name), self._fitted.draws, far)
+        posterior, name = self._fitted, self._fitted.named(name)
+        if posterior.asked is not None and name in posterior.problem.formulas.kinds:
+            return self._estimate(name, lambda lives: lives.params[name])
+        far = functools.partial(posterior.far.of, name)
+        return estimate_of(name, posterior.values(name), posterior.draws, far)
+
+    def acceleration(self, test: Mapping[str, Any], use: Mapping[str, Any]) -> Estimate:
+        """The acceleration factor: how many times longer lives are in use than on test.
+
+        Parameters
+        ----------
+        test, use : dict
+            The two conditions, as for `at`.
+        """
+        log_factor = log_acceleration(self._fitted.viewpoint, test, use)
+        with np.errstate(over="ignore"):
+            return self._of_parameters("acceleration", lambda x: np.exp(log_factor(x)))
 
     def quantile(self, p: ArrayLike) -> Estimate:
         """The time by which a fraction `p` has failed; 0.1 gives the B10 life."""
@@ -116,9 +142,12 @@ class Fit(Result):
         return self._estimate("mean life", Lives.mean)
 
     def estimate(self, function: quantities.Quantity, name: str = "estimate") -> Estimate:
-        """Any function of a lifetime, such as ``lambda life: 1 / life.lam``."""
+        """Any function of a lifetime, such as ``lambda life: 1 / life.lam``.
+
+        For a regression without a condition, ``life(celsius=40)`` is the lifetime at one.
+        """
         each = functools.partial(quantities.at_each, quantities.check_function(function))
-        return self._estimate(name, each)
+        return self._of_parameters(name, lambda x: each(subject_of(self._fitted.viewpoint, x)))
 
     def next_failure(self, k: int = 1, *, seed: Seed = None) -> FailureTime:
         """The time of the k-th further failure among the units still on test.
@@ -134,43 +163,62 @@ class Fit(Result):
         Estimate
             It also has the predictive ``density(t)`` and ``survival(t)``.
         """
-        ages, counts = prediction.survivors(self.sample)
-        if ages.size > 1:
+        posterior, groups = self._fitted, survivors(self._fitted.viewpoint)
+        if not groups.have_one_age:
             raise DataError(
                 "The survivors differ in age, so they share no clock. Use future_failures, or "
                 "give the sample's scheme, which says which of them are still on test."
+                + " For one condition, use at(...)."
+                * bool(posterior.problem.regression)
             )
-        k, units = checks.whole("k", k, 1), int(counts[0])
+        k, units = checks.whole("k", k, 1), int(groups.counts.sum())
         if k > units:
             raise DataError(f"Only {units} units are left on test, so k can be at most {units}.")
         name = "next failure" if k == 1 else f"further failure {k}"
-        return self._failure_time(name, units, k, float(ages[0]), seed)
+        if groups.rows.size > 1:
+            (index, points), rng = prediction.enough_points(posterior.draws), posterior.rng(seed)
+            parameters = posterior.parameters.select(index)
+            return FailureTime(KthOfSeveral(name, parameters, points, groups, k, rng), rng)
+
+        def lives(parameters: Parameters) -> Lives:
+            return parameters.of_rows(groups.rows, planned=True).select((slice(None), 0))
+
+        return self._failure_time(name, lives, units, k, float(groups.ages[0]), seed)
 
     def new_failure(self, n: int = 1, k: int = 1, *, seed: Seed = None) -> FailureTime:
         """The time of the k-th failure in a new test of `n` units. See `next_failure`."""
         n = checks.whole("n", n, 1, limits.UNITS)
         k = checks.whole("k", k, 1, n)
         name = f"failure {k} of {n} new units" if n > 1 else "a new unit's failure"
-        return self._failure_time(name, n, k, -math.inf, seed)
+        return self._failure_time(name, self._fitted.viewpoint.lives, n, k, -math.inf, seed)
 
-    def _failure_time(self, name: str, units: int, k: int, age: float, seed: Seed) -> FailureTime:
-        time = KthFailure(name, self._fitted.lives(), self._fitted.draws, units, k, age)
-        time.far = functools.partial(self._fitted.far.of, time.typical)
+    def _failure_time(
+        self,
+        name: str,
+        lives: Callable[[Parameters], Lives],
+        units: int,
+        k: int,
+        age: float,
+        seed: Seed,
+    ) -> FailureTime:
+        time = KthFailure(name, lives(self._fitted.parameters), self._fitted.draws, units, k, age)
+        time.far = functools.partial(self._fitted.far.of, lambda x: time.typical(lives(x)))
         return FailureTime(time, self._fitted.rng(seed))
 
     def future_failures(self, horizon: float, *, seed: Seed = None) -> Estimate:
         """How many of the units still on test fail within `horizon` more.
 
         Without a scheme, every survivor counts as still running, each from its own age.
+        Each stays at its own condition, or follows its steps. After `at`, only those at that
+        condition count.
         """
         horizon = checks.number("horizon", horizon, finite=False)
         if horizon < 0:
             raise DataError(f"horizon must be 0 or greater, not {horizon:g}.")
-        ages, counts = prediction.survivors(self.sample)
         name, posterior = f"failures within {horizon:g}", self._fitted
-        lives, rng = posterior.lives(), posterior.rng(seed)
+        groups, rng = survivors(posterior.viewpoint), posterior.rng(seed)
         return FailureCount(
-            SimulatedCount(name, lives, posterior.draws, ages, counts, horizon, rng)
+            SimulatedCount(name, posterior.parameters, posterior.draws, groups, horizon, rng)
         )
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:

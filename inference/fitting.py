@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 from lifetest.likelihoods.families import Family
 from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.errors import warn
 from lifetest.likelihoods.support.types import Seed
-from lifetest.models.model import Model, as_model, posterior_problem
+from lifetest.models.model import FormulaText, Model, as_model, posterior_problem
 from lifetest.models.problem import Problem
 
 from .checks.diagnostics import diagnosed, of_mixing
+from .checks.pooling import of_pooling
 from .fit import Fit
 from .methods.dispatch import CHAINED, checked_settings, run_method
 from .methods.draws import LEAST_ESS, Settings
@@ -35,6 +39,8 @@ def fit(
     target_accept: float | None = None,
     proposal: str | None = None,
     backend: str | None = None,
+    formula: FormulaText = None,
+    reference: Mapping[str, Any] | None = None,
 ) -> Fit:
     """Compute a model's posterior for a sample.
 
@@ -63,6 +69,9 @@ def fit(
     backend : {"compiled", "pymc"}, optional
         For ``nuts`` and ``metropolis``. ``"pymc"`` runs ``pm.sample`` on `Model.build`. By
         default that is done only for a model that the faster, compiled path cannot do exactly.
+    formula : str or dict, optional
+    reference : dict, optional
+        As in `Model`, whose own they replace.
 
     Returns
     -------
@@ -84,9 +93,11 @@ def fit(
     seed = checks.recorded_seed(seed)
     options = {"tune": tune, "thin": thin, "target_accept": target_accept, "proposal": proposal}
     settings = checked_settings(method, draws, chains, seed, backend=backend, **options)
-    model = as_model(model)
+    model = as_model(model, formula, reference)
     problem = posterior_problem(model, sample)
-    result = Fit(solve(model, problem, method, seed, settings._replace(progress=progress)))
+    posterior = solve(model, problem, method, seed, settings._replace(progress=progress))
+    posterior.warnings += of_pooling(posterior, model)
+    result = Fit(posterior)
     for doubt in result.warnings:
         warn(doubt)
     return result

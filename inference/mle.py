@@ -4,33 +4,47 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from lifetest.likelihoods.families import Family
-from lifetest.likelihoods.lifetime import lifetime_of
+from lifetest.likelihoods.lifetime import Lifetime, lifetime_of
 from lifetest.likelihoods.sample import Sample
-from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support import checks, names
 from lifetest.likelihoods.support.deferred import pd
-from lifetest.likelihoods.support.errors import DataError, unknown, warn
+from lifetest.likelihoods.support.errors import DataError, warn
 from lifetest.likelihoods.support.types import Array
-from lifetest.models.model import Model, as_model, likelihood_problem
+from lifetest.models.model import FormulaText, Model, as_model, likelihood_problem
 
+from .checks.pooling import of_pooling
 from .results import quantities, scales
+from .results.acceleration import log_acceleration
 from .results.base import Result
+from .results.by_condition import subject_of
 from .results.display import SHOWN_PROB, View
-from .results.mle_estimate import MLEEstimate, wald_half_width
+from .results.mle_estimate import MLEEstimate, users_estimate, wald_half_width
 from .results.optimum import Optimum
 from .results.scales import Scale
 
 
-def mle(sample: Sample, family: Family | str | Model) -> MLEFit:
+def mle(
+    sample: Sample,
+    family: Family | str | Model,
+    *,
+    formula: FormulaText = None,
+    reference: Mapping[str, Any] | None = None,
+) -> MLEFit:
     """Fit a family by maximum likelihood. No start values are needed, in any unit of time.
 
     Parameters
     ----------
     sample : Sample
     family : family, name or Model
-        A `Model` gives its family and its fixed parameters. Its priors play no part.
+        A `Model` gives its family, its formula and its fixed parameters. Its priors play no part.
+    formula : str or dict, optional
+    reference : dict, optional
+        As in `Model`, whose own they replace.
 
     Returns
     -------
@@ -47,10 +61,13 @@ def mle(sample: Sample, family: Family | str | Model) -> MLEFit:
     >>> print(f"{fit.params['shape']:.5f} {fit.params['scale']:.4f}")
     1.42613 20.3930
     """
-    problem = likelihood_problem(as_model(family), sample)
+    model = as_model(family, formula, reference)
+    problem = likelihood_problem(model, sample)
     if not problem.free:
         raise DataError("Every parameter is fixed. For the log-likelihood there, use lt.loglik.")
-    result = MLEFit(Optimum(problem))
+    optimum = Optimum(problem)
+    optimum.warnings += of_pooling(optimum, model)
+    result = MLEFit(optimum)
     for doubt in result.warnings:
         warn(doubt)
     return result
@@ -62,7 +79,8 @@ class MLEFit(Result):
     Attributes
     ----------
     sample : Sample
-    lifetime : Lifetime
+    reference : dict or None
+        Under a formula, the condition at which the family's parameters hold.
     params, se : dict
         Estimates, and standard errors from the observed information.
     loglik, aic, bic : float
@@ -77,14 +95,18 @@ class MLEFit(Result):
 
     def __init__(self, optimum: Optimum) -> None:
         super().__init__(optimum)
-        self.lifetime = lifetime_of(optimum.central)
-        self.params = {name: float(value) for name, value in optimum.central.params.items()}
+        self.params = dict(optimum.params)
         self.loglik, self.aic, self.bic = optimum.loglik, optimum.aic, optimum.bic
-        self.warnings = optimum.maximum.doubts
+        self.warnings = optimum.warnings
         self._estimates: dict[str, MLEEstimate] = {}  # each keeps the ends that it has found
 
     def __reduce__(self) -> tuple[object, ...]:
         return MLEFit, (self._fitted,)
+
+    @functools.cached_property
+    def lifetime(self) -> Lifetime:
+        """The fitted distribution. A regression has one only `at` a condition."""
+        return lifetime_of(self._fitted.central)
 
     @functools.cached_property
     def se(self) -> dict[str, float]:
@@ -98,42 +120,57 @@ class MLEFit(Result):
             return self._fitted.slopes @ self._fitted.slopes.T
 
     def __getitem__(self, name: str) -> MLEEstimate:
-        if name not in self.params:
-            raise unknown("parameter", name, self.params)
+        name = names.find(name, self.params)
         scale = scales.positive if self._fitted.problem.kinds[name].positive else Scale
         if name not in self._estimates:
-            quantity = scale(lambda lives: lives.params[name])
+            quantity = scale(functools.partial(self._fitted.value_of, name))
             self._estimates[name] = MLEEstimate(name, self._fitted, quantity)
         return self._estimates[name]
+
+    def _of_life(self, name: str, scale: Scale) -> MLEEstimate:
+        return MLEEstimate(name, self._fitted, scale.through(self._fitted.viewpoint.lives))
 
     def quantile(self, p: float) -> MLEEstimate:
         """The time by which a fraction `p` has failed; 0.1 gives the B10 life."""
         p = checks.probability("p", p)
-        scale = self._fitted.time_scale(lambda lives: lives.quantile(p))
-        return MLEEstimate(f"quantile({p:g})", self._fitted, scale)
+        scale = scales.time(self._fitted.problem, lambda lives: lives.quantile(p))
+        return self._of_life(f"quantile({p:g})", scale)
 
     def reliability(self, t: float) -> MLEEstimate:
         """The probability of surviving past `t`. Its intervals lie between 0 and 1."""
         t = checks.number("t", t)
         scale = scales.reliability(t, self._fitted.problem.formulas.threshold is not None)
-        return MLEEstimate(f"reliability({t:g})", self._fitted, scale)
+        return self._of_life(f"reliability({t:g})", scale)
 
     def hazard(self, t: float) -> MLEEstimate:
         """The failure rate at `t` among the units that survive to it."""
         t = checks.number("t", t)
-        scale = scales.positive(lambda lives: lives.hazard(t))
-        return MLEEstimate(f"hazard({t:g})", self._fitted, scale)
+        return self._of_life(f"hazard({t:g})", scales.positive(lambda lives: lives.hazard(t)))
 
     def mean_life(self) -> MLEEstimate:
         """The mean life, which is ``inf`` where the tail is too heavy for one."""
-        scale = self._fitted.time_scale(lambda lives: lives.mean())
-        return MLEEstimate("mean life", self._fitted, scale)
+        return self._of_life(
+            "mean life", scales.time(self._fitted.problem, lambda lives: lives.mean())
+        )
+
+    def acceleration(self, test: Mapping[str, Any], use: Mapping[str, Any]) -> MLEEstimate:
+        """The acceleration factor: how many times longer lives are in use than on test.
+
+        Parameters
+        ----------
+        test, use : dict
+            The two conditions, as for `at`.
+        """
+        scale = scales.logged(log_acceleration(self._fitted.viewpoint, test, use))
+        return MLEEstimate("acceleration", self._fitted, scale)
 
     def estimate(self, function: quantities.Quantity, name: str = "estimate") -> MLEEstimate:
-        """Any smooth function of a lifetime that gives one number."""
-        each = functools.partial(quantities.at_each, quantities.check_function(function))
-        checks.number("The function's result", function(self.lifetime), finite=False)
-        return MLEEstimate(name, self._fitted, Scale(each, may_be_skewed=True))
+        """Any smooth function of a lifetime that gives one number.
+
+        For a regression without a condition, ``life(celsius=40)`` is the lifetime at one.
+        """
+        subject = functools.partial(subject_of, self._fitted.viewpoint)
+        return users_estimate(name, self._fitted, function, subject)
 
     def interval(
         self, name: str, prob: float = 0.95, method: str = "profile"
@@ -149,6 +186,7 @@ class MLEFit(Result):
             leave the parameter's range.
         """
         estimate, prob = self[name], checks.probability("prob", prob)
+        name = estimate.name
         if method == "wald":
             half = wald_half_width(name, self.se[name], prob)
             return self.params[name] - half, self.params[name] + half
@@ -159,6 +197,7 @@ class MLEFit(Result):
         rows = {}
         for name, value in self.params.items():
             irregular = method == "wald" and math.isnan(self.se[name])
+            irregular |= not self._fitted.has_intervals
             ends = (math.nan, math.nan) if irregular else self.interval(name, prob, method)
             rows[name] = value, self.se[name], *ends
         return pd.DataFrame(rows, index=["estimate", "se", "lower", "upper"]).T

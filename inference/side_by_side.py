@@ -6,20 +6,24 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 from lifetest.likelihoods.families import FAMILIES, Family
 from lifetest.likelihoods.sample import Sample, check_sample
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, FitError, FitWarning, warn
 from lifetest.likelihoods.support.types import Seed
-from lifetest.models.model import Model, as_model
+from lifetest.models.formulas.exposure import exposure_of
+from lifetest.models.formulas.syntax import read_formula
+from lifetest.models.model import FormulaText, Model, as_model, posterior_problem
 
 from . import fitting
 from .checks.comparison import compare
-from .methods.dispatch import checked_settings
+from .methods.dispatch import checked_settings, serving
 from .mle import mle
 from .results import quantities
 from .results.base import Result, posterior_of
+from .results.by_condition import subject_of
 from .results.marginal import Marginal
 
 
@@ -28,6 +32,9 @@ def compare_families(
     families: Iterable[Family | str | Model] | None = None,
     method: str = "quadrature",
     seed: Seed = None,
+    *,
+    formula: FormulaText = None,
+    reference: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Fit several families with their default priors, and `compare` them.
 
@@ -37,8 +44,12 @@ def compare_families(
     families : list, optional
         Families or models; every built-in family by default.
     method : str
-        ``"mle"`` or a method of `fit`.
+        ``"mle"`` or a method of `fit`. Where a formula leaves ``quadrature`` too many
+        parameters, NUTS is used.
     seed : int, optional
+    formula : str or dict, optional
+    reference : dict, optional
+        As in `Model`, whose own they replace.
 
     Returns
     -------
@@ -52,7 +63,10 @@ def compare_families(
         checked_settings(method, 1, 1, used)
     chosen = FAMILIES if families is None else families
     is_one = isinstance(chosen, str) or not isinstance(chosen, Iterable)
-    models = [as_model(chosen)] if is_one else [as_model(family) for family in chosen]
+    given: Iterable[Any] = [chosen] if is_one else chosen
+    models = [as_model(family) for family in given]
+    if formula is not None:  # a fault in it is no one family's
+        exposure_of(sample, read_formula(formula).columns, np.inf)
     names = [model.family.name for model in models]
     fits: dict[str, Result] = {}
     errors = {}
@@ -61,17 +75,21 @@ def compare_families(
         for model in models:
             name = model.family.name if names.count(model.family.name) == 1 else repr(model)
             try:
-                fits[name] = (
-                    mle(sample, model)
-                    if method == "mle"
-                    else fitting.fit(sample, model, method, seed=used)
-                )
+                fits[name] = _fitted(sample, as_model(model, formula, reference), method, used)
             except (DataError, FitError) as error:
                 errors[name] = str(error)
         table = compare(fits) if fits or not errors else pd.DataFrame()
     table = table.reindex([*table.index, *errors])
     table["error"] = [errors.get(name, "") for name in table.index]
     return table.fillna({"warning": ""})
+
+
+def _fitted(sample: Sample, model: Model, method: str, seed: int) -> Result:
+    if method == "mle":
+        return mle(sample, model)
+    if model.formula is not None:
+        method = serving(method, posterior_problem(model, sample))
+    return fitting.fit(sample, model, method, seed=seed)
 
 
 def prior_sensitivity(
@@ -92,6 +110,7 @@ def prior_sensitivity(
         Models by name, as from `Model.with_priors`. A list is named by each model's text.
     quantity : str or callable
         A parameter's name, or a function of a lifetime such as ``lambda life: life.quantile(0.1)``.
+        See `Fit.estimate`.
     prob : float
     method, seed, **options
         As in `fit`.
@@ -128,7 +147,8 @@ def _marginal(fit: Result, quantity: str | quantities.Quantity) -> Marginal:
     if isinstance(quantity, str):
         name, values = quantity, posterior.values(quantity)
     else:
-        name, values = "estimate", quantities.at_each(quantity, posterior.lives())
+        subject = subject_of(posterior.viewpoint, posterior.parameters)
+        name, values = "estimate", quantities.at_each(quantity, subject)
     if values.ndim > 1:
         raise DataError("The quantity must be a single number.")
     return Marginal(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from lifetest.inference.engine.objective import Objective
 from lifetest.likelihoods.compiler.graph import double_precision
 from lifetest.likelihoods.support.deferred import pytensor
 from lifetest.likelihoods.support.types import Array
@@ -14,8 +13,8 @@ _ROUNDING = 1e-7  # relative: PyMC 5 folds some constants in single precision
 
 
 @np.errstate(all="ignore")
-def density_gap(problem: Problem, points: Array) -> float:
-    """The largest gap in log density at these points of PyMC's coordinates; 0 if there is none."""
+def density_gap(problem: Problem, points: Array, ours: Array) -> float:
+    """The largest gap from our log density, at these points of PyMC's coordinates; 0 for none."""
     # PyMC's rewrites, run by Python, which spares a compilation.
     mode = pytensor.compile.mode.Mode(linker="py", optimizer="fast_run").excluding("fusion")
     with double_precision():
@@ -27,6 +26,5 @@ def density_gap(problem: Problem, points: Array) -> float:
     def theirs(point: Array) -> float:
         return logp({x: part.reshape(shapes[x]) for x, part in zip(names, np.split(point, ends))})
 
-    ours = Objective.posterior(problem).reanchored(on=0.0)(points)
     gaps = np.nan_to_num(abs(ours - [theirs(point) for point in points]), nan=np.inf)
     return float(gaps.max(where=gaps > _SAME + _ROUNDING * abs(ours), initial=0.0))

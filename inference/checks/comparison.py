@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 
 import numpy as np
 from lifetest.inference.methods.weighted import RELIABLE_K, array_stats
@@ -12,7 +12,9 @@ from lifetest.inference.results import idata
 from lifetest.inference.results.base import Fitted, Result, fitted_of
 from lifetest.inference.results.optimum import Optimum
 from lifetest.inference.results.posterior import Posterior
+from lifetest.likelihoods import covariates
 from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.sample import rows_of
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, shown, warn
 from lifetest.likelihoods.support.types import Array
@@ -32,7 +34,24 @@ def _distinct(rows: Rows) -> Rows:
     return Rows(lower, upper, merged, np.where(entry == -np.inf, np.nan, entry))
 
 
-def leave_one_out(fit: Posterior, rows: Rows) -> tuple[Array, Array, Array]:
+def _shared(fits: Collection[Posterior], rows: Rows) -> tuple[Rows, Array]:
+    """Groups of units that no fit tells apart, and a row of the regressions' sample for each."""
+    regressions = [fit.problem.regression for fit in fits if fit.problem.regression]
+    if not regressions:
+        return rows, np.zeros(rows.size, dtype=int)
+    rows = rows_of(regressions[0].sample)
+    if not all(np.array_equal(rows_of(x.sample), rows, equal_nan=True) for x in regressions):
+        raise DataError(
+            "The fits have the same times in another order, so their units cannot be matched. "
+            "Fit them all to one sample."
+        )
+    courses = (regression.exposure.courses()[1] for regression in regressions)
+    first, group = covariates.distinct([rows.lower, rows.upper, rows.entry, *courses], rows.size)
+    units = np.bincount(group, rows.units).astype(np.int64)
+    return rows.take(first)._replace(units=units).occupied, first[units > 0]
+
+
+def leave_one_out(fit: Posterior, rows: Rows, which: Array) -> tuple[Array, Array, Array]:
     """For one unit of each row: its ELPD by ArviZ's PSIS, its Pareto k, and its in-sample score."""
     draws, stats = fit.draws, array_stats()
     if draws.index.size < _LEAST_DRAWS:
@@ -43,8 +62,8 @@ def leave_one_out(fit: Posterior, rows: Rows) -> tuple[Array, Array, Array]:
         efficiency = float(np.nan_to_num(np.mean(sizes) / draws.size, nan=1.0))
     found = []
     for start in range(0, rows.size, _ROWS_AT_ONCE):
-        part = rows.take(slice(start, start + _ROWS_AT_ONCE))
-        for terms in idata.pointwise(fit.problem, draws, part).T:
+        part = slice(start, start + _ROWS_AT_ONCE)
+        for terms in idata.pointwise(fit.problem, draws, rows.take(part), which[part]).T:
             within = special.logsumexp(terms) - math.log(terms.size)
             if np.ptp(terms) < _NO_EFFECT:  # leaving this unit out changes nothing
                 found.append((within, -math.inf, within))
@@ -124,14 +143,15 @@ def _by_aic(fits: Mapping[Hashable, Optimum]) -> pd.DataFrame:
     scores = [(len(f.problem.free), f.loglik, f.aic, f.bic) for f in fits.values()]
     table = pd.DataFrame(scores, list(fits), ["parameters", "loglik", "aic", "bic"])
     table = table.assign(aic_diff=table.aic - table.aic.min(), bic_diff=table.bic - table.bic.min())
-    doubts = {name: " ".join(fit.maximum.doubts) for name, fit in fits.items()}
+    doubts = {name: " ".join(fit.warnings) for name, fit in fits.items()}
     if any(doubts.values()):
         table["warning"] = list(doubts.values())
     return table.sort_values("aic", kind="stable")
 
 
 def _by_loo(fits: Mapping[Hashable, Posterior], rows: Rows) -> pd.DataFrame:
-    scores = {name: leave_one_out(fit, rows) for name, fit in fits.items()}
+    rows, which = _shared(fits.values(), rows)
+    scores = {name: leave_one_out(fit, rows, which) for name, fit in fits.items()}
     order = sorted(scores, key=lambda name: -float(rows.units @ scores[name][0]))
     table = []
     for name in order:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 from lifetest.inference.methods.dispatch import run_method
-from lifetest.inference.methods.draws import Draws, Settings
+from lifetest.inference.methods.draws import Settings
 from lifetest.inference.methods.weighted import array_stats
 from lifetest.inference.results.display import Displayed, View
-from lifetest.inference.results.marginal import Marginal, marginals
-from lifetest.inference.results.posterior import Posterior
+from lifetest.inference.results.marginal import Marginal
+from lifetest.inference.results.posterior import Posterior, elements_of
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import FitError, warn
 from lifetest.likelihoods.support.types import Array
@@ -86,6 +86,7 @@ class _Row(NamedTuple):
 
 def crosscheck(posterior: Posterior) -> CrossCheck:
     """Compare each variable with a reference that owes nothing to the fit."""
+    posterior = posterior.whole
     references: dict[str, _Reference] = {}
     faults: list[str] = []
     methods, doubts = [], []
@@ -96,14 +97,15 @@ def crosscheck(posterior: Posterior) -> CrossCheck:
             continue
         except NoClosedFormError:
             methods.append("tempering")
-        draws, points = tempered(problem, posterior.rng())
-        references |= {x.name: _by_chains(x) for x in _elements(draws) if np.ptp(x.values) != 0}
+        draws, ends = tempered(problem, posterior.rng())
+        elements = elements_of(problem, draws.values, draws)
+        references |= {x.name: _by_chains(x) for x in elements if np.ptp(x.values) != 0}
         doubts += draws.doubts
-        faults += _against_pymc(problem, points[:: len(points) // _COMPARED_POINTS])
+        faults += _against_pymc(problem, *(x[:: len(x) // _COMPARED_POINTS] for x in ends))
         _look_for_remote_tails(posterior, problem)
 
     rows = {}
-    for own in _elements(posterior.draws):
+    for own in elements_of(posterior.problem, posterior.draws.values, posterior.draws):
         if (reference := references.get(own.name)) is None:
             continue
         if _has_normal_mean(own) and math.isfinite(reference.mean):
@@ -116,10 +118,6 @@ def crosscheck(posterior: Posterior) -> CrossCheck:
             if not size >= _LEAST_ESS:
                 doubts.append("There are too few effective draws to check. Use more draws.")
     return _verdict(rows, " and ".join(dict.fromkeys(methods)), list(dict.fromkeys(doubts)), faults)
-
-
-def _elements(draws: Draws) -> list[Marginal]:
-    return [x for name, values in draws.values.items() for x in marginals(name, values, draws)]
 
 
 def _verdict(
@@ -158,10 +156,10 @@ def _by_chains(marginal: Marginal) -> _Reference:
     return _Reference(mean, quantiles, sd * error((marginal.values - mean) / sd), share_errors)
 
 
-def _against_pymc(problem: Problem, points: Array) -> Iterator[str]:
+def _against_pymc(problem: Problem, points: Array, heights: Array) -> Iterator[str]:
     """A user's own code can do what no test of the compiler has tried."""
     is_own = not problem.formulas.built_in or problem.joint.form is None
-    if is_own and (gap := density_gap(problem, points)):
+    if is_own and (gap := density_gap(problem, points, heights)):
         yield (
             f"The log density that was fitted differs from that of the PyMC model by up to "
             f"{gap:.3g}. Check that your code gives the same graph each time, and use "

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from lifetest.inference.results.base import Result, fitted_of
@@ -11,17 +13,20 @@ from lifetest.inference.results.optimum import Optimum
 from lifetest.inference.results.posterior import Posterior
 from lifetest.likelihoods import limits
 from lifetest.likelihoods.lives import Lives
-from lifetest.likelihoods.sample import Sample, rows_of
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.sample import Sample, circumstances_of, sample_of
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, FitError, warn
 from lifetest.likelihoods.support.types import Array, Seed
+from lifetest.models.formulas.parameters import Parameters
 from lifetest.models.problem import Problem
 from scipy import stats
 from tqdm import tqdm
 
 from . import nonparametric
 from .replay import replay_of
+from .residuals import residuals, unit_exponential
 
 _TIED = 1e-6  # distances closer than this are equal, but for the optimiser's tolerance
 
@@ -47,6 +52,7 @@ def goodness_of_fit(
     """Replay the test on the fitted model, and compare distances to the Kaplan-Meier curve.
 
     Without a scheme, censoring is drawn from the data. A small p-value speaks against the model.
+    For a regression, the curve is that of the Cox-Snell residuals of all the units.
 
     Parameters
     ----------
@@ -72,33 +78,32 @@ def goodness_of_fit(
     problem, sample = fitted.problem, fit.sample
     if not sample.n_failures:
         raise FitError("No unit failed, so there is no curve to check the model against.")
-    curve, replay = nonparametric.estimate(problem.rows), replay_of(sample)
-    best = _refit(problem, sample)
+    regression = problem.regression
+    replay = replay_of(sample, regression.planned[0].courses()[1] if regression else None)
+    best, gauge = _refit(problem, sample), _gauge(problem, problem.rows)
     pairs: dict[str, list[tuple[float, float]]] = {"family": [], "posterior": []}
-    observed = distance(curve, best) if best else math.nan
-    if (curve.after[:-1] == 0).any():
-        warn(
-            "At some age every unit then at risk failed, and others entered later. The "
-            "Kaplan-Meier curve ends there, so this check ignores the later failures."
-        )
+    observed = gauge(best) if best else math.nan
+    _warn_of_a_gap(problem.rows, fitted.central_parameters.of_rows() if regression else None)
     for _ in tqdm(range(replications), disable=not progress, delay=3, leave=False):
         if isinstance(fitted, Posterior):
-            life = fitted.lives(rng.choice(fitted.draws.index.ravel()))
+            truth = fitted.parameters.select(rng.choice(fitted.draws.index.ravel()))
         else:
-            life = fitted.central
+            truth = fitted.central_parameters
+        lives = functools.partial(truth.of_rows, planned=True)
         with contextlib.suppress(DataError):  # a lifetime beyond floating point
-            again = replay(life, rng)
-            its_curve = nonparametric.estimate(rows_of(again))
+            replayed, origins = replay(lives, rng)
+            again = sample_of(replayed, circumstances=circumstances_of(sample).take(origins))
+            its_gauge = _gauge(problem, replayed)
             if isinstance(fitted, Posterior) and again.n_failures:
-                pairs["posterior"].append((distance(curve, life), distance(its_curve, life)))
+                pairs["posterior"].append((gauge(truth.of_rows()), its_gauge(lives(origins))))
             if best and (its_best := _refit(problem, again)):
-                pairs["family"].append((observed, distance(its_curve, its_best)))
+                pairs["family"].append((observed, its_gauge(its_best)))
     rows = {name: _p_value(np.array(found)) for name, found in pairs.items() if found}
     if not rows:
         raise FitError("No replicate of the test could be fitted. There are too few failures.")
     if min(row[-1] for row in rows.values()) < replications / 2:
         warn("Most replicates had too few failures to be used, so this check says little.")
-    if problem.rows.complete and best:
+    if problem.rows.complete and best and not regression:
         for name, method in (("ks_asymptotic", "asymp"), ("ks_exact", "exact")):
             test = stats.ks_1samp(sample.failures, lambda t: np.exp(best.logcdf(t)), method=method)
             rows[name] = test.statistic, test.pvalue, 0.0, 0
@@ -106,16 +111,35 @@ def goodness_of_fit(
     return table.astype({"used": int})
 
 
+def _gauge(problem: Problem, rows: Rows) -> Callable[[Lives], float]:
+    """The `distance` of some rows from their lives. A regression's is that of its residuals."""
+    if problem.regression is None:
+        curve = nonparametric.estimate(rows)
+        return lambda lives: distance(curve, lives.select(0))
+    unit = unit_exponential()
+    return lambda lives: distance(nonparametric.estimate(residuals(rows, lives)), unit)
+
+
+def _warn_of_a_gap(rows: Rows, lives: Lives | None) -> None:
+    if not (rows.entry > 0).any():
+        return
+    curve = nonparametric.estimate(rows if lives is None else residuals(rows, lives))
+    if (curve.after[:-1] == 0).any():
+        warn(
+            "At some age every unit then at risk failed, and others entered later. The "
+            "Kaplan-Meier curve ends there, so this check ignores the later failures."
+        )
+
+
 def _refit(problem: Problem, sample: Sample) -> Lives | None:
-    """The family's maximum-likelihood fit to a sample, with the problem's fixed values."""
-    formulas = problem.formulas
-    fixed = {name: problem.priors[name] for name in formulas.kinds if name in problem.fixed}
-    if len(fixed) == len(formulas.kinds):
-        return Lives(formulas, [np.float64(problem.fixed[name]) for name in fixed])
+    """The rows' lives by maximum likelihood, with the problem's fixed values, if there are any."""
     try:
-        return Optimum(Problem(formulas, sample, fixed)).central
-    except FitError:
+        again = problem.on(sample).for_likelihood()
+        if again.free:
+            return Optimum(again).central_parameters.of_rows()
+    except (DataError, FitError):
         return None
+    return Parameters(again.formulas, again.regression, again.fixed).of_rows()
 
 
 def _p_value(pairs: Array) -> tuple[float, float, float, int]:

@@ -16,6 +16,7 @@ _SHORTEST, _LONGEST = 0.2, 2.0  # of the jumps, in a component's own size
 _WORTHWHILE = 0.3  # in log volume; a mixture copes as well with any lesser bend
 _POWERS = (-1, 0, 1)  # coordinates are mostly logs, and ridges follow a value or its inverse
 _MOST_PAIRS = 4  # of coordinates, that are tried for each step
+_LEAST_TURNS = (np.pi / 3, np.pi / 8)  # of batch effects towards fresh ones, in two steps
 _LARGEST_LOG = 30.0  # that is raised to a power in such a curve
 
 
@@ -142,3 +143,40 @@ def _sweep(
         heights, cover = np.where(accepted, there, heights), np.where(accepted, its_cover, cover)
         shares = np.where(accepted, its_shares, shares)
     return points
+
+
+class MovesWithEffects:
+    """`Moves` for the first `size` coordinates, in turn with moves of the batch effects.
+
+    Their coordinates are near standard normal. A step that leaves that law as it is (Crank and
+    Nicolson's) is accepted however many there are.
+    """
+
+    def __init__(self, moves: Moves, size: int, rng: np.random.Generator) -> None:
+        self._moves, self._size, self._rng = moves, size, rng
+
+    def __call__(self, points: Array, density: Function, sweeps: int) -> Array:
+        for _ in range(sweeps):
+            points = self._of_effects(self._of_the_rest(points, density), density)
+        return points
+
+    def _of_the_rest(self, points: Array, density: Function) -> Array:
+        rest, effects = np.split(points, [self._size], axis=1)
+        moved = self._moves(rest, lambda x: density(np.hstack([x, effects])), 1)
+        return np.hstack([moved, effects])
+
+    def _of_effects(self, points: Array, density: Function) -> Array:
+        def excess(x: Array) -> Array:
+            return density(x) + (x[:, self._size :] ** 2).sum(axis=1) / 2
+
+        rng, heights = self._rng, excess(points)
+        for least in _LEAST_TURNS:
+            rest, effects = np.split(points, [self._size], axis=1)
+            angles = rng.uniform(least, 2 * least, (len(points), 1))
+            turned = np.cos(angles) * effects + np.sin(angles) * rng.standard_normal(effects.shape)
+            proposed = np.hstack([rest, turned])
+            there = excess(proposed)
+            accepted = there - heights > -rng.standard_exponential(len(points))
+            points = np.where(accepted[:, None], proposed, points)
+            heights = np.where(accepted, there, heights)
+        return points

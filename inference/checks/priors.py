@@ -14,7 +14,7 @@ from lifetest.inference.results.posterior import Posterior
 from lifetest.likelihoods.support.errors import FitError
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.priors.reading import evaluate
-from lifetest.models.priors.records import Named
+from lifetest.models.priors.records import Given, Named
 from scipy import special
 
 TINY, HUGE = 1e-290, 1e290  # past these, sums and products of values overflow or underflow
@@ -38,14 +38,15 @@ def of_priors(posterior: Posterior) -> Iterator[str]:
     if problem.uninformed:
         yield f"The prior drives this result: {problem.uninformed}. {_ADVICE}"
     else:
-        has_own = any(name in posterior.model.priors for name in problem.free)
-        found = list(_against_the_data(posterior)) if has_own or problem.edge else []
+        has_own = any(name in posterior.own_priors for name in problem.free)
+        is_checked = (has_own or problem.edge) and not problem.batches  # they have no maximum
+        found = list(_against_the_data(posterior)) if is_checked else []
         yield from found or [*_strong_defaults(posterior), *_extrapolation(posterior)]
     yield from _slivers(posterior)
 
 
 def _named(posterior: Posterior, name: str) -> str:
-    which = "prior" if name in posterior.model.priors else "default prior"
+    which = "prior" if name in posterior.own_priors else "default prior"
     return f"{which} on {name}, {posterior.priors[name].removeprefix('default: ')}"
 
 
@@ -148,10 +149,11 @@ def _conflict(
 
 def _deciding(posterior: Posterior, optimum: Optimum, traces: dict[str, _Trace]) -> Iterator[str]:
     """A user's prior that the data neither narrow nor are strong enough to bear out."""
+    units = {move.name: move.unit for move in optimum.problem.frame.moves}
     for (name, kind), slopes in zip(optimum.problem.kinds.items(), optimum.slopes):
-        if name not in traces or name not in posterior.model.priors or kind.starts_lives:
+        if name not in traces or name not in posterior.own_priors or kind.starts_lives:
             continue
-        unit = optimum.central.params[name] if kind.positive else 1.0
+        unit = optimum.params[name] if kind.positive else units.get(name, 1.0)
         is_vague = not (
             optimum.maximum.located.mode.converged and math.hypot(*slopes) < _VAGUE * unit
         )
@@ -165,7 +167,7 @@ def _deciding(posterior: Posterior, optimum: Optimum, traces: dict[str, _Trace])
 
 def _strong_defaults(posterior: Posterior) -> Iterator[str]:
     for name in posterior.problem.free:
-        if name not in posterior.model.priors and _pull(posterior, name) > _STRONG_PULL:
+        if name not in posterior.own_priors and _pull(posterior, name) > _STRONG_PULL:
             yield (
                 f"The data say little about {name}, so its default prior, "
                 f"{posterior.problem.priors[name]}, affects the result. Give a prior of your own, "
@@ -179,7 +181,8 @@ def _extrapolation(posterior: Posterior) -> Iterator[str]:
     if shape is None or shape in problem.fixed or 10 * problem.sample.n_failures > problem.sample.n:
         return
     low, _, high = _quantiles(posterior, shape)
-    has_reached_b10 = posterior.central.quantile(0.1) <= problem.sample.stop_time
+    reached = posterior.central_parameters.of_rows().logsf(problem.rows.times)
+    has_reached_b10 = reached[problem.rows.units > 0].min() <= math.log(0.9)
     if (high - low) / 2 > _LOOSE_SHAPE and not has_reached_b10:
         yield (
             f"The prior drives this result. So few units failed that lives past the data, such as "
@@ -198,6 +201,8 @@ def _pull(posterior: Posterior, name: str) -> float:
         values = np.log(np.clip(values, TINY, HUGE))
     if bell.of == "log over shape" and problem.joint.shape:
         values = values / np.maximum(posterior.values(problem.joint.shape), TINY)
+    if isinstance(prior := problem.priors[name], Given):
+        values = values - prior.shift.at(posterior.parameters.values)
     mean = weights @ values
     ratio = math.sqrt(weights @ (values - mean) ** 2) / bell.width
     return ratio * max(1.0, abs(mean - bell.centre) / bell.width)
@@ -205,11 +210,11 @@ def _pull(posterior: Posterior, name: str) -> float:
 
 def _slivers(posterior: Posterior) -> Iterator[str]:
     problem = posterior.problem
-    for name, prior in posterior.model.priors.items():
-        kind = problem.kinds[name]
+    for name in posterior.own_priors:
+        prior, kind = problem.priors[name], problem.kinds[name]
         if not isinstance(prior, Named) or prior.kernel or prior.distribution == "Uniform":
             continue
-        if kind.starts_lives and problem.joint.any_failed:
+        if kind.starts_lives and problem.joint.any_failed and not problem.regression:
             mass = _below(prior, problem.rows.first_failure)
         elif kind.positive and prior.distribution not in ("LogNormal", "HalfNormal"):
             mass = 1 - _below(prior, 0.0)

@@ -2,47 +2,77 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from lifetest.likelihoods.lifetime import lifetime_of
 from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.rows import Rows
-from lifetest.likelihoods.sample import Sample, check_listable, rows_of, sample_of
-from lifetest.likelihoods.schemes import ProgressiveTypeII, RandomRemovals
+from lifetest.likelihoods.sample import Sample, check_listable, rows_of
+from lifetest.likelihoods.schemes import ProgressiveTypeII, RandomRemovals, Scheme, check_scheme
+from lifetest.likelihoods.schemes.designs import pieces
 from lifetest.likelihoods.schemes.progressive import removals_of
 from lifetest.likelihoods.support.types import Array
 
 from .nonparametric import product_limit
 from .recording import grid_of, inspected_once, rounded, rounding_of
 
-Replay = Callable[[Lives, np.random.Generator], Sample]
+LivesOfRows = Callable[[Array], Lives]  # for these rows of the sample, on the last axis
+Replayed = tuple[Rows, Array]  # with, for each row, one of the sample's that has its conditions
+Replay = Callable[[LivesOfRows, np.random.Generator], Replayed]
+_MOST_COURSES = 20  # with more, each has too few units to show censoring of its own
 
 
-def replay_of(sample: Sample) -> Replay:
-    """The sample's own scheme or, without one, censoring like that in the data."""
-    scheme = sample.scheme
-    if isinstance(scheme, RandomRemovals) and scheme.law is None:
-        scheme = ProgressiveTypeII(scheme.n, removals_of(sample).tolist())
-    unrounded: Replay = (
-        _FromData(sample)
-        if scheme is None
-        else lambda lives, rng: scheme.simulate(lifetime_of(lives), rng)
-    )
+def replay_of(sample: Sample, courses: Array | None = None) -> Replay:
+    """The sample's own scheme or, without one, censoring like that in the data.
+
+    Rows with equal `courses` meet the same conditions. By default all do.
+    """
+    courses = np.zeros(sample.count.size, dtype=int) if courses is None else courses
+    runs = list(pieces(sample.scheme, sample)) if sample.scheme else []
+    unrounded: Replay
+    if runs and not any(np.ptp(courses[rows]) for rows, _ in runs):
+        schemes = {rows.start: _repeatable(piece) for rows, piece in runs}
+        unrounded = functools.partial(_by_schemes, schemes)
+    else:
+        unrounded = _FromData(sample, courses)
     rounding = rounding_of(rows_of(sample))
-    if rounding is None:
-        return unrounded
-    return lambda lives, rng: sample_of(rounded(rows_of(unrounded(lives, rng)), rounding))
+
+    def replay(lives: LivesOfRows, rng: np.random.Generator) -> Replayed:
+        rows, origins = unrounded(lives, rng)
+        return rounded(rows, rounding) if rounding else rows, origins
+
+    return replay
+
+
+def _repeatable(run: Sample) -> Scheme:
+    scheme = check_scheme(run.scheme)
+    if isinstance(scheme, RandomRemovals) and scheme.law is None:
+        return ProgressiveTypeII(scheme.n, removals_of(run).tolist())
+    return scheme
+
+
+def _by_schemes(
+    schemes: Mapping[int, Scheme], lives: LivesOfRows, rng: np.random.Generator
+) -> Replayed:
+    """`schemes` has each run's, by its first row."""
+    each = [
+        rows_of(scheme.simulate(lifetime_of(lives(np.array([row])).select(0)), rng))
+        for row, scheme in schemes.items()
+    ]
+    origins = np.repeat(list(schemes), [rows.size for rows in each])
+    return Rows(*map(np.concatenate, zip(*each))), origins
 
 
 class _FromData:
     """The conditional bootstrap.
 
     Each unit keeps its entry time, and a survivor its censoring time. A unit that failed gets a
-    censoring time from the reverse Kaplan-Meier curve, beyond its failure.
+    censoring time from the reverse Kaplan-Meier curve of its course, beyond its failure.
     """
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, courses: Array) -> None:
         check_listable(sample.n_failures, "There are too many failures to simulate the test.")
         rows = rows_of(sample).occupied
         lower, upper, count, entry = rows
@@ -51,7 +81,16 @@ class _FromData:
         self.failed = [np.repeat(column[failed], count[failed]) for column in (lower, upper, entry)]
         # A unit that fails just as others are censored was no longer there to be censored.
         left_at = np.where(failed, np.nextafter(rows.times, -np.inf), rows.times)
-        self.knots, self.uncensored = product_limit(left_at, count, ~failed, entry)
+        places = np.flatnonzero(sample.count)
+        self.origins = np.concatenate([np.repeat(places[failed], count[failed]), places[~failed]])
+        courses = courses if courses.max() < _MOST_COURSES else 0 * courses
+        self.censoring = [
+            (
+                courses[self.origins[: sample.n_failures]] == course,
+                *product_limit(left_at, count * (courses[places] == course), ~failed, entry),
+            )
+            for course in np.unique(courses[places])
+        ]
         self.inspected, self.grid = rows.inspected, grid_of(rows) if rows.inspected else None
         last_timed = lower[lower == upper].max(initial=0)
         self.end = lower[~failed & (lower >= last_timed)].max(initial=-np.inf)
@@ -62,12 +101,16 @@ class _FromData:
         seen = self.failed[1]
         if self.once:  # a unit that was timed was watched to the end
             return np.where(self.failed[0] == seen, self.end, seen)
-        past = self.knots.searchsorted(seen)
-        level = np.append(1.0, self.uncensored)[past] * rng.random(seen.size)
-        chosen = np.maximum((-self.uncensored).searchsorted(-level), past)
-        return np.append(self.knots, np.inf)[chosen]
+        limits = np.empty(seen.size)
+        for units, knots, uncensored in self.censoring:
+            past = knots.searchsorted(seen[units])
+            level = np.append(1.0, uncensored)[past] * rng.random(past.size)
+            chosen = np.maximum((-uncensored).searchsorted(-level), past)
+            limits[units] = np.append(knots, np.inf)[chosen]
+        return limits
 
-    def __call__(self, life: Lives, rng: np.random.Generator) -> Sample:
+    def __call__(self, lives: LivesOfRows, rng: np.random.Generator) -> Replayed:
+        life = lives(self.origins)
         own = self.failed[0].size
         limit = np.concatenate([self._limits(rng), self.alive[0]])
         count = np.concatenate([np.ones(own, dtype=np.int64), self.alive[1]])
@@ -78,6 +121,7 @@ class _FromData:
         failures = rng.binomial(count, np.clip(chance, 0, 1) + 0.0)
         check_listable(int(failures.sum()), "There are too many failures to simulate the test.")
         row = np.repeat(np.arange(count.size), failures)
+        life = lives(self.origins[row])
         time = life.time_at(at_entry[row] + np.log1p(-chance[row] * rng.random(row.size)))
         time = np.clip(
             time,
@@ -92,7 +136,7 @@ class _FromData:
             np.concatenate([np.ones(row.size, dtype=np.int64), (count - failures)[left]]),
             np.concatenate([entry[row], entry[left]]),
         )
-        return sample_of(rows)
+        return rows, np.concatenate([self.origins[row], self.origins[left]])
 
     def _inspect(
         self, time: Array, row: Array, limit: Array, rng: np.random.Generator

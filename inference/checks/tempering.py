@@ -1,6 +1,6 @@
 """A posterior found from nothing, for the cross-check: no mode, no anchoring and no gradient.
 
-Sequential Monte Carlo carries points, in PyMC's own coordinates, from a very wide cloud to the
+Sequential Monte Carlo carries points, in the plain coordinates, from a very wide cloud to the
 posterior. It goes by two routes, the prior first and the data first, since where those conflict
 each route can miss the other's mode. The points that arrive start many short, independent chains,
 which can jump between the modes and so weigh them.
@@ -14,6 +14,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from lifetest.inference.engine.hierarchy import with_fitted_effects
 from lifetest.inference.engine.objective import Objective
 from lifetest.inference.engine.optimiser import Function
 from lifetest.inference.methods.draws import Draws, systematic
@@ -22,7 +23,7 @@ from lifetest.likelihoods.support.types import Array
 from lifetest.models.problem import Problem
 from scipy import optimize, special
 
-from .moves import Moves
+from .moves import Moves, MovesWithEffects
 
 _PARTICLES = 1000  # on each route
 _CHAINS, _LENGTH = 2000, 10
@@ -33,6 +34,7 @@ _MOST_STAGES = 300  # each gains about one unit of log density: a dozen for each
 _SWEEPS = (1, 2, 4, 8, 16)  # between a chain's draws, in each try at mixing
 _SLOWEST = 4.0  # draws, of `_LENGTH`, that may be worth one: beyond it a chain has not moved
 _MOST_DRIFT = 4.0  # standard errors between the chains' first and last draws
+_WATCHED_EFFECTS = 8  # they all move together, so a few show how the rest do
 _LARGEST_LOG_SHAPE = 25  # for a user's formulas: past it, gamma functions cancel into noise
 
 
@@ -41,40 +43,48 @@ class _LostError(Exception):
 
 
 @np.errstate(all="ignore")
-def tempered(problem: Problem, rng: np.random.Generator) -> tuple[Draws, Array]:
-    """Draws, and the point at which each chain ended.
+def tempered(problem: Problem, rng: np.random.Generator) -> tuple[Draws, tuple[Array, Array]]:
+    """Draws, and where each chain ended in PyMC's coordinates, with the log density there.
 
     The chains are independent, so their spread gives the error of any average.
     """
     exact = Objective.posterior(problem).reanchored(on=0.0)
-    rough = exact.rough
+    if problem.batches:
+        exact = with_fitted_effects(exact).objective
+    rough, size = exact if problem.batches else exact.rough, len(exact.space.raw)
     fewer = _FEWER if problem.rows.size > _MANY_ROWS else 1
 
-    def data_alone(points: Array) -> Array:
-        return _wide(points) + rough.log_likelihood(points)
+    def centred(density: Function) -> Function:
+        """With any batch effects at the centres of their bells. They join in the chains."""
+        return _fenced(lambda x: density(np.pad(x, [(0, 0), (0, exact.size - size)])), exact)
 
-    routes: list[list[Function]] = [[rough], [data_alone, rough]]
+    posterior, likelihood = centred(rough), centred(rough.log_likelihood)
+    routes: list[list[Function]] = [[posterior], [lambda x: _wide(x) + likelihood(x), posterior]]
     if exact.space.is_proper:
-        routes[0].insert(0, exact.log_prior)
+        routes[0].insert(0, centred(exact.log_prior))
     arrivals = []
     for route in routes:
         with contextlib.suppress(_LostError):
-            start = np.sinh(rng.normal(0, _WIDE, (_PARTICLES, exact.size)))
-            arrivals.append(_travel(start, [_wide, *(_fenced(x, exact) for x in route)], rng))
+            start = np.sinh(rng.normal(0, _WIDE, (_PARTICLES, size)))
+            arrivals.append(_travel(start, [_wide, *route], rng))
     try:
         if not arrivals:
             raise _LostError
         clouds, log_masses = zip(*arrivals)
         weights = np.repeat(special.softmax(log_masses), _PARTICLES)
         points = np.concatenate(clouds)[systematic(weights, _CHAINS // fewer)]
-        points = Moves(clouds, rng)(points, _fenced(rough, exact), _LENGTH // 2)
+        points = Moves(clouds, rng)(points, posterior, _LENGTH // 2)
         if rough is not exact:
             points, _ = _travel(points, [rough, exact], rng)
     except _LostError:
         raise FitError(
             "This fit has nothing to be checked against: tempering did not reach the posterior."
         ) from None
-    return _chains(points, exact, rng)
+    if problem.batches:
+        points = np.hstack([points, rng.standard_normal((len(points), exact.size - size))])
+        points = _moves(points, size, rng)(points, _fenced(exact, exact), _LENGTH)
+    draws, points = _chains(points, exact, rng)
+    return draws, exact.in_pymc(points)
 
 
 def _wide(points: Array) -> Array:
@@ -132,15 +142,22 @@ def _longest_step(gains: Array, left: float) -> float:
     return math.exp(optimize.brentq(excess, -740, math.log(left), xtol=0.01))
 
 
+def _moves(points: Array, size: int, rng: np.random.Generator) -> Moves | MovesWithEffects:
+    """For points whose first `size` coordinates are not batch effects."""
+    moves = Moves([points[:, :size]], rng)
+    return moves if points.shape[1] == size else MovesWithEffects(moves, size, rng)
+
+
 def _chains(points: Array, posterior: Objective, rng: np.random.Generator) -> tuple[Draws, Array]:
     """Run a chain from each point, with ever more steps between draws until they mix."""
+    size = len(posterior.space.raw)
     for sweeps in _SWEEPS:
-        moves, path = Moves([points], rng), []
+        moves, path = _moves(points, size, rng), []
         for _ in range(_LENGTH):
             points = moves(points, _fenced(posterior, posterior), sweeps)
             path.append(points)
         chains = np.stack(path, axis=1)
-        if is_settled := _is_settled(chains):
+        if is_settled := _is_settled(chains[..., : size + _WATCHED_EFFECTS]):
             break
     doubts = [] if is_settled else ["The check's own chains did not settle, so it may be wrong."]
     index = np.arange(len(points) * _LENGTH).reshape(len(points), _LENGTH)

@@ -34,7 +34,7 @@ def by_kinds(objective: Objective) -> Array:
             point = points[np.nan_to_num(miss, nan=np.inf).argmin()]
     if len(objective.axes) < len(objective.problem.free):  # one is an expression of other variables
         owned = {axis.place for axis in objective.axes}
-        for place in [place for place in range(objective.size) if place not in owned] * 2:
+        for place in [place for place in range(len(objective.space.raw)) if place not in owned] * 2:
             points = line(point, place, _SHAPE_SHARE * NEAR)
             point = points[objective(points).argmax()]
     return point
@@ -69,8 +69,8 @@ def first_guess(objective: Objective, thorough: bool = True) -> Array:
 
 def searched_axes(objective: Objective) -> list[int]:
     """The coordinates to maximise over. A hierarchy's joint density need have no mode."""
-    if objective.size <= len(objective.problem.free):
-        return list(range(objective.size))
+    if len(objective.space.raw) <= len(objective.problem.free):
+        return list(range(len(objective.space.raw)))
     return sorted(axis.place for axis in objective.axes)
 
 

@@ -1,7 +1,8 @@
 """The one set of coordinates in which models are searched and sampled.
 
-They are the model's unconstrained variables, but for the parameter that sets the time scale,
-which is anchored where the family says how (see `Lifetime._anchor`).
+They are the model's unconstrained variables, in two steps. In the *plain* coordinates, a
+regression's variables are set in its `Frame`. Then the parameter that sets the time scale is
+anchored, where the family says how (see `Lifetime._anchor`). Batch effects follow them all.
 """
 
 from __future__ import annotations
@@ -10,14 +11,24 @@ import functools
 from typing import NamedTuple
 
 from lifetest.likelihoods.compiler.expression import Expression
-from lifetest.likelihoods.compiler.graph import depends_on, double_precision, scalars, substitute
+from lifetest.likelihoods.compiler.graph import (
+    as_float,
+    depends_on,
+    double_precision,
+    scalars,
+    substitute,
+)
 from lifetest.likelihoods.formulas import Formulas
-from lifetest.likelihoods.kinds import Kind
+from lifetest.likelihoods.kinds import COEFFICIENT, Kind, between, log_slope_between
 from lifetest.likelihoods.support.deferred import pt
 from lifetest.likelihoods.support.types import Tensor
+from lifetest.models.formulas.frame import Frame
+from lifetest.models.linear import numbers_in, with_numbers
+from lifetest.models.priors.bounds import coordinate
 from lifetest.models.priors.unconstrained import Unconstrained
 
 LOG_JACOBIAN = "the log Jacobian"
+_PLAIN = "the plain coordinate"
 
 
 class Anchoring(NamedTuple):
@@ -43,9 +54,12 @@ class Coordinates:
     names : list of str
         Each free parameter, on its working scale. With a prior, `raw_names` and `LOG_JACOBIAN`.
     expression : Expression
-        Those, from the point, an `Anchoring` and the constants of the unconstrained variables.
-    anchored : str or None
-        The parameter that is anchored.
+        Those, from the point, an `Anchoring`, the frame's numbers, and the constants of the
+        unconstrained variables.
+    anchored, plain : str or None
+        The parameter that is anchored, and the name of its plain coordinate.
+    indirect : str or None
+        A threshold whose coordinate is not its value, though its raw variable may be.
     """
 
     @double_precision()
@@ -55,32 +69,43 @@ class Coordinates:
         formulas: Formulas,
         free: tuple[tuple[str, Kind], ...],
         power: str | None,
+        frame: Frame,
+        has_batches: bool,
     ) -> None:
         """`power` is the parameter, if any, by which the time scale's prior stretches."""
         self.raw_names = tuple(f"raw variable {i}" for i in range(len(space.raw)))
-        settings = scalars(len(Anchoring._fields))
+        settings, numbers = scalars(len(Anchoring._fields)), scalars(len(numbers_in(frame)))
         graphs = {name: kind.working_tensor(space.parameters[name]) for name, kind in free}
-        anchoring = Anchoring(*settings)
-        if space.log_prior is not None:
-            graphs |= {**dict(zip(self.raw_names, space.raw)), LOG_JACOBIAN: 0.0 * settings[0]}
+        anchoring, has_prior = Anchoring(*settings), space.log_prior is not None
+        if has_prior:
+            graphs |= dict(zip(self.raw_names, space.raw))
 
-        point, self.anchored = list(space.raw), None
-        if anchor := _anchor(space, formulas, anchoring.log_time):
+        unused = iter(numbers)
+        framed, log_jacobian = _framed(space, formulas, with_numbers(frame, lambda _: next(unused)))
+        graphs = dict(zip(graphs, substitute(list(graphs.values()), framed)))
+        self.indirect = formulas.threshold if frame.moves else None
+        if has_prior:
+            graphs[LOG_JACOBIAN] = log_jacobian + 0.0 * settings[0]
+
+        point, self.anchored, self.plain = list(space.raw), None, ""
+        if anchor := _anchor(space, formulas, anchoring.log_time, has_batches):
             self.anchored, offset, width = anchor
-            if space.log_prior is not None:
+            if has_prior:
                 stretch = space.parameters[power] if power else 1.0
                 offset, width = _leaning(offset, width, anchoring, stretch)
             is_on = anchoring.on > 0
             offset, width = pt.switch(is_on, offset, 0.0), pt.switch(is_on, width, 1.0)
-            if space.log_prior is not None:
-                graphs[LOG_JACOBIAN] = pt.log(width)
+            if has_prior:
+                graphs[LOG_JACOBIAN] += pt.log(width)
             axis = space.own[self.anchored]
+            self.plain = _PLAIN if frame.moves else self.anchored
+            graphs.setdefault(self.plain, space.raw[axis])
             point[axis] = pt.dscalar()
             moved = {space.raw[axis]: offset + width * point[axis]}
             graphs = dict(zip(graphs, substitute(list(graphs.values()), moved)))
 
         self.names = list(graphs)
-        constants = [*settings, *space.constants.values()]
+        constants = [*settings, *numbers, *space.constants.values()]
         self.expression = Expression(
             list(graphs.values()), point, constants, foreign=space.is_users
         )
@@ -89,14 +114,63 @@ class Coordinates:
 coordinates_for = functools.lru_cache(maxsize=256)(Coordinates)
 
 
+def _framed(
+    space: Unconstrained, formulas: Formulas, frame: Frame
+) -> tuple[dict[Tensor, Tensor], Tensor]:
+    """Raw variables as graphs of the plain coordinates, which have the same symbols as they do.
+
+    Each is moved only by variables before it, so the log Jacobian is a sum over them.
+    """
+    framed: dict[Tensor, Tensor] = {}
+    log_jacobian = as_float(0.0)
+
+    def value(name: str) -> Tensor:
+        return substitute([space.parameters[name]], framed)[0]
+
+    def guide(name: str) -> Tensor:
+        """One that is an expression of others' variables could close a circle."""
+        return value(name) if name in space.own or name in space.constants else as_float(0.0)
+
+    for name, unit, shift, stretch in frame.moves:
+        kind = formulas.kinds.get(name, COEFFICIENT)
+        if name not in space.direct or (kind.starts_lives and space.log_prior is not None):
+            continue
+        raw, values = space.raw[space.own[name]], {x: guide(x) for x in shift.names + stretch.names}
+        shape = guide(formulas.shape) if formulas.shape else 1.0
+        framed[raw] = kind.stretched(unit * raw + shift.at(values), stretch.at(values), shape)
+        log_jacobian += pt.log(unit)
+
+    if frame.ages and formulas.threshold in space.ends:
+        raw = space.raw[space.own[formulas.threshold]]
+        lower, upper = (
+            x if x is None else substitute([x], framed)[0] for x in space.ends[formulas.threshold]
+        )
+        values = {name: value(name) for name in frame.ages[0][0][1].names}
+        ages = [sum(time * pt.exp(-x.at(values)) for time, x in age) for age in frame.ages]
+        cap = functools.reduce(pt.minimum, ages if upper is None else [*ages, upper])
+        threshold = between(raw, lower, cap)
+        log_jacobian += log_slope_between(raw, lower, cap)
+        if lower is None and upper is None:
+            framed[raw] = threshold
+        else:
+            framed[raw] = coordinate(threshold, lower, upper)
+            log_jacobian -= log_slope_between(framed[raw], lower, upper)
+    return framed, log_jacobian
+
+
 def _anchor(
-    space: Unconstrained, formulas: Formulas, log_time: Tensor
+    space: Unconstrained, formulas: Formulas, log_time: Tensor, has_batches: bool
 ) -> tuple[str, Tensor, Tensor] | None:
     """The parameter that can be anchored, with the offset and the width of its coordinate."""
     name = next((name for name, kind in formulas.kinds.items() if kind.sets_time_scale), None)
     if name is None or name not in space.direct:
         return None
-    anchor = formulas.anchor([space.parameters[key] for key in formulas.kinds], log_time)
+    if has_batches:  # they add to log time, so a step in the coordinate should do the same
+        kind, shape = formulas.kinds[name], space.parameters.get(formulas.shape or "", 1.0)
+        width = as_float(abs(kind.stretched(0.0, 1.0, shape)))
+        anchor: tuple[Tensor, Tensor] | None = kind.stretched(0.0, log_time, shape), width
+    else:
+        anchor = formulas.anchor([space.parameters[key] for key in formulas.kinds], log_time)
     if anchor is None:
         return None
     offset, width = substitute(anchor)

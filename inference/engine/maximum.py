@@ -9,14 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from lifetest.likelihoods.support.errors import FitError
 from lifetest.likelihoods.support.types import Array
+from lifetest.models.formulas.identification import runaway
+from lifetest.models.formulas.part import RegressionPart
 from lifetest.models.parts import Edge
 from lifetest.models.problem import Problem
 
 from .climbing import first_guess
 from .edges import best_beside, stops_along
-from .objective import Objective
+from .objective import Axis, Objective
 from .optimiser import Mode, maximize
 from .starts import scouts
+from .walls import along_the_barrier
 
 _TOLERANCE = 1e-6  # standard errors
 _WIDEST = 1e4  # times a coordinate's size: such a standard error is rounding on a level ridge
@@ -76,6 +79,7 @@ class Maximum(NamedTuple):
     edge_value: float = math.nan
     others: tuple[Mode, ...] = ()  # where the climbs from other starts ended
     twin: Maximum | None = None  # the same in other coordinates, if those may see further
+    is_on_wall: bool = False  # whether a regression's threshold meets a failure there
 
     @property
     def doubts(self) -> list[str]:
@@ -90,7 +94,8 @@ class Maximum(NamedTuple):
     @property
     def is_regular(self) -> bool:
         """Whether the likelihood is smooth there in every free parameter."""
-        return self.slices is None or self.slices.edge.name in self.located.objective.problem.free
+        free = self.located.objective.problem.free
+        return not self.is_on_wall and (self.slices is None or self.slices.edge.name in free)
 
     @property
     def is_on_bound(self) -> bool:
@@ -112,6 +117,8 @@ def search(problem: Problem) -> Maximum:
         raise _no_maximum(reason)
     if problem.edge:
         return _along_edge(Slices(problem, problem.edge))
+    if problem.has_wall and isinstance(problem.lifetimes, RegressionPart):
+        return _beside_wall(objective, problem.lifetimes)
     anchored = _highest(objective)
     if not (objective.anchored and (problem.rows.entry > 0).any()):
         return anchored
@@ -147,6 +154,15 @@ def _highest(objective: Objective) -> Maximum:
     if first.mode.value > best.value + _HIGHER:
         best = first.mode
     return Maximum(Located(objective, best), others=tuple(end for end in ends if end is not best))
+
+
+def _beside_wall(objective: Objective, part: RegressionPart) -> Maximum:
+    end = along_the_barrier(objective, part)
+    smooth = locate(objective, end.point)
+    if smooth.mode.converged and smooth.mode.value > end.value - _HIGHER:
+        return Maximum(smooth)
+    is_attained = end.converged and part.formulas.includes_origin
+    return Maximum(Located(objective, end._replace(converged=is_attained)), is_on_wall=True)
 
 
 def _is_same_peak(one: Mode, other: Mode) -> bool:
@@ -189,7 +205,15 @@ def _check(located: Located) -> None:
         raise FitError("The data are impossible with the fixed values. Check their unit.")
     working = located.working
     if not mode.converged:
-        axis = max(objective.axes, key=lambda axis: abs(working[axis.name] - axis.guess))
+        problem = objective.problem
+        if problem.regression and (reason := runaway(problem.regression, problem.fixed)):
+            raise _no_maximum(reason)
+        units = {move.name: move.unit for move in problem.frame.moves}
+
+        def distance(axis: Axis) -> float:
+            return abs(working[axis.name] - axis.guess) / units.get(axis.name, 1.0)
+
+        axis = max(objective.axes, key=distance)
         low = "0" if axis.kind.positive else "minus infinity"
         way = "infinity" if working[axis.name] > axis.guess else low
         raise _no_maximum(f"it keeps rising, or stays level, as {axis.name} runs off towards {way}")

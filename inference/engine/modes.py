@@ -7,6 +7,7 @@ from lifetest.likelihoods.support.errors import FitError
 from lifetest.likelihoods.support.types import Array
 
 from .climbing import first_guess, widened
+from .hierarchy import with_fitted_effects
 from .objective import Objective
 from .propriety import check_propriety
 from .starts import along_the_edge, from_the_data, from_the_prior, scouts
@@ -18,17 +19,20 @@ _NEGLIGIBLE = 7.0  # in log mass: a mode with under a thousandth of the other's
 
 def whiten(objective: Objective, surely_integrates: bool) -> Whitened:
     """Locate the posterior, or refuse it."""
-    guess = first_guess(objective.rough)
-    first = climbed(objective, guess)
-    best = straightest(first, guess)
+    if objective.effects:
+        first = best = _with_batches(objective)
+    else:
+        guess = first_guess(objective.rough)
+        first = climbed(objective, guess)
+        best = straightest(first, guess)
     if best.mode.value == -np.inf:
         raise FitError(
             "The data are impossible under every parameter value that was tried. Check that the "
             "priors and fixed values are in the data's unit of time."
         )
     if not surely_integrates:
-        check_propriety(objective, first.mode.point, first.mode.converged)
-    rivals = _other_modes(objective, best)
+        check_propriety(first.objective, first.mode.point, first.mode.converged)
+    rivals = [] if objective.effects else _other_modes(objective, best)
     modes = sorted((x for x in (best, *rivals) if x.mode.converged), key=lambda x: -x.mode.log_mass)
     if modes and modes[0] is not best:
         start = objective.anchor(modes[0].plain_point)
@@ -40,9 +44,18 @@ def whiten(objective: Objective, surely_integrates: bool) -> Whitened:
             "The posterior has no mode that floating point can resolve. If many failures share "
             "one rounded time, give them as intervals; otherwise use narrower priors."
         )
-    return (
-        best._replace(mode=widened(best.objective, best.mode)) if objective.problem.edge else best
-    )
+    has_corner = objective.problem.edge or objective.problem.has_wall
+    return best._replace(mode=widened(best.objective, best.mode)) if has_corner else best
+
+
+def _with_batches(objective: Objective) -> Whitened:
+    if objective.problem.has_wall:
+        raise FitError(
+            f"Batch effects cannot be fitted beside a threshold. Fix "
+            f"{objective.problem.formulas.threshold} at 0, or give each batch a coefficient, as "
+            "C(batch) does."
+        )
+    return with_fitted_effects(objective)
 
 
 def _other_modes(objective: Objective, found: Whitened) -> list[Whitened]:

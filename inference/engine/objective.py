@@ -11,15 +11,18 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from lifetest.likelihoods.compiler.expression import Expression
-from lifetest.likelihoods.compiler.kernel import Filling, Summand, kernel_for
+from lifetest.likelihoods.compiler.kernel import Filling, Linked, Summand, kernel_for
 from lifetest.likelihoods.kinds import Kind
-from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support.types import Array, Floats
-from lifetest.likelihoods.terms import Term
+from lifetest.likelihoods.terms import Layers, Term, total_of, with_layers
+from lifetest.models.formulas.parameters import Parameters
+from lifetest.models.linear import form_of, numbers_in
 from lifetest.models.priors.unconstrained import Unconstrained, without_prior
 from lifetest.models.problem import Problem
 
+from .chain_rule import POINT, Workspace, exact_expansion
 from .coordinates import LOG_JACOBIAN, Anchoring, coordinates_for
+from .effects import Effects, non_centred
 from .optimiser import Differences, Expansion, line
 
 if TYPE_CHECKING:
@@ -28,7 +31,6 @@ if TYPE_CHECKING:
 # For differences, in standard deviations at a total of 1. It balances rounding against
 # truncation, and grows with the root of the total, as a larger sample is more nearly quadratic.
 _STEP = 2e-4
-_CANCELLED = 1e10  # terms so much larger than their sum, as with late entry, leave only rounding
 _LOCAL = 0.01  # of a coordinate: on a plateau a standard deviation is far longer than any feature
 
 
@@ -46,24 +48,59 @@ class Objective:
     """A log posterior or, without the prior, a log-likelihood. Points are the rows of an array."""
 
     def __init__(self, problem: Problem, space: Unconstrained, terms: Sequence[Term]) -> None:
-        self.problem, self.space, self.size = problem, space, len(space.raw)
-        joint = problem.joint
+        self.problem, self.space, joint = problem, space, problem.joint
+        self.size = len(space.raw) + sum(len(batch.levels) for batch in problem.batches)
         bells = [prior.bell for prior in problem.priors.values()]
         power = joint.shape if any(x and x.of == "log over shape" for x in bells) else None
         free = tuple((name, problem.kinds[name]) for name in joint.free)
-        self.coordinates = coordinates_for(space, problem.formulas, free, power)
-        self.anchoring = Anchoring(problem.clues.scale.log_failure)
+        frame = problem.frame if space.log_prior is not None else problem.frame._replace(ages=())
+        form = free, power, form_of(frame), bool(problem.batches)
+        self.coordinates = coordinates_for(space, problem.formulas, *form)
+        self.anchoring, self._frame = Anchoring(problem.clues.scale.log_failure), numbers_in(frame)
         self.constants = {name: np.float64(x) for name, x in joint.constants.items()}
+        direct = space.direct - {self.coordinates.indirect}
         self.axes = [
-            Axis(name, space.own[name], kind, name in space.direct, kind.guess(problem.clues))
+            Axis(name, space.own[name], kind, name in direct, kind.guess(problem.clues))
             for name, kind in free
             if name in space.own
         ]
-        self.prior_terms = []
+        self._own_prior_terms = []
         if space.log_prior is not None:
             prior = Term(space.prior, self.coordinates.raw_names, tuple(self.constants))
-            self.prior_terms = [prior, Term(_identity(), (LOG_JACOBIAN,))]
-        self.terms = [*self.prior_terms, *terms]
+            self._own_prior_terms = [prior, Term(_identity(), (LOG_JACOBIAN,))]
+        self.data_terms, self._data_layers = list(terms), problem.layers
+        self.effects = non_centred(problem, len(space.raw))
+
+    @property
+    def prior_terms(self) -> list[Term]:
+        return [*self._own_prior_terms, *(each.prior for each in self.effects)]
+
+    @property
+    def terms(self) -> list[Term]:
+        return [*self.prior_terms, *self.data_terms]
+
+    @property
+    def layers(self) -> Layers:
+        return {**self._effect_layers, **self._data_layers}
+
+    @property
+    def _effect_layers(self) -> Layers:
+        return {each.batch.effects: each.layer for each in self.effects}
+
+    def changed(
+        self, data_terms: Sequence[Term] | None = None, effects: Sequence[Effects] | None = None
+    ) -> Objective:
+        """With other terms for the data, or other coordinates for the batches."""
+        other = copy.copy(self)
+        other.data_terms = self.data_terms if data_terms is None else list(data_terms)
+        other.effects = self.effects if effects is None else list(effects)
+        return other
+
+    def without_own_prior(self) -> Objective:
+        """With only the batch effects' prior: all that changes as they alone do."""
+        other = copy.copy(self)
+        other._own_prior_terms = []  # noqa: SLF001
+        return other
 
     @classmethod
     def posterior(cls, problem: Problem) -> Objective:
@@ -80,7 +117,7 @@ class Objective:
         return next((axis for axis in self.axes if axis.name == name), None)
 
     def reanchored(self, **changes: float) -> Objective:
-        """The same objective in other coordinates. With ``on=0`` they are PyMC's own."""
+        """The same objective in other coordinates. With ``on=0`` they are the plain ones."""
         other = copy.copy(self)
         other.anchoring = self.anchoring._replace(**changes)
         return other
@@ -88,41 +125,32 @@ class Objective:
     @property
     def rough(self) -> Objective:
         """Nearly the same, and quick to compute however large the sample is."""
-        terms = [term.rough() for term in self.terms]
-        if all(map(operator.is_, terms, self.terms)):
-            return self
-        other = copy.copy(self)
-        other.terms = terms
-        return other
+        terms = [term.rough() for term in self.data_terms]
+        return self if all(map(operator.is_, terms, self.data_terms)) else self.changed(terms)
 
     @property
     def _head_constants(self) -> list[float]:
-        return [*np.array(self.anchoring), *self.constants.values()]
+        return [*np.array([*self.anchoring, *self._frame]), *self.constants.values()]
 
     def inputs(self, points: Array) -> dict[str, Floats]:
-        """All that the terms refer to by name. What moves has a value for each point."""
+        """All that terms refer to by name, but the layers. What moves has a value a point."""
         columns = np.ascontiguousarray(points.T)
-        found = self.coordinates.expression.values(*columns, *self._head_constants)
+        own = columns[: len(self.space.raw)]
+        found = self.coordinates.expression.values(*own, *self._head_constants)
         moving = (x if np.ndim(x) else np.full(len(points), x) for x in found)
-        return {**self.constants, **dict(zip(self.coordinates.names, moving))}
+        return {**self.constants, **dict(zip(self.coordinates.names, moving)), POINT: columns}
 
-    @np.errstate(all="ignore")
-    def _total(self, terms: Sequence[Term], points: Array) -> Array:
-        inputs, (total, size) = self.inputs(points), np.zeros((2, len(points)))
-        for term in terms:
-            if term.weights.size and len(points):
-                part = term.total(inputs, len(points))
-                total, size = total + part, size + abs(part)
-        return np.where(size < _CANCELLED * (1 + abs(total)), total, -np.inf)
+    def _total(self, terms: Sequence[Term], layers: Layers, points: Array) -> Array:
+        return total_of(terms, layers, self.inputs(points), len(points))
 
     def __call__(self, points: Array) -> Array:
-        return self._total(self.terms, points)
+        return self._total(self.terms, self.layers, points)
 
     def log_prior(self, points: Array) -> Array:
-        return self._total(self.prior_terms, points)
+        return self._total(self.prior_terms, {}, points)
 
     def log_likelihood(self, points: Array) -> Array:
-        return self._total(self.terms[len(self.prior_terms) :], points)
+        return self._total(self.data_terms, self.layers, points)
 
     def anchor(self, plain: Array) -> Array:
         """The inverse of `unanchor` for one point. Along the anchored axis, that is a line."""
@@ -135,79 +163,67 @@ class Objective:
         return point
 
     def unanchor(self, points: Array) -> Array:
-        """The same points in PyMC's own coordinates."""
+        """The same points in the plain coordinates."""
         plain = points.copy()
         if axis := self.anchored:
-            plain[:, axis.place] = self.inputs(points)[axis.name]
+            plain[:, axis.place] = self.inputs(points)[self.coordinates.plain]
         return plain
 
-    def values(self, points: Array) -> dict[str, Array]:
-        """Every variable that is not fixed, on its own scale."""
-        return self.space.values(self.unanchor(points).T, self.problem.joint)
+    def in_pymc(self, points: Array) -> tuple[Array, Array]:
+        """Points in the PyMC model's coordinates, and the log posterior density in those."""
+        plain = self.changed(effects=non_centred(self.problem, len(self.space.raw)))
+        inputs = self.inputs(points)
+        raw = [inputs[name] for name in self.coordinates.raw_names]
+        theirs = np.column_stack([*raw, points[:, len(raw) :]])
+        return theirs, plain(points) - inputs[LOG_JACOBIAN]
 
-    def lives(self, points: Array) -> Lives:
-        """The lifetime at each point."""
-        inputs, values, working = self.inputs(points), [], []
-        for name, kind in self.problem.formulas.kinds.items():
-            x = inputs[name] + np.zeros(len(points))
-            is_fixed = name in self.problem.fixed
-            values.append(x if is_fixed else kind.natural(x))
-            working.append(kind.working(x) if is_fixed else x)
-        return Lives(self.problem.formulas, values, working)
+    def values(self, points: Array) -> dict[str, Array]:
+        """Every variable of a posterior that is not fixed, on its own scale."""
+        inputs = with_layers(self.inputs(points), self._effect_layers, len(points))
+        raw = np.array([inputs[name] for name in self.coordinates.raw_names])
+        effects = {name: inputs[name].T.copy() for name in self._effect_layers}
+        return {**self.space.values(raw, self.problem.joint), **effects}
+
+    def parameters(self, points: Array) -> Parameters:
+        """The parameters of a likelihood at each point."""
+        problem, inputs, values, working = self.problem, self.inputs(points), {}, {}
+        for name, kind in problem.kinds.items():
+            x, is_fixed = inputs[name] + np.zeros(len(points)), name in problem.fixed
+            values[name] = x if is_fixed else kind.natural(x)
+            working[name] = kind.working(x) if is_fixed else x
+        own = [working[name] for name in problem.formulas.kinds]
+        return Parameters(problem.formulas, problem.regression, values, own)
 
     def expand(self, point: Array, basis: Array) -> Expansion:
         """By exact derivatives where they exist and are finite, and otherwise by differences."""
-        exact = self._expand_exactly(point, basis) if basis.shape[1] else None
+        exact = self.expansion_of(self.terms, point, basis) if basis.shape[1] else None
         if exact is not None and (exact.is_finite or exact.value == -np.inf):
             return exact
         value = float(self(point[None])[0])
         return Differences(self, _STEP * math.sqrt(1 + abs(value)), _LOCAL).expand(point, basis)
 
-    @np.errstate(all="ignore")
-    def _expand_exactly(self, point: Array, basis: Array) -> Expansion | None:
-        head, size, names = (
-            self.coordinates.expression.second_order,
-            self.size,
-            self.coordinates.names,
-        )
-        if head is None:
-            return None
-        # A row for each input of the terms: its value, its gradient and its Hessian.
-        rows = np.array(head(*point, *self._head_constants), float).reshape(len(names), -1)
-        inputs = {**self.constants, **dict(zip(names, rows[:, 0]))}
-        by_inputs: dict[tuple[str, ...], Array] = {}
-        magnitude = 0.0
-        for term in self.terms:
-            if term.weights.size:
-                if (sums := term.second_order(inputs)) is None:
-                    return None
-                by_inputs[term.moving] = by_inputs.get(term.moving, 0.0) + sums
-                magnitude += abs(sums[0])
-        value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
-        for moving, sums in by_inputs.items():  # the chain rule
-            used, count = rows[[names.index(name) for name in moving]], len(moving)
-            slopes, bends = sums[1 : 1 + count], sums[1 + count :].reshape(count, count)
-            jacobian = used[:, 1 : 1 + size]
-            value += sums[0]
-            gradient += slopes @ jacobian
-            hessian += jacobian.T @ bends @ jacobian + (slopes @ used[:, 1 + size :]).reshape(
-                size, size
-            )
-        value = float(value) if magnitude < _CANCELLED * (1 + abs(value)) else -np.inf
-        return Expansion(value, gradient @ basis, basis.T @ hessian @ basis)
+    def expansion_of(self, terms: Sequence[Term], point: Array, basis: Array) -> Expansion | None:
+        """Of the sum of some terms, by exact derivatives; None if there are none."""
+        head = self.coordinates.expression, self._head_constants
+        return exact_expansion(head, terms, self._workspace(), self.constants, point, basis)
+
+    def _workspace(self) -> Workspace:
+        return Workspace(self.coordinates.names, self.size, self.layers)
 
     def compiled(self, origin: Array, basis: Array, gradient: bool) -> tuple[CFunc, Array]:
         """A C function of z, for the point ``origin + basis @ z``, and the buffer that it reads.
 
         It raises `UnsupportedGraphError` if that cannot be done exactly.
         """
-        place = self.coordinates.names.index
-        summands = tuple(Summand(x.expression, tuple(map(place, x.moving))) for x in self.terms)
-        kernel = kernel_for(self.coordinates.expression, summands, gradient)
-        fillings = [
-            Filling([self.constants[name] for name in term.fixed], term.columns, term.weights)
-            for term in self.terms
-        ]
+        places, layers = self._workspace().places, list(self.layers.values())
+        summands, fillings = [], []
+        for i, term in enumerate([*layers, *self.terms]):
+            sources = tuple(places(term.moving).tolist())
+            summands.append(Summand(term.expression, sources, is_layer=i < len(layers)))
+            links = [Linked(places(x.sources), x.matrix, x.offset) for x in term.links]
+            constants = [self.constants[name] for name in term.fixed]
+            fillings.append(Filling(constants, term.columns, term.weights, links))
+        kernel = kernel_for(self.coordinates.expression, tuple(summands), gradient)
         return kernel.function, kernel.buffer(origin, basis, self._head_constants, fillings)
 
 

@@ -45,7 +45,7 @@ class SlicedRegion:
     def greatest(self, quantity: Quantity) -> End:
         """The upper end of the quantity's range."""
         regions = map(self._slice, self._stops)
-        rough = [np.fmax.reduce(quantity(x.objective.lives(x.scouts))) for x in regions]
+        rough = [np.fmax.reduce(quantity(x.objective.parameters(x.scouts))) for x in regions]
         end_at = functools.cache(functools.partial(self._end_at, quantity))
 
         def heights(i: int) -> float:

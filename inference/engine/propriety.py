@@ -30,10 +30,10 @@ def check_propriety(objective: Objective, point: Array, has_mode: bool) -> None:
     if not has_mode and not objective.space.is_proper:
         raise ImproperError
     walks = [(objective, point)]
-    if objective.anchored:
+    if objective.anchored and not objective.effects:
         walks.append((objective.reanchored(on=0.0), objective.unanchor(point[None])[0]))
     for walked, start in walks:
-        for place in range(objective.size):
+        for place in range(len(objective.space.raw)):
             if any(_never_falls(walked, start, place, sign) for sign in (1, -1)):
                 raise ImproperError
 
@@ -48,7 +48,7 @@ def _never_falls(objective: Objective, start: Array, place: int, sign: int) -> b
         unit = 1.0 if axis and axis.kind.sets_time_scale else widths(objective, start)[place]
         moves, log_steps = unit * np.expm1(_DISTANCES), _DISTANCES
 
-    others = [other for other in range(objective.size) if other != place]
+    others = [other for other in range(len(objective.space.raw)) if other != place]
     point, basis = start.copy(), None
     heights: list[float] = []
     for move, log_step in zip(moves, log_steps):

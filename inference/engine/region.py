@@ -15,15 +15,15 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support.types import Array
+from lifetest.models.formulas.parameters import Parameters
 from scipy import optimize
 
 from .maximum import Located
 from .optimiser import Differences, Expansion, Function, Mode, directions, maximize
 
 # A quantity on a scale without bounds, such as its log. It is infinite where it is as good as so.
-Quantity = Callable[[Lives], Array]
+Quantity = Callable[[Parameters], Array]
 
 _WEIGHTS = 4 * 16.0 ** np.arange(8)  # a line search has the stride that each rise calls for
 _SLACK = 0.002  # of the region's height: from here a straight step to its rim errs by a millionth
@@ -34,6 +34,7 @@ _EXACT_HALVINGS = 22  # with one parameter the rim is two points, which are the 
 _ACROSS = 17  # points from one of those to the other
 _A_POINT = 1e-11  # of the log-likelihood: a region no higher than this is rounding about its top
 _LAST_LOG = 705.0  # past it a shape has too few digits left for the formulas that use it
+_PART_WAY = (0.02, 0.1, 0.5, 0.98)  # shares of the way to a point that is past it
 _BENT = 1.5  # a ray this much longer or shorter than a quadratic's shows that the region is not
 _MOST_OTHERS = 3  # peaks or plateaus besides the maximum, from which an end is sought
 _SAME_END = 1e-4  # relative: two searches that end this close agree
@@ -131,7 +132,16 @@ class Region:
     def _trail(self, f: Function) -> list[Array]:
         """Points on the way to where `f` is greatest."""
         measure = self._scaled(f, self.mode.point)
-        return [mode.point for mode in itertools.islice(self._path(measure, self.mode.point), 2)]
+        points = [mode.point for mode in itertools.islice(self._path(measure, self.mode.point), 2)]
+        if self._has_digits(np.array(points)).all():
+            return points
+        # Nothing can be read off so far out, so the way there must show where the region goes.
+        way = self.mode.point + np.outer(_PART_WAY, points[-1] - self.mode.point)
+        return [*points, *way[self.objective(way) > self.level]]
+
+    def _has_digits(self, points: Array) -> Array:
+        shapes = [axis.place for axis in self.objective.axes if axis.kind.is_shape]
+        return (abs(points[:, shapes]) < _LAST_LOG).all(axis=1)
 
     def _scaled(self, f: Function, start: Array) -> Function:
         """`f` in typical half-widths from the start, and compressed far out."""
@@ -153,11 +163,9 @@ class Region:
     def greatest(self, quantity: Quantity) -> End:
         """The upper end of the quantity's range."""
 
-        shapes = [axis.place for axis in self.objective.axes if axis.kind.is_shape]
-
         def f(points: Array) -> Array:
-            has_digits = (abs(points[:, shapes]) < _LAST_LOG).all(axis=1)
-            return np.where(has_digits, quantity(self.objective.lives(points)), np.nan)
+            values = quantity(self.objective.parameters(points))
+            return np.where(self._has_digits(points), values, np.nan)
 
         values = np.fmax(f(self.scouts), -np.inf)  # a value that is undefined counts for nothing
         best = values.argmax()

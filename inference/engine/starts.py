@@ -14,6 +14,7 @@ from .objective import Objective
 from .optimiser import Differences, Mode, line, maximize, widths
 
 _SCOUTS = 128  # for each coordinate
+_MOST_SCOUTED = 4  # coordinates; past so many, a regression's coefficients are held at the peak
 _SCATTER = 1.3  # the sd of the arcsinh of their offsets: half within 1, and a few as far as 20
 _BEST_SCOUTS = 4  # for each coordinate, that are looked at more closely
 _NEAR = 2.0  # to the first guess, in every coordinate
@@ -41,11 +42,15 @@ def scouts(objective: Objective, peak: Mode) -> Array:
     Those that slope up to `peak` are left out. A user's family gets them all, and the best of the
     nearest as well, as its outer parts may be one wide plateau.
     """
-    axes = searched_axes(objective)
+    axes, centre = searched_axes(objective), by_kinds(objective)
+    if len(axes) > _MOST_SCOUTED and (regression := objective.problem.regression):
+        held = [axis.place for axis in objective.axes if axis.name in regression.kinds]
+        axes = [axis for axis in axes if axis not in held]
+        centre[held] = peak.point[held] if peak.converged else centre[held]
     if not axes:
         return np.empty((0, objective.size))
     offsets, neighbours = _pattern(len(axes))
-    points = by_kinds(objective) + offsets @ np.eye(objective.size)[axes]
+    points = centre + offsets @ np.eye(objective.size)[axes]
     heights = objective(points)
     tops = np.flatnonzero((heights >= heights[neighbours].max(axis=1)) & (heights > -np.inf))
     count = _BEST_SCOUTS * len(axes)

@@ -58,7 +58,7 @@ class Whitened(NamedTuple):
 
     @property
     def plain_point(self) -> Array:
-        """The mode, in PyMC's own coordinates."""
+        """The mode, in the plain coordinates."""
         return self.objective.unanchor(self.mode.point[None])[0]
 
     def misfit(self) -> float:

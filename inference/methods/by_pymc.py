@@ -5,12 +5,14 @@ from __future__ import annotations
 import contextlib
 import logging
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from lifetest.inference.engine.whitened import Whitened
 from lifetest.likelihoods.compiler.graph import UnsupportedGraphError, derivatives
 from lifetest.likelihoods.support.deferred import pm
 from lifetest.likelihoods.support.errors import FitError, shown
+from lifetest.likelihoods.support.names import stored
 from lifetest.likelihoods.support.stacks import InferenceData, get_group
 from lifetest.likelihoods.support.types import Array
 
@@ -20,17 +22,41 @@ if TYPE_CHECKING:
     from pymc import Model
 
 _TUNING = 1000
+_FIRST_JUMPS = 0.5  # standard deviations, until a chain has a history to learn from
 # PyMC moves one coordinate at a time, which mixes about half as fast as a correlated proposal.
 _THINNING = 2 * THINNING
 _NUTS_STATS = ("diverging", "energy", "lp", "tree_depth", "n_steps", "step_size", "acceptance_rate")
 
 
-def nuts(model: Model, starts: Mapping[str, Array], settings: Settings) -> Draws:
-    """PyMC's NUTS. `starts` has a row for each chain, for each variable that is to be kept."""
+class Guide(NamedTuple):
+    """What the engine can tell PyMC of a posterior."""
+
+    starts: Mapping[str, Array]  # a row for each chain, for each variable that is to be kept
+    covariance: Array | None  # in PyMC's coordinates, where it could not learn one itself
+
+
+def guide_to(posterior: Whitened, settings: Settings, is_correlated: bool) -> Guide:
+    starts = posterior.values(posterior.starts(settings.chains, settings.rng))
+    if not is_correlated:
+        return Guide(starts, None)
+    steps = np.eye(posterior.size) / 2
+    ahead, behind = (posterior.objective.in_pymc(posterior.mode.at(z))[0] for z in (steps, -steps))
+    root = ahead - behind
+    return Guide(starts, root.T @ root if np.isfinite(root).all() else None)
+
+
+def nuts(model: Model, guide: Guide, settings: Settings) -> Draws:
+    """PyMC's NUTS."""
     _check_gradient(model)
+    starts = guide.starts
     for acceptance in settings.acceptances:
-        options = {"nuts_sampler": "pymc", "init": "adapt_diag", "target_accept": acceptance}
-        idata = _sample(model, starts, settings, settings.draws, **options)
+        options: dict[str, Any] = {"target_accept": acceptance}
+        if guide.covariance is None:
+            options |= {"init": "adapt_diag"}
+        else:
+            metric = {"scaling": guide.covariance, "is_cov": True}
+            options = {"step": pm.NUTS(model.value_vars, model=model, **metric, **options)}
+        idata = _sample(model, starts, settings, settings.draws, nuts_sampler="pymc", **options)
         stats = {name: get_group(idata, "sample_stats")[name].to_numpy() for name in _NUTS_STATS}
         if not stats["diverging"].any():
             break
@@ -39,10 +65,14 @@ def nuts(model: Model, starts: Mapping[str, Array], settings: Settings) -> Draws
     return Draws(values, in_order(settings), stats=stats, diagnostics=diagnostics, backend=PYMC)
 
 
-def metropolis(model: Model, starts: Mapping[str, Array], settings: Settings) -> Draws:
-    """PyMC's Metropolis, which tunes a scale for each coordinate."""
-    thin = settings.thin or _THINNING
-    step = pm.Metropolis(model.value_vars, model=model, blocked=True)
+def metropolis(model: Model, guide: Guide, settings: Settings) -> Draws:
+    """PyMC's Metropolis. It moves along the axes, so with a covariance DEMetropolisZ runs."""
+    starts, thin = guide.starts, settings.thin or _THINNING
+    if guide.covariance is None:
+        step = pm.Metropolis(model.value_vars, model=model, blocked=True)
+    else:
+        jumps = {"S": guide.covariance, "proposal_dist": pm.MultivariateNormalProposal}
+        step = pm.DEMetropolisZ(model.value_vars, model=model, scaling=_FIRST_JUMPS, **jumps)
     idata = _sample(model, starts, settings, thin * settings.draws, step=step)
     accepted = get_group(idata, "sample_stats")["accepted"].to_numpy()
     accepted = accepted.reshape(settings.chains, settings.draws, -1).mean(axis=2)
@@ -58,8 +88,9 @@ def metropolis(model: Model, starts: Mapping[str, Array], settings: Settings) ->
 def _sample(
     model: Model, starts: Mapping[str, Array], settings: Settings, draws: int, **options: Any
 ) -> InferenceData:
-    free = [rv.name for rv in model.free_RVs]
-    initial = [{name: starts[name][i] for name in free} for i in range(settings.chains)]
+    free = {rv.name for rv in model.free_RVs}
+    known = {stored(name): x for name, x in starts.items() if stored(name) in free}
+    initial = [{name: x[i] for name, x in known.items()} for i in range(settings.chains)]
     with _quietly():
         idata = pm.sample(
             draws,
@@ -81,7 +112,7 @@ def _sample(
 
 def _values(idata: InferenceData, names: Mapping[str, Array], thin: int) -> dict[str, Array]:
     posterior = get_group(idata, "posterior")
-    chains = {name: posterior[name].to_numpy()[:, thin - 1 :: thin] for name in names}
+    chains = {name: posterior[stored(name)].to_numpy()[:, thin - 1 :: thin] for name in names}
     return {name: x.reshape(-1, *x.shape[2:]).astype(float) for name, x in chains.items()}
 
 

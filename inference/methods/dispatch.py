@@ -74,6 +74,12 @@ def _checked(method: str, name: str, value: object) -> Any:
     return value
 
 
+def serving(method: str, problem: Problem) -> str:
+    """The method or, for a regression that is too large for quadrature, NUTS."""
+    is_small = len(problem.free) <= quadrature.MOST_PARAMETERS and not problem.batches
+    return "nuts" if method == "quadrature" and not is_small else method
+
+
 def run_method(problem: Problem, method: str, settings: Settings) -> Draws:
     """The posterior's draws, with the doubts that came up in computing them."""
     if method == "exact":
@@ -108,6 +114,6 @@ def _run_chains(problem: Problem, posterior: Whitened, method: str, settings: Se
                 raise FitError(
                     f"This model cannot be compiled: {error}. Leave backend out."
                 ) from None
-    starts = posterior.values(posterior.starts(settings.chains, settings.rng))
+    guide = by_pymc.guide_to(posterior, settings, is_correlated=problem.regression is not None)
     with double_precision():
-        return plain(problem.build(), starts, settings)
+        return plain(problem.build(), guide, settings)

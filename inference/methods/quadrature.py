@@ -19,6 +19,7 @@ from lifetest.likelihoods.support.types import Array
 from . import weighted
 from .draws import Draws, Settings, resample
 
+MOST_PARAMETERS = 2
 _SIZES = {1: (301, 2001, 8001, 32001), 2: (1597, 6765, 17711, 46368, 121393, 317811, 832040)}
 _LINEAR = 2.5  # standard deviations, within which the nodes are about evenly spaced
 _DEPTHS = (40.0, 160.0)  # in log density below the top: the usual reach, and for heavy tails
@@ -43,7 +44,7 @@ class _Rule(NamedTuple):
 def sample(posterior: Whitened, settings: Settings) -> Draws:
     """Weighted nodes, refined until means and standard deviations are good to four digits."""
     size = posterior.size
-    if size > 2:
+    if size > MOST_PARAMETERS:
         raise FitError(
             f"Quadrature handles one or two free parameters, and this model has {size}. Use "
             "method='nuts', or fix a parameter."

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any, Self
+
 from lifetest.likelihoods.support.errors import DataError
 
 from .display import Displayed
 from .optimum import Optimum
 from .posterior import Posterior
+from .viewpoint import merged
 
-Fitted = Posterior | Optimum  # each has a `problem`, a `central` lifetime and a `heading`
+Fitted = Posterior | Optimum  # each has a `problem`, a `viewpoint`, and a `central` lifetime
 
 
 class Result(Displayed):
@@ -16,7 +20,22 @@ class Result(Displayed):
 
     def __init__(self, fitted: Fitted) -> None:
         self._fitted = fitted
-        self.sample = fitted.problem.sample
+        self.sample, self.reference = fitted.problem.sample, fitted.viewpoint.reference
+
+    def at(self, condition: Mapping[str, Any] | None = None, /, **values: Any) -> Self:
+        """The fit at one condition, as in ``fit.at(celsius=40).quantile(0.1)``.
+
+        The family's parameters are then those at that condition.
+
+        Parameters
+        ----------
+        condition : dict, optional
+            For columns whose names cannot be keywords.
+        **values
+            One for each column of the formula. Without a batch's column, it is a new batch.
+        """
+        viewpoint = self._fitted.viewpoint.at("the condition", merged(condition, values))
+        return type(self)(self._fitted.seen_from(viewpoint))
 
 
 def fitted_of(fit: object) -> Fitted:

@@ -10,9 +10,9 @@ import numpy as np
 from lifetest.inference.engine.modes import whiten
 from lifetest.inference.engine.objective import Objective
 from lifetest.inference.engine.optimiser import directions
-from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support.errors import DataError, FitError
 from lifetest.likelihoods.support.types import Array
+from lifetest.models.formulas.parameters import Parameters
 from lifetest.models.problem import Problem
 
 _RADII = 2.0 ** np.arange(2, 18, 0.5)  # standard deviations: to the end of floating point
@@ -28,6 +28,8 @@ class FarPoints:
 
     @functools.cached_property
     def _points(self) -> tuple[Array, dict[str, Array]] | None:
+        if self._problem.batches:  # a new batch's effect is no coordinate
+            return None
         with contextlib.suppress(DataError, FitError):  # a loaded fit may lack its prior
             posterior = whiten(Objective.posterior(self._problem), surely_integrates=True)
             z = np.concatenate([radius * directions(posterior.size) for radius in _RADII])
@@ -41,8 +43,8 @@ class FarPoints:
             return heights[kept], {name: x[kept] for name, x in values.items()}
         return None
 
-    def of(self, quantity: str | Callable[[Lives], Array]) -> tuple[Array, Array] | None:
-        """The log density at the points, and a variable or a function of the lifetime there."""
+    def of(self, quantity: str | Callable[[Parameters], Array]) -> tuple[Array, Array] | None:
+        """The log density at the points, and a variable or a function of the parameters there."""
         if self._points is None or not self._points[0].size:
             return None
         heights, values = self._points
@@ -50,5 +52,5 @@ class FarPoints:
             return (heights, values[quantity]) if quantity in values else None
         # A user's function need not be defined this far out.
         with np.errstate(all="ignore"), contextlib.suppress(ArithmeticError, ValueError):
-            return heights, quantity(self._problem.lives(values))
+            return heights, quantity(self._problem.parameters(values))
         return None

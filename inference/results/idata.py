@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from lifetest.inference.methods.draws import Draws
 from lifetest.likelihoods import limits
+from lifetest.likelihoods.covariates import is_text
+from lifetest.likelihoods.distribution import elements
 from lifetest.likelihoods.loglik import row_terms
 from lifetest.likelihoods.rows import Rows
-from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.sample import Sample, circumstances_of
+from lifetest.likelihoods.support import names
 from lifetest.likelihoods.support.deferred import xarray
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.stacks import InferenceData, inference_data, set_group
 from lifetest.likelihoods.support.types import Array
+from lifetest.models.formulas.part import level_dimension
 from lifetest.models.parts import OBSERVED, UNIT
 from lifetest.models.problem import Problem
 
@@ -31,38 +36,50 @@ def by_draw(values: Mapping[str, Array], last: str | None = None) -> Dataset:
     def dims(name: str, ndim: int) -> list[str]:
         return ["chain", "draw", *(last or f"{name}_dim_{i}" for i in range(ndim - 2))]
 
+    values = {names.stored(name): x for name, x in values.items()}
     dataset = xarray.Dataset({name: (dims(name, x.ndim), x) for name, x in values.items()})
     dataset = dataset.assign_coords({dim: np.arange(size) for dim, size in dataset.sizes.items()})
     return dataset.assign_attrs(inference_library="lifetest")
 
 
-def sampled_groups(draws: Draws) -> dict[str, Dataset]:
+def _variables(problem: Problem, values: Mapping[str, Array]) -> Dataset:
+    """`by_draw`, with each batch's effects labelled by level."""
+    dataset = by_draw(values)
+    for batch in problem.batches:
+        dimension = level_dimension(batch)
+        dataset = dataset.rename({f"{names.stored(batch.effects)}_dim_0": dimension})
+        dataset = dataset.assign_coords({dimension: batch.labels})
+    return dataset
+
+
+def sampled_groups(problem: Problem, draws: Draws) -> dict[str, Dataset]:
     """The groups that need only the draws."""
-    groups = {"posterior": by_draw(draws.resampled())}
+    groups = {"posterior": _variables(problem, draws.resampled())}
     if draws.stats:
         groups["sample_stats"] = by_draw({name: x.copy() for name, x in draws.stats.items()})
     return groups
 
 
-def pointwise(problem: Problem, draws: Draws, rows: Rows) -> Array:
-    """The log-likelihood of one unit from each of `rows`, by (resampled draw, row)."""
+def pointwise(problem: Problem, draws: Draws, rows: Rows, which: Array) -> Array:
+    """The log-likelihood of one unit from each of `rows`, by (resampled draw, row).
+
+    They met the conditions of the sample's rows `which`.
+    """
     index, step = draws.index.ravel(), max(1, _CELLS // rows.size)
-    lives = problem.lives(draws.values)
+    parameters = problem.parameters(draws.values)
     chunks = (index[start : start + step] for start in range(0, index.size, step))
-    return np.concatenate([row_terms(lives.select((x, None)), rows) for x in chunks])
+    return np.concatenate([row_terms(parameters.select(x).of_rows(which), rows) for x in chunks])
 
 
 def _by_unit(sample: Sample, draws: int) -> bool:
     return sample.n <= limits.POINTWISE_UNITS and sample.n * draws <= limits.POINTWISE_CELLS
 
 
-def build(problem: Problem, draws: Draws) -> InferenceData:
+def build(problem: Problem, draws: Draws, stated: dict[str, Array]) -> InferenceData:
     """Every group. The data have an element for each unit or, past the limit, for each row."""
-    sample, groups = problem.sample, sampled_groups(draws)
-    by_unit = sample.n <= limits.POINTWISE_UNITS
-    rows, dim = (
-        (problem.rows.of_each_unit, UNIT) if by_unit else (np.arange(sample.count.size), "row")
-    )
+    sample, groups = problem.sample, sampled_groups(problem, replace(draws, values=stated))
+    by_unit, rows = elements(problem.rows)
+    dim = UNIT if by_unit else "row"
     coords = {dim: np.arange(rows.size)}
     # ArviZ's censored plots look for the status under the observed variable's name.
     constants = {
@@ -73,13 +90,17 @@ def build(problem: Problem, draws: Draws) -> InferenceData:
     }
     if not by_unit:
         constants["count"] = sample.count
+    for name, column in circumstances_of(sample).covariates.items():
+        is_used = problem.regression and name in problem.regression.formula.columns
+        if is_used and name not in (dim, *constants):
+            constants[names.stored(name)] = column.astype(str) if is_text(column) else column
     groups["observed_data"] = xarray.Dataset({OBSERVED: (dim, problem.rows.times[rows])}, coords)
     groups["constant_data"] = xarray.Dataset(
         {k: (dim, x[rows]) for k, x in constants.items()}, coords
     )
     if _by_unit(sample, draws.index.size):
-        occupied = problem.rows.occupied
-        terms = np.repeat(pointwise(problem, draws, occupied), occupied.units, axis=1)
+        terms = pointwise(problem, draws, problem.rows.occupied, np.flatnonzero(sample.count))
+        terms = np.repeat(terms, problem.rows.occupied.units, axis=1)
         terms = terms.reshape(*draws.index.shape, -1)
         groups["log_likelihood"] = by_draw({OBSERVED: terms}, UNIT)
     with contextlib.suppress(DataError):  # a loaded fit may lack its prior
@@ -101,8 +122,9 @@ def add_predictive(
     if prior:
         size = draws.index.shape[1]
         draws = Draws(problem.draw_prior(size, rng), np.arange(size)[None])
-        set_group(idata, "prior", by_draw(draws.resampled()))
-    lives = problem.lives(draws.values).select((draws.index, None))
+        set_group(idata, "prior", _variables(problem, draws.resampled()))
+    parameters = problem.parameters(draws.values).select(draws.index)
+    lives = parameters.of_rows(problem.rows.of_each_unit, planned=True)
     entry = np.repeat(sample.entry, sample.count)
     times = lives.draw_after(entry, (*draws.index.shape, sample.n), rng)
     name = "prior_predictive" if prior else "posterior_predictive"

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import FitError, unknown, warn
+from lifetest.models.formulas.parameters import Parameters
 from scipy import special
 
+from . import quantities
 from .display import SHOWN_PROB, Displayed, View
 from .optimum import STEP, Optimum
 from .scales import Scale
@@ -28,7 +31,7 @@ class MLEEstimate(Displayed):
     """
 
     def __init__(self, name: str, optimum: Optimum, scale: Scale) -> None:
-        self.name, self._scale = name, scale
+        self.name, self._scale, self._has_intervals = name, scale, optimum.has_intervals
         self._centre, slopes = optimum.linearised(scale.quantity)
         # A profile is slow on large samples, and is asked for again by each display.
         self._profile_end = functools.cache(functools.partial(optimum.profile_end, scale))
@@ -79,10 +82,23 @@ class MLEEstimate(Displayed):
         return value
 
     def _view(self) -> View:
-        lower, upper = self.interval(SHOWN_PROB)
+        lower, upper = self.interval(SHOWN_PROB) if self._has_intervals else (math.nan, math.nan)
         row = {"estimate": self.value, "se": self.se, "lower": lower, "upper": upper}
         title = f"{self.name}, with {SHOWN_PROB:.0%} profile interval"
         return View([title], pd.DataFrame(row, [self.name]))
+
+
+def users_estimate(
+    name: str,
+    optimum: Optimum,
+    function: quantities.Quantity,
+    subject: Callable[[Parameters], quantities.Subject],
+) -> MLEEstimate:
+    """The estimate of a user's function of what `subject` makes of the parameters."""
+    each = functools.partial(quantities.at_each, quantities.check_function(function))
+    result = function(quantities.for_user(subject(optimum.central_parameters)))
+    checks.number("The function's result", result, finite=False)
+    return MLEEstimate(name, optimum, Scale(each, may_be_skewed=True).through(subject))
 
 
 def wald_half_width(name: str, error: float, prob: float) -> float:

@@ -10,15 +10,22 @@ from lifetest.inference.engine.maximum import Maximum, find_maximum
 from lifetest.inference.engine.profile import Regions, region_around
 from lifetest.inference.engine.region import End, Quantity
 from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.support.errors import FitError
 from lifetest.likelihoods.support.types import Array
+from lifetest.models.formulas.parameters import Parameters
 from lifetest.models.problem import Problem
 from scipy import special
 
 from . import scales
 from .scales import Scale
+from .viewpoint import Viewpoint
 
 STEP = 1e-4  # standard errors, for the delta method's differences: errors are then near 1e-8
 _EARLIER = np.array([0, 1, 1e2, 1e3])  # mean lives, by which a threshold is moved to see its effect
+_NO_INTERVALS = (
+    "The threshold meets a failure at the maximum of this regression, so the likelihood gives no "
+    "intervals. Use lt.fit, or fix the threshold at 0."
+)
 
 
 class Optimum:
@@ -27,23 +34,56 @@ class Optimum:
     def __init__(self, problem: Problem, maximum: Maximum | None = None) -> None:
         self.problem, self.maximum = problem, maximum or find_maximum(problem)
         self._objective, self._mode = self.maximum.located
-        values = self._objective.lives(self._mode.point[None]).values
-        self.central = Lives(problem.formulas, [x[0] for x in values])
+        self.central_parameters = self._objective.parameters(self._mode.point[None]).select(0)
+        self.viewpoint, self.warnings = Viewpoint(problem), self.maximum.doubts
         self.loglik, size = self._mode.value, len(problem.free)
         self.aic = 2 * size - 2 * self.loglik
         self.bic = size * math.log(problem.sample.n) - 2 * self.loglik
         self._regions: dict[float, Regions] = {}
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return Optimum, (self.problem,)  # its programs cannot be pickled
+    def __reduce__(self) -> tuple[object, ...]:  # its programs cannot be pickled
+        return Optimum, (self.problem,), {"viewpoint": self.viewpoint, "warnings": self.warnings}
+
+    def seen_from(self, viewpoint: Viewpoint) -> Optimum:
+        """The same maximum at another condition."""
+        other = Optimum(self.problem, self.maximum)
+        vars(other).update(viewpoint=viewpoint, warnings=self.warnings, _regions=self._regions)
+        return other
 
     @functools.cached_property
-    def _nearby(self) -> Lives:
-        """The lifetimes at the maximum, then a step ahead on each whitened axis, then behind."""
+    def central(self) -> Lives:
+        """The lifetime at the maximum."""
+        lives = self.viewpoint.lives(self.central_parameters)
+        return lives.rebuilt(lives.inputs)
+
+    @property
+    def has_intervals(self) -> bool:
+        """Where a regression's threshold meets the failures, no theory gives their coverage."""
+        return not self.maximum.is_on_wall
+
+    def value_of(self, name: str, parameters: Parameters) -> Array:
+        """A parameter as it is reported."""
+        if name in self.problem.formulas.kinds:
+            return self.viewpoint.stated(parameters).params[name]
+        return parameters.values[name]
+
+    def _working(self, name: str, parameters: Parameters) -> Array:
+        names = list(self.problem.formulas.kinds)
+        if name in names and (working := self.viewpoint.stated(parameters).working):
+            return working[names.index(name)]
+        return self.problem.kinds[name].working(self.value_of(name, parameters))
+
+    @functools.cached_property
+    def params(self) -> dict[str, float]:
+        best = self.central_parameters
+        return {name: float(self.value_of(name, best)) for name in self.problem.kinds}
+
+    @functools.cached_property
+    def _nearby(self) -> Parameters:
+        """At the maximum, then a step ahead on each whitened axis, then behind."""
         steps = STEP * np.eye(self._objective.size)
-        return self._objective.lives(
-            self._mode.at(np.vstack([np.zeros(len(steps)), steps, -steps]))
-        )
+        points = self._mode.at(np.vstack([np.zeros(len(steps)), steps, -steps]))
+        return self._objective.parameters(points)
 
     @np.errstate(all="ignore")
     def linearised(self, quantity: Quantity) -> tuple[float, Array]:
@@ -57,19 +97,21 @@ class Optimum:
         """Whether the quantity depends on a parameter in which the maximum is not smooth."""
         edge = self.problem.edge
         if edge is None or self.maximum.is_regular:
-            return False
-        moved = {**self.central.params, edge.name: self.maximum.edge_value - edge.coarse * _EARLIER}
-        values = quantity(Lives(self.problem.formulas, np.broadcast_arrays(*moved.values())))
+            return self.maximum.is_on_wall
+        moved = {name: np.full(_EARLIER.size, value) for name, value in self.params.items()}
+        moved[edge.name] = self.maximum.edge_value - edge.coarse * _EARLIER
+        values = quantity(self.problem.parameters(moved))
         return not np.allclose(values, values[0], rtol=1e-7, atol=0)
 
     @functools.cached_property
     def slopes(self) -> Array:
         """A row for each parameter, of its slopes for each standard error; NaN on an edge."""
         rows = []
-        for i, (name, kind) in enumerate(self.problem.formulas.kinds.items()):
-            _, slopes = self.linearised(lambda lives, i=i: lives.working[i])  # type: ignore[misc, index]
-            is_held = name in self._objective.problem.fixed and name not in self.problem.fixed
-            factor = math.nan if is_held else self.central.values[i] if kind.positive else 1.0
+        for name, kind in self.problem.kinds.items():
+            _, slopes = self.linearised(functools.partial(self._working, name))
+            is_smooth = name in self._objective.problem.free and not self.maximum.is_on_wall
+            is_held = not is_smooth and name not in self.problem.fixed
+            factor = math.nan if is_held else self.params[name] if kind.positive else 1.0
             rows.append(np.append(slopes, 0.0) * factor)  # a slice may have no axis left
         return np.array(rows)
 
@@ -78,6 +120,8 @@ class Optimum:
 
         `tail` is the chance that the truth is beyond it, and `sides` the number of ends in use.
         """
+        if not self.has_intervals:
+            raise FitError(_NO_INTERVALS)
         if self.maximum.is_on_bound and self.rests_on_edge(scale.quantity):
             # The likelihood ratio then has two degrees of freedom, and errs on one side alone.
             drop = -math.log(sides * tail)
@@ -89,25 +133,19 @@ class Optimum:
         region = self._regions[drop]
 
         def end_on(scale: Scale, sign: float) -> End:
-            value, proved = region.greatest(lambda lives: sign * scale.saturated(lives))
+            value, proved = region.greatest(lambda x: sign * scale.saturated(x))
             return End(scale.natural(sign * value), proved)
 
         if not scale.may_be_skewed:
             return end_on(scale, sign)
         # Of unknown quantities most keep one sign, and an end near 0 is resolved only in logs.
         side = math.copysign(1.0, self.linearised(scale.quantity)[0])
-        size = scales.positive(lambda lives: np.maximum(side * scale.quantity(lives), 0.0))
+        size = scales.positive(lambda x: np.maximum(side * scale.quantity(x), 0.0))
         end = end_on(size, side * sign)
         if end.value > 0 and end.proved:
             return End(side * end.value)
         plain = end_on(scale, sign)
         return End(0.0, end.proved) if end.value == 0 and side * plain.value >= 0 else plain
-
-    def time_scale(self, quantity: Quantity) -> Scale:
-        """The scale for a time, which can be negative only past a threshold that can."""
-        threshold = self.problem.formulas.threshold
-        may_be_negative = threshold and self.problem.fixed.get(threshold, -1) < 0
-        return Scale(quantity) if may_be_negative else scales.positive(quantity)
 
     @property
     def scores(self) -> str:
@@ -117,4 +155,5 @@ class Optimum:
         """The lines that go above a summary."""
         how = f"by maximum likelihood, with {100 * prob:g}% profile intervals"
         title = f"{self.problem.formulas.name} {how}"
-        return [title, *repr(self.problem.sample).splitlines(), self.scores]
+        remarks = [] if self.has_intervals else [_NO_INTERVALS]
+        return [title, *self.viewpoint.heading, self.scores, *remarks]

@@ -6,22 +6,26 @@ import dataclasses
 import functools
 import math
 import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 from lifetest.inference.methods import weighted
 from lifetest.inference.methods.draws import PYMC, Draws
+from lifetest.likelihoods.covariates import Condition
 from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support import names as naming
 from lifetest.likelihoods.support.deferred import pd
-from lifetest.likelihoods.support.errors import unknown
 from lifetest.likelihoods.support.types import Array, Index, Seed
+from lifetest.models.formulas.parameters import Parameters
 from lifetest.models.model import Model
 from lifetest.models.priors.records import Fixed
 from lifetest.models.problem import Problem
 
 from .far_out import FarPoints
 from .marginal import Marginal, marginals
+from .viewpoint import Viewpoint
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -39,17 +43,33 @@ class Posterior:
     seed: int
     draws: Draws
     warnings: list[str]
+    asked: Condition | None = None  # the condition that was given to ``at``
 
     def __post_init__(self) -> None:
+        self.viewpoint = Viewpoint(self.problem, self.asked)
         for values in self.draws.values.values():
             values.setflags(write=False)
+
+    def seen_from(self, viewpoint: Viewpoint) -> Posterior:
+        """The same posterior at another condition."""
+        return dataclasses.replace(self, asked=viewpoint.asked)
+
+    @property
+    def whole(self) -> Posterior:
+        """As it was fitted, at no condition but its reference."""
+        return self if self.asked is None else dataclasses.replace(self, asked=None)
+
+    @functools.cached_property
+    def own_priors(self) -> list[str]:
+        """The parameters whose priors are the user's."""
+        return [naming.find(name, self.problem.priors) for name in self.model.priors]
 
     @property
     def priors(self) -> dict[str, str]:
         """Each parameter's prior, in words."""
         found = {}
         for name, prior in self.problem.priors.items():
-            if name not in self.model.priors:
+            if name not in self.own_priors:
                 rounded = _LONG_NUMBER.sub(lambda digits: f"{float(digits[0]):.6g}", str(prior))
                 found[name] = f"default: {rounded}"
             else:
@@ -61,24 +81,54 @@ class Posterior:
         """The parameters, then any other variables of a prior function."""
         return list({**self.problem.priors, **self.draws.values})
 
+    @functools.cached_property
+    def parameters(self) -> Parameters:
+        """At each point. Every view of one fit meets the same new batch there."""
+        rng = np.random.default_rng([self.seed, 2])
+        newcomers = {x.newcomer: rng.standard_normal(self.draws.size) for x in self.problem.batches}
+        return self.problem.parameters({**self.draws.values, **newcomers})
+
+    @functools.cached_property
+    def stated(self) -> dict[str, Array]:
+        """Each variable that is not fixed, with the family's parameters as they are reported."""
+        if self.asked is None:
+            return self.draws.values
+        moved, fixed = self.viewpoint.stated(self.parameters).params, self.problem.fixed
+        varying = {
+            name: x for name, x in moved.items() if name not in fixed or (x != fixed[name]).any()
+        }
+        return {**self.draws.values, **varying}
+
+    def named(self, name: object) -> str:
+        """The variable, or the batch's effect, that a user means."""
+        effects = [x for batch in self.problem.batches for x in batch.elements]
+        return naming.find(name, list(dict.fromkeys([*self.names, *effects])))
+
     def values(self, name: str) -> Array:
         """A variable at each point."""
-        if name not in self.names:
-            raise unknown("parameter", name, self.names)
-        fixed = self.problem.fixed
-        return np.full(self.draws.size, fixed[name]) if name in fixed else self.draws.values[name]
+        name = name if name in self.stated else self.named(name)
+        if name in self.stated:
+            return self.stated[name]
+        if name in self.problem.fixed:
+            return np.full(self.draws.size, self.problem.fixed[name])
+        return self.marginals[name].values
 
-    def lives(self, which: Index = slice(None), axes: int = 0) -> Lives:
-        """The lifetimes at some points, with `axes` more axes for an argument to broadcast on."""
-        return self.problem.lives(self.draws.values).select((which, *[None] * axes))
+    def lives(self, which: Index) -> Lives:
+        """The lifetimes at some points."""
+        return self.viewpoint.lives(self.parameters.select(which))
+
+    @functools.cached_property
+    def central_parameters(self) -> Parameters:
+        """One representative point, at which a new batch has no effect."""
+        if self.problem.regression is None:
+            medians = {x: np.array(self.marginals[x].quantile(0.5)) for x in self.problem.free}
+            return self.problem.parameters(medians)
+        return self.problem.parameters(_working_means(self.problem, self.draws))
 
     @property
     def central(self) -> Lives:
-        """One representative lifetime: that of the medians."""
-        formulas = self.problem.formulas
-        return Lives(
-            formulas, [np.float64(self.marginals[x].quantile(0.5)) for x in formulas.kinds]
-        )
+        """One representative lifetime."""
+        return self.viewpoint.lives(self.central_parameters)
 
     @functools.cached_property
     def far(self) -> FarPoints:
@@ -91,8 +141,8 @@ class Posterior:
     @functools.cached_property
     def marginals(self) -> dict[str, Marginal]:
         """Each element of each variable."""
-        each = (marginals(name, self.values(name), self.draws) for name in self.names)
-        return {one.name: one for elements in each for one in elements}
+        variables = {name: self.values(name) for name in self.names}
+        return {one.name: one for one in elements_of(self.problem, variables, self.draws)}
 
     @functools.cached_property
     def convergence(self) -> dict[str, dict[str, float]]:
@@ -136,5 +186,35 @@ class Posterior:
     def heading(self, prob: float) -> list[str]:
         """The lines that go above a summary."""
         title = f"{self.description}, with {100 * prob:g}% HPD intervals"
-        priors = [f"Prior on {name}: {text}" for name, text in self.priors.items()]
-        return [title, *repr(self.problem.sample).splitlines(), *priors]
+        where = "" if self.asked is None else ", at the reference"
+        priors = [
+            f"Prior on {name}{where * (name in self.problem.formulas.kinds)}: {text}"
+            for name, text in self.priors.items()
+        ]
+        return [title, *self.viewpoint.heading, *priors]
+
+
+def elements_of(problem: Problem, variables: Mapping[str, Array], draws: Draws) -> list[Marginal]:
+    """Each element of each variable. A batch's effect is named by its level."""
+    labels = {batch.effects: batch.elements for batch in problem.batches}
+    found = []
+    for name, values in variables.items():
+        elements = marginals(name, values, draws)
+        for element, label in zip(elements, labels.get(name, ())):
+            element.name = element.name if label in variables else label
+        found += elements
+    return found
+
+
+@np.errstate(all="ignore")
+def _working_means(problem: Problem, draws: Draws) -> dict[str, Array]:
+    """Means on the scales on which a formula is linear, so that they agree at every condition."""
+    index, shape = draws.index.ravel(), problem.formulas.shape
+    found = {batch.effects: draws.values[batch.effects][index].mean(0) for batch in problem.batches}
+    for name in sorted(problem.free, key=lambda name: name != shape):
+        kind = problem.kinds[name]
+        working = kind.working(draws.values[name][index])
+        if kind.to_power_of_shape and shape in draws.values:
+            working = working / draws.values[shape][index] * found[shape]
+        found[name] = kind.natural(working[np.isfinite(working)].mean())
+    return found

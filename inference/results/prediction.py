@@ -11,16 +11,16 @@ from lifetest.inference.methods import weighted
 from lifetest.inference.methods.draws import Draws, systematic
 from lifetest.inference.methods.weighted import RELIABLE_K, Checked
 from lifetest.likelihoods.lives import Lives, has_mean
-from lifetest.likelihoods.sample import Sample
-from lifetest.likelihoods.schemes.base import still_running
 from lifetest.likelihoods.support import checks
-from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.types import Array, Floats
+from lifetest.models.formulas.parameters import Parameters
 from numpy.typing import ArrayLike
 from scipy import interpolate, optimize, special
 
 from .estimate import Estimate
 from .marginal import FINITE_K, Marginal
+from .several import KthOfSeveral
+from .survivors import Survivors
 
 _NODES = np.sinh(np.linspace(-3.6, 3.6, 37)) * np.pi  # logits, for the tanh-sinh rule
 _END_SHARE = 0.05  # of a sum; if an end node has more, the integral goes on beyond it
@@ -30,29 +30,20 @@ _GRID_POINTS = 2000  # of the posterior: enough to place a grid of times
 _LEAST_COUNTS = 4000  # simulated, as many as a fit has draws by default
 
 
-def survivors(sample: Sample) -> tuple[Array, Array]:
-    """The ages and counts of the units that are still on test."""
-    if sample.scheme is None:
-        alive = (sample.upper == np.inf) & (sample.count > 0)
-        ages, which = np.unique(sample.lower[alive], return_inverse=True)
-        counts = np.bincount(which, sample.count[alive]).astype(np.int64)
-    else:
-        ages, counts = (
-            np.array([sample.stop_time]),
-            np.array([still_running(sample.scheme, sample)]),
-        )
-    if not counts.any():
-        raise DataError(
-            "No unit is left on test, so none can fail. For a new test, use new_failure(n, k)."
-        )
-    return ages, counts
+def enough_points(posterior: Draws) -> tuple[Array, Draws]:
+    """Points from which to simulate, however few the fit's draws, and those as a posterior."""
+    size, own = max(_LEAST_COUNTS, posterior.index.size), posterior.index.size
+    index = np.resize(posterior.index.ravel(), size)
+    if posterior.weights is not None:
+        index[own:] = systematic(posterior.weights, size - own)
+    return index, Draws({}, np.arange(own).reshape(posterior.index.shape))
 
 
 class FailureTime(Estimate):
     """The predicted time of the k-th failure among units of one age: an `Estimate` with curves.
 
     Summaries integrate over the failure time exactly, for each posterior point. Only `draws`
-    are simulated.
+    are simulated. For units at several conditions, the summaries are those of the draws.
 
     Attributes
     ----------
@@ -61,7 +52,7 @@ class FailureTime(Estimate):
         The units' age now; minus infinity for a new test.
     """
 
-    def __init__(self, time: KthFailure, rng: np.random.Generator) -> None:
+    def __init__(self, time: KthFailure | KthOfSeveral, rng: np.random.Generator) -> None:
         super().__init__(time.name, [time], time.simulate(rng))
         self.units, self.k, self.age, self._time = time.units, time.k, time.age, time
 
@@ -210,30 +201,23 @@ class SimulatedCount(Marginal):
     def __init__(
         self,
         name: str,
-        life: Lives,
+        parameters: Parameters,
         posterior: Draws,
-        ages: Array,
-        counts: Array,
+        groups: Survivors,
         horizon: float,
         rng: np.random.Generator,
     ) -> None:
-        # Intervals come from simulation, so there are enough counts however few the fit's draws.
-        size = max(_LEAST_COUNTS, posterior.index.size)
-        index = np.resize(posterior.index.ravel(), size)
-        if posterior.weights is not None:
-            index[posterior.index.size :] = systematic(
-                posterior.weights, size - posterior.index.size
-            )
+        index, points = enough_points(posterior)
         expected, self._noise = np.zeros((2, posterior.size))
         simulated, step = np.zeros(index.size), max(1, _CELLS // max(posterior.size, index.size))
-        for start in range(0, ages.size, step):
-            age, count = ages[start : start + step, None], counts[start : start + step]
-            chance = -np.expm1(life.logsf_between(age, age + horizon))
+        for start in range(0, groups.ages.size, step):
+            age, count, rows = (column[start : start + step] for column in groups)
+            lives = parameters.of_rows(rows, planned=True)
+            chance = -np.expm1(lives.logsf_between(age, age + horizon)).T
             expected += count @ chance
             self._noise += count @ (chance * (1 - chance))
             simulated += rng.binomial(count[:, None], abs(chance[:, index])).sum(axis=0)
-        first = np.arange(posterior.index.size).reshape(posterior.index.shape)
-        super().__init__(name, simulated, Draws({}, first))
+        super().__init__(name, simulated, points)
         self._expected = Marginal(name, expected, posterior)
 
     def quantile(self, p: float) -> float:

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from lifetest.likelihoods.lifetime import Lifetime, lifetime_of
+from lifetest.likelihoods.lifetime import lifetime_of
 from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array, Floats
 
-Quantity = Callable[[Lifetime], Floats]
+from .by_condition import EveryCondition
+
+# Of a `Lifetime` or, for a regression as a whole, of a function from a condition to one.
+Quantity = Callable[[Any], Floats]
+Subject = Lives | EveryCondition
 _NEGLIGIBLE = 1e-6  # of the posterior: no summary reaches so far into a tail
 
 
@@ -26,7 +31,12 @@ def check_function(function: object) -> Quantity:
     return function
 
 
-def at_each(function: Quantity, life: Lives) -> Array:
+def for_user(life: Subject) -> Any:
+    """What a user's function is given."""
+    return lifetime_of(life) if isinstance(life, Lives) else life.for_user()
+
+
+def at_each(function: Quantity, life: Subject) -> Array:
     """A user's function at each of many lifetimes, whose parameters are flat arrays.
 
     It is called once for each lifetime if need be, so it may use ``math``, ``if`` or reductions.
@@ -40,12 +50,12 @@ def at_each(function: Quantity, life: Lives) -> Array:
     return found
 
 
-def all_at_once(function: Quantity, life: Lives) -> Array | None:
+def all_at_once(function: Quantity, life: Subject) -> Array | None:
     """The function of the whole arrays, if that gives what single calls give."""
     (size,) = life.shape
     # A true fault in the function comes back in the single calls.
     with np.errstate(all="ignore"), contextlib.suppress(Exception):
-        found = np.array(function(lifetime_of(life)), dtype=float)
+        found = np.array(function(for_user(life)), dtype=float)
         places = (0, size // 3, size // 2, size - 1)
         if found.shape == (size,) and all(
             _same(found[i], _single(function, life, i)) for i in places
@@ -54,9 +64,9 @@ def all_at_once(function: Quantity, life: Lives) -> Array | None:
     return None
 
 
-def _single(function: Quantity, life: Lives, i: int) -> Array:
+def _single(function: Quantity, life: Subject, i: int) -> Array:
     with np.errstate(all="ignore"):
-        return checks.floats("The function's result", function(lifetime_of(life.select(i))))
+        return checks.floats("The function's result", function(for_user(life.select(i))))
 
 
 def _same(value: float, single: Array) -> bool:

@@ -7,35 +7,33 @@ import io
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from lifetest.inference.methods.draws import COMPILED, Draws
 from lifetest.likelihoods.families import FAMILIES, Family
-from lifetest.likelihoods.rows import Rows
-from lifetest.likelihoods.sample import COLUMNS, sample_of
-from lifetest.likelihoods.schemes import SCHEMES, as_scheme
+from lifetest.likelihoods.schemes.designs import Design
+from lifetest.likelihoods.support import names
 from lifetest.likelihoods.support.deferred import xarray
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.files import as_path, write_whole
-from lifetest.likelihoods.support.types import Array
-from lifetest.models.model import Model, posterior_problem
+from lifetest.models.linear import Linear
+from lifetest.models.model import Model, formula_of, model_of, posterior_problem
 from lifetest.models.priors.reading import saved_prior
-from lifetest.models.priors.records import Opaque, Prior
+from lifetest.models.priors.records import Given, Opaque, Prior
 
-from . import idata
+from . import idata, saved_sample
 from .posterior import Posterior
+from .saved_sample import Groups, Record
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SEAL = b"\nlifetest sha256 "
-_Record = dict[str, Any]  # as JSON
-_Groups = dict[str, dict[str, Array]]
 
 
-def _digest(record: str, groups: _Groups) -> str:
+def _digest(record: str, groups: Groups) -> str:
     """HDF5 keeps no checksum of its data, so a damaged number would pass in silence."""
     digest = hashlib.sha256(record.encode())
     for group in sorted(groups):
@@ -50,7 +48,7 @@ def _seal(content: bytes) -> bytes:
     return _SEAL + hashlib.sha256(content).hexdigest().encode()
 
 
-def _arrays(datasets: Mapping[str, Dataset]) -> _Groups:
+def _arrays(datasets: Mapping[str, Dataset]) -> Groups:
     return {
         group: {name: np.array(variable.values) for name, variable in dataset.data_vars.items()}
         for group, dataset in datasets.items()
@@ -58,11 +56,8 @@ def _arrays(datasets: Mapping[str, Dataset]) -> _Groups:
 
 
 def _datasets(posterior: Posterior) -> dict[str, Dataset]:
-    draws, rows = posterior.draws, posterior.problem.rows
-    if any("/" in name for name in draws.values):
-        raise DataError("netCDF cannot hold a variable with / in its name. Rename it.")
-    datasets = idata.sampled_groups(draws)
-    datasets["sample"] = xarray.Dataset({name: ("row", x) for name, x in zip(COLUMNS, rows)})
+    draws = posterior.draws
+    datasets = idata.sampled_groups(posterior.problem, draws)
     if draws.weights is not None:
         point = "point"
         while point in draws.values:  # a variable that is named as its dimension becomes an index
@@ -70,7 +65,7 @@ def _datasets(posterior: Posterior) -> dict[str, Dataset]:
         datasets["points"] = xarray.Dataset(
             {
                 name: ([point, *(f"{name}_dim_{i}" for i in range(x.ndim - 1))], x)
-                for name, x in draws.values.items()
+                for name, x in zip(map(names.stored, draws.values), draws.values.values())
             }
         )
         datasets["weights"] = xarray.Dataset(
@@ -79,23 +74,23 @@ def _datasets(posterior: Posterior) -> dict[str, Dataset]:
     return datasets
 
 
-def _record(posterior: Posterior) -> _Record:
-    problem, scheme = posterior.problem, posterior.problem.sample.scheme
-    if scheme is not None and SCHEMES.get(type(scheme).__name__) is not type(scheme):
-        raise DataError(f"{type(scheme).__name__} is not a built-in scheme, so it cannot be saved.")
+def _prior_entry(prior: Prior, is_default: bool) -> Record:
+    if isinstance(prior, Given):
+        return {**_prior_entry(prior.base, is_default), "shift": prior.shift}
+    form = "text" if prior.portable else type(prior).__name__.lower()
+    return {"text": str(prior), "default": is_default, "form": form}
+
+
+def _record(posterior: Posterior) -> Record:
+    problem, own = posterior.problem, posterior.own_priors
     return {
         "family": problem.formulas.name,
         "built_in": problem.formulas.built_in,
-        "priors": {
-            name: {
-                "text": str(prior),
-                "default": name not in posterior.model.priors,
-                "form": "text" if prior.portable else type(prior).__name__.lower(),
-            }
-            for name, prior in problem.priors.items()
-        },
-        "scheme": scheme and repr(scheme),
-        "source": problem.sample.source,
+        "priors": {name: _prior_entry(x, name not in own) for name, x in problem.priors.items()},
+        "formula": posterior.model.formula,
+        "given_reference": posterior.model.reference,
+        "reference": problem.regression and problem.regression.reference,
+        "at": posterior.asked,
         "method": posterior.method,
         "backend": posterior.draws.backend,
         "seed": posterior.seed,
@@ -105,12 +100,21 @@ def _record(posterior: Posterior) -> _Record:
     }
 
 
+def _oldest_version(posterior: Posterior) -> int:
+    """That can hold the fit, so that older releases open all that they can."""
+    sample = posterior.problem.sample
+    needs_2 = posterior.model.formula or sample.unit or isinstance(sample.scheme, Design)
+    return FORMAT_VERSION if needs_2 else 1
+
+
 def save(posterior: Posterior, path: object) -> None:
     """See `Fit.save`."""
-    datasets, record = _datasets(posterior), json.dumps(_record(posterior))
+    formula = formula_of(posterior.model)
+    about, rows = saved_sample.packed(posterior.problem.sample, formula.columns if formula else ())
+    datasets, record = _datasets(posterior) | rows, json.dumps(_record(posterior) | about)
     root = xarray.Dataset(
         attrs={
-            "format_version": FORMAT_VERSION,
+            "format_version": _oldest_version(posterior),
             "lifetest": record,
             "sha256": _digest(record, _arrays(datasets)),
         }
@@ -122,7 +126,7 @@ def save(posterior: Posterior, path: object) -> None:
     write_whole(path, content + _seal(content))
 
 
-def _read(path: Path) -> tuple[_Record, _Groups]:
+def _read(path: Path) -> tuple[Record, Groups]:
     try:
         whole = path.read_bytes()
     except OSError as error:
@@ -141,7 +145,7 @@ def _read(path: Path) -> tuple[_Record, _Groups]:
                     f"{path} has format version {version}, which is newer than the "
                     f"{FORMAT_VERSION} that this release reads. Upgrade lifetest."
                 )
-            known = ("posterior", "sample_stats", "sample", "points", "weights")
+            known = ("posterior", "sample_stats", "points", "weights", *saved_sample.GROUPS)
             groups = _arrays({name: tree[name] for name in known if name in tree.children})
             record, digest = tree.attrs["lifetest"], tree.attrs["sha256"]
             if _digest(record, groups) != digest:
@@ -160,26 +164,25 @@ def _read(path: Path) -> tuple[_Record, _Groups]:
 def load(path: object, model: Model | None) -> Posterior:
     """See `load_fit`."""
     record, groups = _read(as_path(path))
-    scheme = record["scheme"] and as_scheme(record["scheme"], limited=False)
-    sample = sample_of(
-        Rows(*(groups["sample"][name] for name in COLUMNS)), scheme, record["source"]
-    )
+    sample, formula = saved_sample.unpacked(record, groups), record.get("formula")
     family, priors = _restore_priors(record, model)
     own = {name: x for name, x in priors.items() if not record["priors"][name]["default"]}
-    problem = posterior_problem(Model(family, **priors), sample)
-    method, draws = record["method"], _restore_draws(record, groups)
-    return Posterior(
-        Model(family, **own), problem, method, record["seed"], draws, record["warnings"]
-    )
+    model = model_of(family, formula, record.get("given_reference"), own)
+    # The reference and the default priors are the file's, whatever this release would choose.
+    problem = posterior_problem(model_of(family, formula, record.get("reference"), priors), sample)
+    if problem.regression:
+        problem.regression.chosen = model.reference
+    how = record["method"], record["seed"], _restore_draws(record, groups)
+    return Posterior(model, problem, *how, record["warnings"], record.get("at"))
 
 
-def _restore_draws(record: _Record, groups: _Groups) -> Draws:
-    by_chain = {name: groups["posterior"][name] for name in record["variables"]}
+def _restore_draws(record: Record, groups: Groups) -> Draws:
+    by_chain = {name: groups["posterior"][names.stored(name)] for name in record["variables"]}
     values = {name: x.reshape(-1, *x.shape[2:]) for name, x in by_chain.items()}
     chains, length, *_ = by_chain[record["variables"][0]].shape
     index, weights = np.arange(chains * length).reshape(chains, length), None
     if "weights" in groups:
-        values = {name: groups["points"][name] for name in values}
+        values = {name: groups["points"][names.stored(name)] for name in values}
         index, weights = groups["weights"]["index"], groups["weights"]["weight"]
     return Draws(
         values,
@@ -192,7 +195,7 @@ def _restore_draws(record: _Record, groups: _Groups) -> Draws:
     )
 
 
-def _restore_priors(record: _Record, given: Model | None) -> tuple[Family, dict[str, Prior]]:
+def _restore_priors(record: Record, given: Model | None) -> tuple[Family, dict[str, Prior]]:
     saved = record["priors"]
     functions = [name for name, entry in saved.items() if entry["form"] == "function"]
     if given is None and (functions or not record["built_in"]):
@@ -204,18 +207,26 @@ def _restore_priors(record: _Record, given: Model | None) -> tuple[Family, dict[
             "model that was fitted, as load_fit(path, model=...)."
         )
     family = given.family if given else FAMILIES[record["family"]]
-    own = given.priors if given else {}
+    own = {names.compact(name): prior for name, prior in given.priors.items()} if given else {}
     if family.name != record["family"] or not set(family.parameters) <= set(saved):
         raise DataError(
             f"The file holds a fit of {record['family']}, with {', '.join(saved)}. Pass that model."
         )
+    if given and given.formula not in (None, record.get("formula")):
+        formula = record.get("formula")
+        has = f"the formula {formula!r}" if formula else "no formula"
+        raise DataError(f"The file holds a fit with {has}. Pass that model.")
     return family, {
-        name: _restore_prior(name, entry, own.get(name)) for name, entry in saved.items()
+        name: _restore_prior(name, entry, own.get(names.compact(name)))
+        for name, entry in saved.items()
     }
 
 
-def _restore_prior(name: str, entry: Mapping[str, str], given: Prior | None) -> Prior:
+def _restore_prior(name: str, entry: Record, given: Prior | None) -> Prior:
     text, is_text = entry["text"], entry["form"] == "text"
+    if given is None and "shift" in entry:
+        weights, offset = entry["shift"]
+        return Given(saved_prior(text), Linear(tuple(map(tuple, weights)), offset))
     if given is None and entry["form"] != "function":
         return saved_prior(text) if is_text else Opaque(None, text)
     if given is None or given.portable != is_text or (is_text and str(given) != text):

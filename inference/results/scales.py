@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from lifetest.inference.engine.region import Quantity
-from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support.types import Array, Floats
+from lifetest.models.problem import Problem
 
+Quantity = Callable[[Any], Array]  # of `Parameters`, or of `Lives` before `Scale.through`
 _LOGS = (-700.0, 700.0)  # just short of where a number underflows or overflows
 _LOG_LOGS = (-6.6, 37.0)  # past these a probability rounds to 0 or to 1
 
@@ -23,9 +23,13 @@ class Scale(NamedTuple):
     limits: tuple[float, float] = (-math.inf, math.inf)
     may_be_skewed: bool = False  # whether nothing is known of it, so that its log may suit better
 
-    def saturated(self, lives: Lives) -> Array:
+    def through(self, first: Callable[[Any], Any]) -> Scale:
+        """The same quantity, of what `first` gives."""
+        return self._replace(quantity=lambda parameters: self.quantity(first(parameters)))
+
+    def saturated(self, subject: Any) -> Array:
         """The quantity, as infinite where it is past the limits."""
-        values, (low, high) = self.quantity(lives), self.limits
+        values, (low, high) = self.quantity(subject), self.limits
         return np.where(values > high, np.inf, np.where(values < low, -np.inf, values))
 
     @np.errstate(over="ignore")
@@ -35,7 +39,12 @@ class Scale(NamedTuple):
 
 def positive(quantity: Quantity) -> Scale:
     """The log."""
-    return Scale(lambda lives: np.log(quantity(lives)), np.exp, _LOGS)
+    return logged(lambda subject: np.log(quantity(subject)))
+
+
+def logged(log_quantity: Quantity) -> Scale:
+    """The same, for a quantity whose log is at hand."""
+    return Scale(log_quantity, np.exp, _LOGS)
 
 
 def reliability(t: float, may_be_one: bool) -> Scale:
@@ -43,3 +52,10 @@ def reliability(t: float, may_be_one: bool) -> Scale:
     if may_be_one:
         return Scale(lambda lives: lives.logsf(t), lambda x: np.exp(min(x, 0.0)), (_LOGS[0], 1.0))
     return Scale(lambda lives: -np.log(-lives.logsf(t)), lambda x: np.exp(-np.exp(-x)), _LOG_LOGS)
+
+
+def time(problem: Problem, quantity: Quantity) -> Scale:
+    """The scale for a time, which can be negative only past a threshold that can."""
+    threshold = problem.formulas.threshold
+    may_be_negative = threshold and problem.fixed.get(threshold, -1) < 0
+    return Scale(quantity) if may_be_negative else positive(quantity)

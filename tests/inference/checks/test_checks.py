@@ -9,7 +9,6 @@ from lifetest.inference.checks import nonparametric
 from lifetest.inference.checks.replay import replay_of
 from lifetest.inference.methods.weighted import array_stats
 from lifetest.inference.results.base import fitted_of
-from lifetest.likelihoods.lifetime import lives_of
 from lifetest.likelihoods.sample import rows_of
 from scipy import optimize, stats
 
@@ -175,10 +174,8 @@ def test_replicates_are_valid_samples_with_the_same_units(mixed):
     vast = lt.Sample.from_times([15, 40, 70], [1, 1, 0], [1, 2, 1e9])
     rng = np.random.default_rng(0)
     for sample in (mixed, once, vast):
-        life, replay = lt.mle(sample, "weibull").lifetime, replay_of(sample)
-        again = [
-            lt.Sample.from_intervals(*rows_of(replay(lives_of(life), rng))) for _ in range(200)
-        ]
+        lives, replay = fitted_of(lt.mle(sample, "weibull")).central_parameters, replay_of(sample)
+        again = [lt.Sample.from_intervals(*replay(lives.of_rows, rng)[0]) for _ in range(200)]
         assert {one.n for one in again} == {sample.n}
         failures = np.array([one.n_failures for one in again])
         assert abs(failures.mean() - sample.n_failures) < failures.std()

@@ -200,3 +200,10 @@ def test_bounded_ends_at_the_limits_of_floating_point():
     )
     hazard = lt.mle(sample, "gamma").hazard(63.0261)
     assert hazard.lower_bound(0.975) == pytest.approx(0.001753, rel=2e-3)
+
+
+def test_a_region_whose_far_end_has_no_digits_left():
+    """As the shape goes to 0 every inspection has one chance of failure, and that fits too."""
+    looks = [6545.55, 7844.11, 8118.12, 8727.71]
+    sample = lt.Sample.from_intervals([0] * 4 + looks, looks + [INF] * 4, [1, 4, 3, 5, 8, 4, 8, 7])
+    assert lt.mle(sample, "generalized_exponential").hazard(5643.22).lower_bound(0.95) < 1e-11

@@ -1,0 +1,144 @@
+"""Saying when a fit pools units whose lives differ by a column that it leaves out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from lifetest.inference.results.base import Fitted
+from lifetest.likelihoods import covariates
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.sample import circumstances_of
+from lifetest.likelihoods.support.errors import shown
+from lifetest.likelihoods.support.types import Array
+from lifetest.models.formulas.factors import quoted
+from lifetest.models.formulas.syntax import LIFE
+from lifetest.models.model import Model, formula_of
+from lifetest.models.problem import Problem
+from scipy import special
+
+from . import nonparametric
+from .residuals import residuals
+
+_MOST_LEVELS = 12
+_FALSE_ALARMS = 0.002  # of fits whose columns are all noise
+_GLIMPSE = 1000  # rows, which are enough to show that most columns have many levels
+
+
+def of_pooling(fitted: Fitted, model: Model) -> Iterator[str]:
+    """The warnings. A formula without columns, ``"1"``, says that pooling is meant."""
+    problem, formula = fitted.problem, formula_of(model)
+    if formula and not formula.columns:
+        return
+    used, (fixed, steps, _) = formula.columns if formula else [], circumstances_of(problem.sample)
+    if steps and steps.stresses.keys().isdisjoint(used):
+        met, _ = steps.met(problem.rows.times)
+        for name in [name for name, x in steps.stresses.items() if (x[met] != x[met[0, 0]]).any()][
+            :1
+        ]:
+            yield (
+                f"The stress {shown(name)} changes in steps, and this fit leaves that out, so it "
+                f"holds for no one stress. {_advice(model, name)}"
+            )
+    unused = {name: _few_levels(x, problem) for name, x in fixed.items() if name not in used}
+    candidates = {name: codes for name, codes in unused.items() if codes is not None}
+    if not candidates or not problem.sample.n_failures:
+        return
+    rows = problem.rows
+    if problem.regression:
+        rows = residuals(rows, fitted.central_parameters.of_rows())
+    failed, expected = _failed_and_expected(rows)
+    for name, codes in candidates.items():
+        p = _log_rank(codes, failed, expected)
+        if p < _FALSE_ALARMS / len(candidates):
+            yield (
+                f"Lives differ between the levels of {shown(name)} (log-rank p {_p_text(p)}), and "
+                f"this fit pools them, so it may hold for none. {_advice(model, name)}"
+            )
+
+
+def _p_text(p: float) -> str:
+    return "< 1e-10" if p < 1e-10 else f"= {p:.1g}"
+
+
+def _advice(model: Model, name: str) -> str:
+    formula, term = model.formula, quoted(name)
+    if formula is None:
+        return f'Use formula="{term}", or formula="1" if pooling is meant.'
+    if isinstance(formula, str):
+        return f'Use formula="{formula} + {term}".'
+    longer = {**formula, LIFE: f"{formula[LIFE]} + {term}"}
+    return f"Use formula={longer}."
+
+
+def _few_levels(column: Array, problem: Problem) -> Array | None:
+    """Each row's level, with -1 for a missing one, if the column could be a further factor."""
+    if len(set(column[:_GLIMPSE][~covariates.missing(column[:_GLIMPSE])])) > _MOST_LEVELS:
+        return None
+    is_given, codes = (
+        ~covariates.missing(column) & (problem.rows.units > 0),
+        np.full(column.size, -1),
+    )
+    levels, codes[is_given] = covariates.levels_of(column[is_given])
+    if not 1 < len(levels) <= min(_MOST_LEVELS, problem.sample.n / 2):
+        return None
+    if _records_the_outcome(levels, codes, problem.rows) or _is_in_the_model(codes, problem):
+        return None
+    return codes
+
+
+def _records_the_outcome(levels: list[covariates.Level], codes: Array, rows: Rows) -> bool:
+    """As a cause of failure does: all survivors have no value, or a word or a 0 of their own."""
+    survived = rows.upper == np.inf
+    theirs = np.unique(codes[survived & (rows.units > 0)])
+    if theirs.size != 1:
+        return False
+    if theirs[0] < 0:
+        return True
+    level = levels[theirs[0]]
+    return (isinstance(level, str) or level == 0) and not (codes[~survived] == theirs[0]).any()
+
+
+def _is_in_the_model(codes: Array, problem: Problem) -> bool:
+    """Whether the levels only name a few conditions that the formula already tells apart."""
+    if problem.regression is None:
+        return False
+    exposure, is_given = problem.regression.exposure, codes >= 0
+    first = exposure.condition[is_given, 0]
+    for known in (first, *(column[first] for column in exposure.table.values())):
+        alone, _ = covariates.distinct([known], first.size)
+        together, _ = covariates.distinct([known, codes[is_given]], first.size)
+        if alone.size == together.size <= _MOST_LEVELS:
+            return True
+    return False
+
+
+@np.errstate(all="ignore")
+def _failed_and_expected(rows: Rows) -> tuple[Array, Array]:
+    """Each row's failures, and the hazard that it met on the pooled nonparametric curve.
+
+    A failure meets the mean hazard over its drop of the curve, as in Peto and Peto (1972).
+    """
+    curve = nonparametric.estimate(rows)
+    heights = np.append(1.0, curve.after)
+
+    def height(times: Array, side: str = "right") -> Array:
+        return heights[curve.right.searchsorted(times, side)]  # type: ignore[call-overload]
+
+    before = np.where(rows.lower == rows.upper, height(rows.lower, "left"), height(rows.lower))
+    after, has_failed = height(rows.upper), rows.upper < np.inf
+    at_entry = height(np.where(np.isnan(rows.entry), -np.inf, rows.entry), "left")
+    over_drop = 1 + (special.entr(before) - special.entr(after)) / (before - after)
+    met = np.where(has_failed & (before > after), over_drop, -np.log(before)) + np.log(at_entry)
+    units = rows.units * (np.isfinite(met) & (rows.times >= curve.start))
+    return units * has_failed, units * np.maximum(np.nan_to_num(met, posinf=0.0), 0.0)
+
+
+def _log_rank(codes: Array, failed: Array, expected: Array) -> float:
+    """The p-value, from the deviance of each level's failures from those expected."""
+    seen, due = (np.bincount(codes[codes >= 0], x[codes >= 0]) for x in (failed, expected))
+    seen, due = seen[due > 0], due[due > 0]
+    if due.size < 2 or not seen.any():
+        return 1.0
+    deviance = 2 * special.rel_entr(seen, due * seen.sum() / due.sum()).sum()
+    return float(special.chdtrc(due.size - 1, max(deviance, 0.0)))

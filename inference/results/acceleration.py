@@ -1,0 +1,38 @@
+"""How many times longer lives are at one condition than at another."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from lifetest.likelihoods.support.errors import warn
+from lifetest.likelihoods.support.types import Array
+from lifetest.models.formulas.parameters import Parameters
+from lifetest.models.formulas.syntax import LIFE
+
+from .viewpoint import Viewpoint, required_regression
+
+
+def log_acceleration(
+    viewpoint: Viewpoint, test: object, use: object
+) -> Callable[[Parameters], Array]:
+    """The log of the life at `use` over that at `test`, as a function of the parameters."""
+    regression = required_regression(viewpoint.problem)
+    fast, slow = (
+        regression.code_one(viewpoint.at(what, given).asked or {})
+        for what, given in (("test", test), ("use", use))
+    )
+    varying = [
+        target
+        for target, design in fast.designs.items()
+        if target != LIFE and not np.array_equal(design.matrix, slow.designs[target].matrix)
+    ]
+    if varying:
+        warn(
+            f"{', '.join(varying)} differs between these conditions, so no one factor holds for "
+            "all lives. This is that of the formula for life alone. For a percentile's own, "
+            "divide fit.at(...).quantile(p) at the two conditions."
+        )
+    return lambda parameters: (
+        parameters.predictors(slow)[LIFE] - parameters.predictors(fast)[LIFE]
+    )[..., 0]

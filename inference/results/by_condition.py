@@ -1,0 +1,69 @@
+"""A fit's lifetime as a function of the condition, for a user's own quantities."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any, NamedTuple
+
+from lifetest.likelihoods import covariates
+from lifetest.likelihoods.lifetime import Lifetime, lifetime_of
+from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.types import Index
+from lifetest.models.formulas.parameters import Parameters, needs_condition
+
+from .viewpoint import Viewpoint, merged
+
+
+class EveryCondition(NamedTuple):
+    """Points of the parameters, with no condition chosen yet.
+
+    If the function stands in for a study's truth, it has that one's `signature`, and passes over
+    the columns that the model does not use.
+    """
+
+    parameters: Parameters
+    signature: inspect.Signature | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.parameters.shape
+
+    def select(self, which: Index) -> EveryCondition:
+        return self._replace(parameters=self.parameters.select(which))
+
+    def for_user(self) -> LifeByCondition:
+        return LifeByCondition(self)
+
+
+class LifeByCondition:
+    """Called with a condition, as in ``life(celsius=40)``, it gives the lifetime there."""
+
+    def __init__(self, every: EveryCondition) -> None:
+        self._every = every
+
+    def __call__(self, *args: Any, **values: Any) -> Lifetime:
+        (parameters, signature), regression = self._every, self._every.parameters.regression
+        if regression is None:
+            return lifetime_of(parameters.at_reference)
+        if signature is None:
+            given = merged(args[0] if args else None, values)
+        else:
+            bound = signature.bind(*args, **values)
+            bound.apply_defaults()
+            named = {**bound.arguments, **values}
+            given = {name: named[name] for name in regression.formula.columns if name in named}
+        condition = regression.completed(covariates.checked_condition("the condition", given))
+        return lifetime_of(parameters.lives(regression.code_one(condition)))
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        regression = self._every.parameters.regression
+        advice = f"In a function, call it first, as in life(celsius=40).{name}."
+        raise DataError(f"{needs_condition(regression)} {advice}" if regression else advice)
+
+
+def subject_of(viewpoint: Viewpoint, parameters: Parameters) -> Lives | EveryCondition:
+    """What a user's function of the life is about."""
+    return viewpoint.lives(parameters) if viewpoint.has_one_life else EveryCondition(parameters)
