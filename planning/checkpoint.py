@@ -6,7 +6,6 @@ import json
 import zlib
 from pathlib import Path
 
-from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.files import as_path, write_whole
 
@@ -54,9 +53,9 @@ class Checkpoint:
         if newer:
             raise DataError(f"{self.path} was written by a newer release. Upgrade lifetest.")
 
-    def begin(self, job: Job, probe: Lives) -> None:
+    def begin(self, job: Job) -> None:
         """Start a new file, or make sure that the old one is this study's."""
-        settings = identity(job, probe)
+        settings = identity(job)
         old = settings if self.settings is None else self.settings
         if self._version == 1:
             changed = differences_from_format_1(old, settings, job, self.done)

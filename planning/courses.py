@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +39,19 @@ def course(scheme: Any, life: Lives) -> Course:
     if isinstance(scheme, ProgressiveTypeI):
         return _by_time(scheme, life)
     return _by_failure(scheme, life)
+
+
+def together(courses: Sequence[Course], kinks: Iterable[float]) -> Course:
+    """Independent tests that start together, and whose lives are not smooth at the `kinks`."""
+
+    def running(t: Array) -> Array:
+        chance = np.zeros(t.size)
+        for each in courses:
+            chance += (1 - chance) * each.running(t)
+        return chance
+
+    limits = {*kinks, *(limit for each in courses for limit in each.limits)}
+    return Course(running, sum(each.failures for each in courses), tuple(sorted(limits)))
 
 
 def fewest_left(scheme: Any, life: Lives) -> float:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from lifetest.likelihoods.compiler.expression import Expression
-from lifetest.likelihoods.compiler.program import program
 from lifetest.likelihoods.compiler.tape import Program
 from lifetest.likelihoods.formulas import Formulas
 from lifetest.likelihoods.lives import Lives, has_mean
@@ -28,8 +27,8 @@ def _scores(formulas: Formulas) -> Program:
         return [life.log_density(t) - life.log_survival(t), life.log_survival(t)]
 
     def make() -> Program:
-        both = Expression.of(graphs, len(formulas.kinds), 1, foreign=not formulas.built_in)
-        return program(both.inputs, [slope for gradient in both.gradients for slope in gradient])
+        foreign = not formulas.built_in
+        return Expression.of(graphs, len(formulas.kinds), 1, foreign=foreign).first_order
 
     return formulas.remembered("scores", make)
 
@@ -54,6 +53,8 @@ class Criteria:
         self.regular = life.formulas.threshold not in free
         if not self.regular:
             return
+        life = life.unpaced  # a factor on all lives changes no information
+        times = life.time_at(logsf[:, None])
         kinds, scores = life.formulas.kinds, _scores(life.formulas)
         logs = [kind.working(x) for kind, x in zip(kinds.values(), life.values)]
         places = [list(kinds).index(name) for name in free]

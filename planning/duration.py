@@ -4,34 +4,37 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from lifetest.likelihoods import limits
-from lifetest.likelihoods.lifetime import Lifetime, single
-from lifetest.likelihoods.lives import has_mean
+from lifetest.likelihoods.lifetime import lifetime_of
+from lifetest.likelihoods.lives import Lives, has_mean
 from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.schemes import ProgressiveHybrid, Scheme, as_scheme
+from lifetest.likelihoods.schemes.designs import Truth, runs_of
 from lifetest.likelihoods.schemes.hybrid import Hybrid
 from lifetest.likelihoods.support.errors import FitError, warn
 from lifetest.likelihoods.support.types import Array
 from scipy import special
 
-from .courses import Course, course, fewest_left
+from .courses import Course, course, fewest_left, together
 
 _LOG_AGES = (-700.0, 345.0)  # past 1e150 only a power-law tail counts, and it has a formula
 _SLOW_DECAY = 3  # a tail that falls faster than this power has nothing left out there
 _SIMULATIONS = 400
 
 
-def expected_duration(scheme: Scheme | str, lifetime: Lifetime) -> float:
-    """The expected time at which a test stops, to six digits.
+def expected_duration(scheme: Scheme | str, lifetime: Truth) -> float:
+    """The expected time at which a test stops, to six digits. `Cells` stop with their last.
 
     A progressive test of more than 2,000 units is simulated, and a warning states the error.
 
     Parameters
     ----------
     scheme : Scheme
-    lifetime : Lifetime
+    lifetime : Lifetime or callable
+        For `Cells` and `StepStress`, a function of the condition, as in their `simulate`.
 
     Returns
     -------
@@ -43,36 +46,51 @@ def expected_duration(scheme: Scheme | str, lifetime: Lifetime) -> float:
     >>> round(lt.expected_duration(lt.Complete(10), lt.InverseWeibull(alpha=2, lam=3)), 5)
     9.70813
     """
-    scheme, life = as_scheme(scheme), single(lifetime)
+    scheme = as_scheme(scheme)
+    runs = [(run, run.lives(lifetime)) for run in runs_of(scheme)]
+    decay = float(np.fmin.reduce([_decay(run.scheme, life) for run, life in runs]))
+    if not (has_mean(decay) or math.isnan(decay)):
+        return math.inf
+    if any(_too_large(run.scheme) for run, _ in runs):
+        return _simulated(scheme, lifetime, lambda sample: sample.stop_time)
+    origins = [float(life.origin) for _, life in runs]
+    kinks = [*origins, *(float(t) for run, _ in runs if run.steps for t in run.steps.start)]
+    whole = together([course(run.scheme, life) for run, life in runs], kinks)
+    return _integral(whole, min(origins), decay)
+
+
+def _decay(scheme: Scheme, life: Lives) -> float:
+    """The power of time with which the chance of still running falls."""
     decay = float(life.tail_index) * fewest_left(scheme, life)
     if decay < _SLOW_DECAY and not life.is_power_law:
         raise FitError(
-            f"The lives of {lifetime!r} spread beyond floating point. Check its parameters."
+            f"The lives of {lifetime_of(life)!r} spread beyond floating point. Check its "
+            "parameters."
         )
-    if not (has_mean(decay) or math.isnan(decay)):
-        return math.inf
-    if _too_large(scheme):
-        return _simulated(scheme, lifetime, lambda sample: sample.stop_time)
-    return _integral(course(scheme, life), float(life.origin), decay)
+    return decay
 
 
-def expected_failures(scheme: Scheme | str, lifetime: Lifetime) -> float:
+def expected_failures(scheme: Scheme | str, lifetime: Truth) -> float:
     """The expected number of failures that a test records. See `expected_duration`.
 
     Parameters
     ----------
     scheme : Scheme
-    lifetime : Lifetime
+    lifetime : Lifetime or callable
+        For `Cells` and `StepStress`, a function of the condition, as in their `simulate`.
 
     Returns
     -------
     float
     """
-    scheme, life = as_scheme(scheme), single(lifetime)
+    return sum(_failures(run.scheme, run.lives(lifetime)) for run in runs_of(as_scheme(scheme)))
+
+
+def _failures(scheme: Scheme, life: Lives) -> float:
     if hasattr(scheme, "m") and not isinstance(scheme, ProgressiveHybrid):
         return float(scheme.m)
     if _too_large(scheme):
-        return _simulated(scheme, lifetime, lambda sample: sample.n_failures)
+        return _simulated(scheme, lifetime_of(life), lambda sample: sample.n_failures)
     return float(course(scheme, life).failures)
 
 
@@ -80,7 +98,7 @@ def _too_large(scheme: Scheme) -> bool:
     return scheme.n > limits.PLANNED_UNITS and not isinstance(scheme, Hybrid)
 
 
-def _simulated(scheme: Scheme, life: Lifetime, measure: Callable[[Sample], float]) -> float:
+def _simulated(scheme: Scheme, life: Any, measure: Callable[[Sample], float]) -> float:
     rng = np.random.default_rng(0)
     found = np.array([measure(scheme.simulate(life, rng)) for _ in range(_SIMULATIONS)])
     warn(

@@ -14,32 +14,31 @@ import numpy as np
 from lifetest.inference.engine.objective import Objective
 from lifetest.inference.results.quantities import Quantity
 from lifetest.likelihoods.formulas import Formulas
-from lifetest.likelihoods.lifetime import Lifetime, lifetime_of, lives_of
+from lifetest.likelihoods.lifetime import lifetime_of, lives_of
 from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.schemes.designs import runs_of, true_lives
 from lifetest.likelihoods.support.types import Array, Floats
 from lifetest.models.model import posterior_problem
 from lifetest.models.problem import Problem
 
 from .replication import Job, Outcome
+from .truths import survivors_of
 
 Identity = dict[str, Any]  # as JSON
 
 _PROBES = 4001  # points at which code is tried: near 1 they are 0.2% apart
 _STRIDE = 1777  # it shares no factor with that, so each of its powers shuffles them
 _PRIOR_REACH, _FAMILY_REACH = 30.0, 3.0  # in logs: any unit of time, and about the truth
+_TARGET_REACH, _TARGET_PROBES = 30.0, 41  # a factor about the truth, and the lifetimes in it
 _ROUNDING = 1e-9  # by which the same code may differ between machines and versions of PyMC
 _SAME_ESTIMATES = 0.005  # of an interval's length: more than any method's error between releases
 _NUMBER = re.compile(r"-?(?:inf|nan|[\d.]+(?:e[-+]\d+)?)")
 
 
-def identity(job: Job, probe: Lives) -> Identity:
-    """The settings. The targets are known by their values at the lifetimes in `probe`."""
-    own_code = {}
-    if isinstance(job.truth, Lifetime):
-        truth = f"{job.truth!r} {_text(job.truth.quantile([0.1, 0.5, 0.9]))}"
-    else:
-        truth = hashlib.sha256(job.truth.astype("<f8").tobytes()).hexdigest()
+def identity(job: Job) -> Identity:
+    """The settings. The targets are known by their values at lifetimes about the truth."""
+    own_code, probes = {}, job.truth.neighbours(_TARGET_REACH, _TARGET_PROBES)
     if _has_own_prior(job):
         own_code["the prior's code"] = _prior_digest(job)
     if not job.formulas.built_in:
@@ -48,10 +47,10 @@ def identity(job: Job, probe: Lives) -> Identity:
     plain = ("method", "replications", "min_failures", "interval", "estimator", "seed")
     return {
         "scheme": repr(job.scheme),
-        "truth": truth,
+        "truth": _truth_text(job),
         "model": repr(job.model),
         **own_code,
-        "targets": [[str(t.name), _target_digest(t.function, probe)] for t in job.targets],
+        "targets": [[str(t.name), _target_digest(t.function, probes)] for t in job.targets],
         "prob": list(job.probs),
         **{name: getattr(job, name) for name in plain},
         **{name: value for name, value in options.items() if value},
@@ -77,12 +76,20 @@ def _text(values: Floats) -> str:
     return " ".join(f"{value:.10g}" for value in np.ravel(values))
 
 
-def _target_digest(function: Quantity, probe: Lives) -> str:
+def _truth_text(job: Job) -> str:
+    if job.truth.data is not None:
+        return hashlib.sha256(job.truth.data.astype("<f8").tobytes()).hexdigest()
+    conditions = (x for run in runs_of(job.scheme) for x in run.conditions)
+    each = (lifetime_of(true_lives(job.truth.subject, condition)) for condition in conditions)
+    return "; ".join(f"{life!r} {_text(life.quantile([0.1, 0.5, 0.9]))}" for life in each)
+
+
+def _target_digest(function: Quantity, probes: list[Any]) -> str:
     found = []
-    for i in range(probe.shape[0]):
+    for probe in probes:
         try:
             with np.errstate(all="ignore"):
-                found.append(_text(function(lifetime_of(probe.select(i)))))
+                found.append(_text(function(probe)))
         except Exception:  # it need not be defined this far from the truth
             found.append("undefined")
     return hashlib.sha256(" ".join(found).encode()).hexdigest()
@@ -103,7 +110,8 @@ def _digest(*columns: Array) -> float:
 
 def _prior_digest(job: Job) -> float:
     """From the density and the variables, in PyMC's own coordinates. No failure caps them."""
-    problem = posterior_problem(job.model, Sample([], [1.0]), job.formulas)
+    sample = survivors_of(job.scheme) if job.truth.function else Sample([], [1.0])
+    problem = posterior_problem(job.model, sample, job.formulas)
     space, constants = problem.unconstrained, np.array([*problem.joint.constants.values()])
     raw = _spread(len(space.raw), _PRIOR_REACH).T
     (density,) = space.prior.values(*raw, *constants)
@@ -111,9 +119,9 @@ def _prior_digest(job: Job) -> float:
 
 
 def _typical_time(job: Job) -> float:
-    if isinstance(job.truth, Lifetime):
-        return abs(float(lives_of(job.truth).quantile(0.5))) or 1.0
-    return abs(float(np.median(job.truth))) or 1.0
+    if job.truth.data is None:
+        return abs(float(lives_of(job.truth.life).quantile(0.5))) or 1.0
+    return abs(float(np.median(job.truth.data))) or 1.0
 
 
 def _family_digest(formulas: Formulas, time: float) -> float:

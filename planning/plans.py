@@ -114,7 +114,7 @@ def _lifetimes(source: Lifetime | Fit | MLEFit) -> tuple[Lives, list[str]]:
     """Equally likely lifetimes, and the parameters that the test has to estimate."""
     if not isinstance(source, Result):
         one = single(source)
-        return Lives(one.formulas, [np.array([x]) for x in one.values]), list(one.formulas.kinds)
+        return one.rebuilt([np.array([x]) for x in one.inputs]), list(one.formulas.kinds)
     fitted = fitted_of(source)
     free = [name for name in fitted.problem.formulas.kinds if name not in fitted.problem.fixed]
     if not isinstance(fitted, Posterior):

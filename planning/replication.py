@@ -15,17 +15,21 @@ from lifetest.inference.methods import weighted
 from lifetest.inference.methods.draws import Settings
 from lifetest.inference.mle import MLEFit
 from lifetest.inference.results import quantities
+from lifetest.inference.results.by_condition import EveryCondition
 from lifetest.inference.results.estimate import Estimate, estimate_of
+from lifetest.inference.results.mle_estimate import users_estimate
 from lifetest.inference.results.optimum import Optimum
 from lifetest.likelihoods.formulas import Formulas
-from lifetest.likelihoods.lifetime import Lifetime, lifetime_of
-from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.lifetime import lifetime_of
 from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.schemes import Scheme
 from lifetest.likelihoods.support.errors import FitWarning
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.closed_form import closed_form
+from lifetest.models.formulas.parameters import Parameters
 from lifetest.models.model import Model, likelihood_problem, posterior_problem
+
+from .truths import Truth
 
 BLOCK = 10  # replications that share a random stream
 # One block at a time in a process: threads would compile twice, and mix up their warnings.
@@ -58,7 +62,7 @@ class Job:
     """Everything that decides a study's results."""
 
     scheme: Scheme
-    truth: Lifetime | Array
+    truth: Truth
     model: Model
     formulas: Formulas  # the model's, as they were when the study began
     method: str
@@ -92,7 +96,7 @@ class Job:
             warnings.simplefilter("always", FitWarning)
             for _ in range(self.size(block)):
                 try:
-                    samples.append(self._sample(source))
+                    samples.append(self.truth.sample(self.scheme, source))
                 except Exception as error:
                     fail(error)
             kept = [sample for sample in samples if sample.n_failures >= self.min_failures]
@@ -109,36 +113,45 @@ class Job:
                     doubts.append(sorted(set(map(_kind, found))))
         return Outcome(rows, len(samples) - len(kept), failures, doubts)
 
-    def _sample(self, rng: np.random.Generator) -> Sample:
-        if isinstance(self.truth, Lifetime):
-            return self.scheme.simulate(self.truth, rng)
-        return self.scheme.censor(self.truth, rng)
+    def _subject(self, points: Parameters) -> quantities.Subject:
+        """What a target is about: it has the form of the truth."""
+        signature = self.truth.signature
+        return points.at_reference if signature is None else EveryCondition(points, signature)
+
+    def _values(self, target: Target, points: Parameters) -> Array:
+        if target.parameter:
+            return points.values[target.parameter]
+        if target.vectorised:
+            return np.asarray(target.function(lifetime_of(points.at_reference)), dtype=float)
+        return quantities.at_each(target.function, self._subject(points))
 
     def _analyse(self, sample: Sample, settings: Settings) -> tuple[list[list[float]], list[str]]:
         if self.method == "mle":
-            fit = MLEFit(Optimum(likelihood_problem(self.model, sample, self.formulas)))
-            return self._by_likelihood(fit), fit.warnings
+            optimum = Optimum(likelihood_problem(self.model, sample, self.formulas))
+            return self._by_likelihood(optimum), optimum.warnings
         problem = posterior_problem(self.model, sample, self.formulas)
         if self.method == "exact":  # so quick that a Fit's diagnostics would take most of the time
-            life = problem.lives(closed_form(problem).draw(settings.draws, settings.rng))
+            points = problem.parameters(closed_form(problem).draw(settings.draws, settings.rng))
             doubts: list[str] = []
             if sample.n_failures < 2 and problem.uninformed:
                 doubts.append(f"The prior drives this result: {problem.uninformed}.")
-            return [self._of_draws(target, life, doubts) for target in self.targets], doubts
+            return [self._of_draws(target, points, doubts) for target in self.targets], doubts
         posterior = solve(self.model, problem, self.method, self.seed, settings)
-        draws, life, rows = posterior.draws, posterior.lives(), []
+        draws, points, rows = posterior.draws, posterior.parameters, []
         for target in self.targets:
-            values = quantities.defined(_values(target, life), draws.weights, target.name)
+            values = quantities.defined(self._values(target, points), draws.weights, target.name)
             estimate = estimate_of(target.name, values, draws)
             interval = getattr(Estimate, self.interval)
             ends = [end for prob in self.probs for end in interval(estimate, prob)]
             rows.append([getattr(estimate, self.estimator), *ends])
         return rows, posterior.warnings
 
-    def _of_draws(self, target: Target, life: Lives, doubts: list[str]) -> list[float]:
+    def _of_draws(self, target: Target, points: Parameters, doubts: list[str]) -> list[float]:
         # An interval needs only the draws in the tails to be in order; a median needs them all.
         tail = (1 - min(self.probs)) / (1 if self.interval == "hpd" else 2)
-        ordered = _sorted_tails(_values(target, life), tail if self.estimator == "mean" else 1)
+        ordered = _sorted_tails(
+            self._values(target, points), tail if self.estimator == "mean" else 1
+        )
         size, mean = ordered.size, float(ordered.sum()) / ordered.size
         if math.isnan(ordered[-1]):
             quantities.defined(ordered, None, target.name)
@@ -153,8 +166,8 @@ class Job:
                 row += _quantile(ordered, (1 - prob) / 2), _quantile(ordered, (1 + prob) / 2)
         return row
 
-    def _by_likelihood(self, fit: MLEFit) -> list[list[float]]:
-        rows = []
+    def _by_likelihood(self, optimum: Optimum) -> list[list[float]]:
+        fit, rows = MLEFit(optimum), []
         for target in self.targets:
             if name := target.parameter:
                 value, ends = (
@@ -162,19 +175,13 @@ class Job:
                     [fit.interval(name, p, self.interval) for p in self.probs],
                 )
             else:
-                estimate = fit.estimate(target.function, target.name)
+                estimate = users_estimate(target.name, optimum, target.function, self._subject)
                 value, ends = (
                     estimate.value,
                     [estimate.interval(p, self.interval) for p in self.probs],
                 )
             rows.append([value, *(end for pair in ends for end in pair)])
         return rows
-
-
-def _values(target: Target, life: Lives) -> Array:
-    if target.vectorised:
-        return np.asarray(target.function(lifetime_of(life)), dtype=float)
-    return quantities.at_each(target.function, life)
 
 
 def _sorted_tails(values: Array, share: float) -> Array:

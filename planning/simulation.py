@@ -6,33 +6,33 @@ import contextlib
 import math
 import operator
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from lifetest.inference.methods.dispatch import CHAINED, METHODS, checked_settings
+from lifetest.inference.methods.dispatch import CHAINED, METHODS, checked_settings, serving
 from lifetest.inference.methods.draws import Settings
-from lifetest.inference.mle import mle
 from lifetest.inference.results import quantities
 from lifetest.likelihoods import limits
 from lifetest.likelihoods.families import Family
-from lifetest.likelihoods.lifetime import Lifetime, formulas_of, lifetime_of, lives_of, single
-from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.lifetime import Lifetime, formulas_of
 from lifetest.likelihoods.sample import Sample
-from lifetest.likelihoods.schemes import Complete, RandomRemovals, Scheme, as_scheme
+from lifetest.likelihoods.schemes import RandomRemovals, Scheme, as_scheme
+from lifetest.likelihoods.schemes.designs import runs_of
 from lifetest.likelihoods.schemes.progressive import required_law
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.errors import DataError, shown, unknown
-from lifetest.likelihoods.support.types import Array, Seed
+from lifetest.likelihoods.support.types import Seed
 from lifetest.models.closed_form import closed_form
-from lifetest.models.model import Model, as_model, posterior_problem
+from lifetest.models.model import FormulaText, Model, likelihood_problem, posterior_problem
 from lifetest.models.priors.records import Fixed
+from lifetest.models.problem import Problem
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from .checkpoint import Checkpoint
 from .replication import Job, Target
 from .tables import tabulate
+from .truths import Truth, nearby, survivors_of, true_parameters, truth_and_model
 from .workers import check_executor, outcomes
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 
 def study(
     scheme: Scheme | str,
-    truth: Lifetime | Sample | ArrayLike,
+    truth: Lifetime | Callable[..., Lifetime] | Sample | ArrayLike,
     model: Model | Family | str | None = None,
     method: str = "quadrature",
     targets: Mapping[str, quantities.Quantity] | None = None,
@@ -57,6 +57,8 @@ def study(
     *,
     estimator: str = "mean",
     progress: bool = True,
+    formula: FormulaText = None,
+    reference: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Run a test many times, fit each sample, and tabulate how the estimates behave.
@@ -64,15 +66,18 @@ def study(
     Parameters
     ----------
     scheme : Scheme
-    truth : Lifetime, Sample or array_like
+    truth : Lifetime, callable, Sample or array_like
         The lifetime to simulate, or complete data to censor again and again. For data, the
-        "true" values are those of the maximum-likelihood fit to all of it.
+        "true" values are those of the maximum-likelihood fit to all of it. For `Cells` and
+        `StepStress` it is a function of the condition, as in their `simulate`.
     model : Model or family, optional
         By default the truth's family, with the default priors.
     method : str
-        ``"mle"`` or a method of `fit`.
+        ``"mle"`` or a method of `fit`. Where a formula leaves ``quadrature`` too many
+        parameters, NUTS is used.
     targets : dict, optional
-        Functions of a lifetime, by name. By default the free parameters.
+        Functions of a lifetime, by name. By default the free parameters. If the truth is a
+        function they get such a function, as in ``lambda life: life(celsius=40).quantile(0.1)``.
     replications : int
     draws : int, optional
         For each fit, over all its chains; 4,000 by default.
@@ -93,6 +98,9 @@ def study(
     estimator : {"mean", "median"}
         The posterior summary that serves as the estimate.
     progress : bool
+    formula : str or dict, optional
+    reference : dict, optional
+        As in `Model`, whose own they replace.
     **options
         ``tune``, ``thin``, ``target_accept``, ``proposal`` or ``backend``, as in `fit`.
 
@@ -106,9 +114,12 @@ def study(
     """
     scheme, workers = as_scheme(scheme), checks.whole("workers", workers, 1, 1024)
     check_executor(executor, workers)
-    if isinstance(scheme, RandomRemovals):
-        required_law(scheme)
-    source, life, model = _truth(scheme, truth, model)
+    for run in runs_of(scheme):
+        if isinstance(run.scheme, RandomRemovals):
+            required_law(run.scheme)
+    source, model = truth_and_model(scheme, truth, model, formula, reference)
+    trial = _trial(scheme, source, model, method)
+    method = serving(method, trial) if trial and trial.regression else method
     record = None if checkpoint is None else Checkpoint(checkpoint)
     if seed is None and record and record.settings:
         seed = record.settings.get("seed")
@@ -118,15 +129,14 @@ def study(
         raise DataError("prob is empty. Give a level such as 0.95.")
     if estimator not in ("mean", "median"):
         raise unknown("estimator", estimator, ("mean", "median"))
-    probe = _nearby(life, 1.1, 7)
     job = Job(
         scheme,
         source,
         model,
         formulas_of(model.family),
         method,
-        _settings(method, draws, options, model, life),
-        _targets(targets, life, probe, model),
+        _settings(method, draws, options),
+        _parameters(scheme, source, model, trial) if targets is None else _targets(targets, source),
         checks.whole("replications", replications, 1, limits.REPLICATIONS),
         checks.whole("min_failures", min_failures),
         probs,
@@ -135,7 +145,7 @@ def study(
         checks.recorded_seed(seed),
     )
     if record:
-        record.begin(job, _nearby(life, 30.0, 41))
+        record.begin(job)
     done = dict(record.done) if record else {}
     waiting = [block for block in range(job.blocks) if block not in done]
     bar = tqdm(
@@ -154,32 +164,22 @@ def study(
     return tabulate(job, [done[block] for block in range(job.blocks)], levels.ndim > 0)
 
 
-def _truth(
-    scheme: Scheme, truth: Any, model: Model | Family | str | None
-) -> tuple[Lifetime | Array, Lifetime, Model]:
-    """What samples are made from, the lifetime that gives true values, and the model."""
-    if isinstance(truth, (Lifetime, type, str)):
-        life = lifetime_of(single(truth))
-        return life, life, as_model(type(life) if model is None else model)
-    scheme.censor(truth, seed=0)  # refuses data that are incomplete, or of another size
-    if model is None:
-        raise DataError("With data as the truth, say which family to fit, as in model='weibull'.")
-    complete = Complete(scheme.n).censor(truth)
-    return complete.failures, mle(complete, model).lifetime, as_model(model)
+def _trial(scheme: Scheme, truth: Truth, model: Model, method: str) -> Problem | None:
+    """The model on a stand-in sample, which says now what no sample could be fitted by."""
+    if truth.function is None:
+        if method == "exact":
+            with contextlib.suppress(DataError):
+                sample = Sample(abs(truth.life.quantile([0.2, 0.5, 0.8])))
+                closed_form(posterior_problem(model, sample))
+        return None
+    make = likelihood_problem if method == "mle" else posterior_problem
+    problem = make(model, survivors_of(scheme))
+    if method == "exact" and problem.regression:
+        closed_form(problem)
+    return problem
 
 
-def _nearby(life: Lifetime, factor: float, size: int) -> Lives:
-    """Lifetimes within a factor of the truth, on which to try out a user's functions."""
-    steps = np.geomspace(1 / factor, factor, size)
-    each = ((x, np.roll(steps, i * size // 3)) for i, x in enumerate(life.params.values()))
-    return Lives(
-        lives_of(life).formulas, [x * ratios if x else np.log(ratios) for x, ratios in each]
-    )
-
-
-def _settings(
-    method: str, draws: int | None, options: dict[str, Any], model: Model, life: Lifetime
-) -> Settings:
+def _settings(method: str, draws: int | None, options: dict[str, Any]) -> Settings:
     known = sorted({name for names in METHODS.values() for name in names})
     for name in options:
         if name not in known or method == "mle":
@@ -189,9 +189,6 @@ def _settings(
     total = 4000 if draws is None else checks.whole("draws", draws, 1, limits.DRAWS)
     chains = 4 if method in CHAINED else 1
     each = 1 if method in ("mle", "quadrature") else math.ceil(total / chains)
-    if method == "exact":  # say now if no sample could have a closed form
-        with contextlib.suppress(DataError):
-            closed_form(posterior_problem(model, Sample(abs(life.quantile([0.2, 0.5, 0.8])))))
     return checked_settings("exact" if method == "mle" else method, each, chains, 0, **options)
 
 
@@ -202,31 +199,72 @@ def _interval(interval: str, method: str) -> str:
     return "profile" if method == "mle" and interval != "wald" else interval
 
 
-def _targets(targets: object, life: Lifetime, probe: Lives, model: Model) -> tuple[Target, ...]:
-    if targets is None:
-        if model.family is not type(life):
-            raise DataError(
-                f"The truth is {life.name} and the model {model.family.name}, so their parameters "
-                "differ. Give targets, such as {'B10': lambda life: life.quantile(0.1)}."
-            )
-        free = [name for name in life.parameters if not isinstance(model.priors.get(name), Fixed)]
-        if not free:
-            raise DataError("No parameter is left to estimate. Fix fewer of them.")
-        return tuple(
-            Target(name, operator.attrgetter(name), float(life.params[name]), True, name)
-            for name in free
+def _parameters(
+    scheme: Scheme, truth: Truth, model: Model, trial: Problem | None
+) -> tuple[Target, ...]:
+    """The default targets."""
+    life, subject = truth.life, "life(celsius=40)" if truth.function else "life"
+    advice = f"Give targets, such as {{'B10': lambda life: {subject}.quantile(0.1)}}."
+    if model.family is not type(life):
+        raise DataError(
+            f"The truth is {life.name} and the model {model.family.name}, so their parameters "
+            f"differ. {advice}"
         )
+    if trial is None:
+        values = {
+            x: float(life.params[x])
+            for x in life.parameters
+            if not isinstance(model.priors.get(x), Fixed)
+        }
+    else:
+        regression = None if trial.batches else trial.regression
+        found = regression and true_parameters(truth, scheme, regression)
+        if not (regression and found):
+            raise DataError(
+                "The model does not describe how the truth depends on the condition, so its "
+                f"parameters have no true values. Check formula=. {advice}"
+            )
+        # Without a reference of the user's, one that depends on it has no fixed meaning.
+        moving = [
+            x
+            for x, kind in trial.formulas.kinds.items()
+            if kind.time_power or x in regression.codings
+        ]
+        hidden = [*trial.fixed, *(moving if regression.default_condition is None else ())]
+        values = {name: value for name, value in found.items() if name not in hidden}
+    if not values:
+        raise DataError("No parameter is left to estimate. Fix fewer of them.")
+    return tuple(
+        Target(name, operator.attrgetter(name), x, True, name) for name, x in values.items()
+    )
+
+
+def _targets(targets: object, truth: Truth) -> tuple[Target, ...]:
     if not isinstance(targets, Mapping) or not targets:
         raise DataError(
             "targets maps names to functions of a lifetime, as in "
             f"{{'B10': lambda life: life.quantile(0.1)}}, not {shown(targets)}."
         )
+    probe = None if truth.function else nearby(truth.life, 1.1, 7)
     return tuple(
         Target(
             name,
             quantities.check_function(function),
-            checks.number(f"The true value of {name}", function(life), finite=False),
-            quantities.all_at_once(function, probe) is not None,
+            _true_value(name, function, truth),
+            probe is not None and quantities.all_at_once(function, probe) is not None,
         )
         for name, function in targets.items()
     )
+
+
+def _true_value(name: str, function: quantities.Quantity, truth: Truth) -> float:
+    try:
+        value = function(truth.subject)
+    except AttributeError as error:
+        if truth.function is None or error.obj is not truth.function:
+            raise
+        raise DataError(
+            f"Life depends on the condition, so the target {shown(name)} must give one, as in "
+            f"life(celsius=40).{error.name}."
+        ) from None
+    return checks.number(f"The true value of {name}", value, finite=False)
