@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from typing import IO, TYPE_CHECKING, Any
 
-from lifetest.likelihoods.sample import Sample, rows_of, sample_of
+from lifetest.likelihoods.sample import Sample, checked_unit, circumstances_of, rows_of, sample_of
 from lifetest.likelihoods.schemes import Scheme, as_scheme
 
 from .formats.sources import load
@@ -14,7 +14,7 @@ from .formats.table import plural
 from .layouts import doubts
 from .layouts.layout import Layout
 from .layouts.protocol import under_scheme
-from .layouts.roles import assign, listed
+from .layouts.roles import assign, listed, picked
 from .request import checked_request
 
 if TYPE_CHECKING:
@@ -46,12 +46,14 @@ def read(
     decimal: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
+    covariates: _Values = None,
+    unit: str | None = None,
 ) -> Sample:
     """Read life data from a text file, a workbook or a DataFrame.
 
     Columns are found by their usual names, in any case. Options are needed only where a file
     can be read in two ways, and the error then says which one settles it. A column is given
-    by its name, or by its number from 1.
+    by its name, or by its number from 1. Columns without a role become the covariates.
 
     Parameters
     ----------
@@ -85,6 +87,10 @@ def read(
     delimiter : str, optional
         One character, ``"tab"`` or ``"space"``.
     encoding : str, optional
+    covariates : str, int or a list of them, optional
+        Columns of stresses or groups that might be taken for something else. Others need no naming.
+    unit : str, optional
+        The name of the unit of time, for tables and axes.
 
     Returns
     -------
@@ -111,6 +117,7 @@ def read(
         removed=removed, failure_times=failure_times, censored_times=censored_times,
         ignore=ignore, failed=failed, censored=censored, sheet=sheet, first_line=first_line,
         last_line=last_line, decimal=decimal, delimiter=delimiter, encoding=encoding,
+        covariates=covariates,
     )  # fmt: skip
     plan = None if scheme is None else as_scheme(scheme)
     table = load(source, request)
@@ -118,18 +125,24 @@ def read(
     doubts.check_labelled_totals(table, request)
     layout = Layout(table, roles, request)
     doubts.check_unused(table, roles, free, request)
-    reading = layout.read()
+    unused = [column for column in table.columns if column not in roles.values()]
+    ignored = picked(table, "ignore", request.ignore)
+    kept = [column for column in unused if column not in ignored]
+    reading = layout.read(kept)
     sample = under_scheme(reading, plan, removed is not None)
     if plan is None:
         doubts.check_stated_size(table, sample)
 
     remarks = []
-    if unused := [column for column in table.columns if column not in roles.values()]:
-        remarks.append(f"ignored {listed(unused)}")
+    if kept:
+        remarks.append(f"kept as covariates but otherwise ignored {listed(kept)}")
+    if ignored:
+        remarks.append(f"ignored {listed([column for column in unused if column in ignored])}")
     if reading.removed is None and sample.n > reading.sample.n:
         remarks.append(f"took {plural(sample.n - reading.sample.n, 'survivor')} from the scheme")
     account = (
         f"Read {plural(sample.n, 'unit')}, {sample.n_failures:,} failed, from {table.origin}: "
-        f"{'; '.join([reading.account, *remarks, *table.notes])}."
+        f"{'; '.join([reading.account, *remarks, *dict.fromkeys(table.notes)])}."
     )
-    return sample_of(rows_of(sample), sample.scheme, account)
+    known = circumstances_of(sample)._replace(unit=checked_unit(unit))
+    return sample_of(rows_of(sample), sample.scheme, account, known)

@@ -13,6 +13,7 @@ ROLES = (
     "time", "status", "count", "lower", "upper", "entry", "removed", "failure_times",
     "censored_times",
 )  # fmt: skip
+_LISTS = ("ignore", "covariates", "failed", "censored")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECIMALS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
@@ -23,6 +24,7 @@ class Request:
 
     columns: dict[str, str]
     ignore: tuple[str, ...]
+    covariates: tuple[str, ...]
     failed: tuple[str, ...]
     censored: tuple[str, ...]
     sheet: str | int | None
@@ -42,7 +44,7 @@ class Request:
 def checked_request(**options: Any) -> Request:
     """A `Request` from the keywords of `read`."""
     given = {name: value for name, value in options.items() if value is not None}
-    lists = {name: _texts(name, given.pop(name, ())) for name in ("ignore", "failed", "censored")}
+    lists = {name: _texts(name, given.pop(name, ())) for name in _LISTS}
     text = {name: _text(name, value) for name, value in given.items()}
     first, last = (_line(name, text.get(name)) for name in ("first_line", "last_line"))
     if first and last and last < first:

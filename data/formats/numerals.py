@@ -52,9 +52,8 @@ def read_numbers(
 ) -> dict[Column, Numbers]:
     """The columns as numbers, all with one decimal mark. Only `marked` may have censoring marks."""
     readings, errors = {}, {}
-    marks = decimal or ".,"
-    if not decimal and not any(_punctuated(column).any() for column in columns):
-        marks = "."
+    is_punctuated = any(_punctuated(column).any() for column in columns)
+    marks = decimal or (".," if is_punctuated else ".")
     for mark in marks:
         try:
             readings[mark] = {column: _parse(column, mark, column is marked) for column in columns}
@@ -63,6 +62,8 @@ def read_numbers(
     if not readings:
         raise _explain(table, errors, marked)
     mark = _settle(table, columns) if len(readings) > 1 else next(iter(readings))
+    if is_punctuated:
+        table.decimal = table.decimal or mark
     if mark == ",":
         table.notes.append("took the comma as the decimal mark")
     elif any(_punctuated(column, ",").any() for column in columns):

@@ -89,6 +89,7 @@ class Table:
     lines: Array | None = None
     widths: Array | None = None  # of text rows, which can end early
     delimiter: str | None = None
+    decimal: str | None = None  # the mark, once numbers have shown it
     title: str = ""
     notes: list[str] = dataclasses.field(default_factory=list)
 

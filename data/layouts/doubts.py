@@ -69,7 +69,7 @@ def check_unused(table: Table, roles: Roles, free: Sequence[Column], request: Re
                 advice = f"give {option}={column.option}" if settles else "rearrange the table"
                 raise DataError(
                     f"Perhaps {column.label} {meaning}. If it does, {advice}; if not, give "
-                    f"ignore={column.option}."
+                    f"ignore={column.option}, or covariates={column.option} for a stress or group."
                 )
 
 
@@ -142,7 +142,8 @@ class _Unused:
         if any(map(_SURVIVOR_REMARK.search, values)):
             return True
         if "upper" in self.roles or "removed" in self.roles:  # the survivors are accounted for
-            return len(values) <= 4 and bool(_STATUS.search(self.name))
+            is_named = len(values) <= 4 and bool(_STATUS.search(self.name))
+            return is_named and not self.describes_failures()
         if _STATUS.search(self.name):
             return True
         if values <= {"0", "1"} and self.size > 2 and not names.is_label(column.name, wholly=True):
@@ -150,6 +151,14 @@ class _Unused:
         gaps = bool(column.blank.any())
         few = len(values) <= 3 and (gaps or 1 < len(values) < self.size)
         return not self.label and (few or looks_like_status(column))
+
+    def describes_failures(self) -> bool:
+        """As a cause does, it is empty on just the rows whose open ends make them survivors."""
+        if "upper" not in self.roles:
+            return False
+        upper = self.roles["upper"]
+        is_open = upper.blank | np.strings.startswith(np.strings.lower(upper.text()), "inf")
+        return bool(is_open.any() and (self.column.blank == is_open).all())
 
     def count(self) -> bool:
         """Counts under any name are 1 on most rows, and leave no two rows that could merge."""

@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from lifetest.data import names
 from lifetest.data.formats.numerals import read_numbers
-from lifetest.data.formats.table import Table, plural
+from lifetest.data.formats.table import Column, Table, plural
 from lifetest.data.request import Request
-from lifetest.likelihoods.sample import Locate, Sample, checked_rows, sample_of
+from lifetest.likelihoods.sample import (
+    Circumstances,
+    Locate,
+    Sample,
+    checked_rows,
+    circumstances_of,
+    rows_of,
+    sample_of,
+)
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.types import Array
 
 from . import doubts
+from .covariates import kept_columns
 from .roles import Roles
 from .status import FAILED, INTERVAL, LEFT, R_INTERVAL, SURPYVAL, SURVIVED, codes, read_status
 
@@ -43,6 +52,13 @@ class Reading(NamedTuple):
     locate: Locate
     account: str
 
+    def take(self, rows: Array) -> Reading:
+        """Some of the rows, by their indices."""
+        known = circumstances_of(self.sample).take(rows)
+        sample = sample_of(rows_of(self.sample).take(rows), circumstances=known)
+        removed = None if self.removed is None else self.removed[rows]
+        return Reading(sample, removed, lambda i: self.locate(int(rows[i])), self.account)
+
 
 class Layout:
     """The numbers in a table's columns, and the ways of making rows from them."""
@@ -56,8 +72,8 @@ class Layout:
         self.numbers = {role: found[column] for role, column in numeric.items()}
         self.values = {role: numbers.values for role, numbers in self.numbers.items()}
 
-    def read(self) -> Reading:
-        """The rows, checked."""
+    def read(self, kept: Sequence[Column]) -> Reading:
+        """The rows, checked, with the `kept` columns as their covariates."""
         roles = self.roles
         if (self.request.failed or self.request.censored) and "status" not in roles:
             raise DataError(
@@ -88,7 +104,8 @@ class Layout:
             for role, phrase in _PHRASES.items()
             if role in roles
         )
-        return Reading(sample_of(checked), removed, where, account)
+        known = Circumstances(kept_columns(self.table, kept, self.request.decimal)).take(rows)
+        return Reading(sample_of(checked, circumstances=known), removed, where, account)
 
     def forbid(self, rows: Array, role: str, problem: str) -> None:
         """Refuse the first of `rows`, if there is one."""

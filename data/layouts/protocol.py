@@ -3,31 +3,93 @@
 from __future__ import annotations
 
 import numpy as np
-from lifetest.likelihoods import limits
-from lifetest.likelihoods.sample import Sample, check_listable, checked_rows, rows_of, sample_of
+from lifetest.likelihoods import covariates, limits
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.sample import (
+    Circumstances,
+    Locate,
+    Sample,
+    check_listable,
+    checked_rows,
+    circumstances_of,
+    rows_of,
+    sample_of,
+)
 from lifetest.likelihoods.schemes import ProgressiveTypeII, RandomRemovals, Scheme
+from lifetest.likelihoods.schemes.designs import Design, joined, runs_of
 from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array
 
+from .carrying import carried
 from .layout import Reading
 
 
 def under_scheme(reading: Reading, scheme: Scheme | None, removals_named: bool) -> Sample:
     """The sample with its scheme, which is the one given or the one that removals imply."""
+    if isinstance(scheme, Design):
+        return _under_design(reading, scheme, removals_named)
     sample, removed = reading.sample, reading.removed
+    if removed is not None and rows_of(sample).complete and sample.count.all():
+        expected = _progressive(sample, removed, scheme)
+        return _with_covariates(expected, _with_removed(sample, removed))
     if removed is not None:
-        if rows_of(sample).complete and sample.count.all():
-            return _progressive(sample, removed, scheme)
-        sample = _with_removed(reading, removed, removals_named)
+        _check_removals_are_meant(removed, removals_named)
+        sample = _with_removed(sample, removed)
+        checked_rows(*rows_of(sample))
     if scheme is None:
         return sample
+    return _with_covariates(_observed(sample, scheme, reading.locate), sample)
+
+
+def _with_covariates(expected: Sample, recorded: Sample) -> Sample:
+    known = Circumstances(carried(recorded, expected))
+    return sample_of(rows_of(expected), expected.scheme, None, known)
+
+
+def _under_design(reading: Reading, design: Design, removals_named: bool) -> Sample:
+    """Each run's rows under its own scheme."""
+    columns, samples, tables = circumstances_of(reading.sample).covariates, [], []
+    for run, rows in zip(runs_of(design), _rows_of_runs(reading, design)):
+        if reading.sample.count[rows].any():
+            samples.append(under_scheme(reading.take(rows), run.scheme, removals_named))
+            tables.append(circumstances_of(samples[-1]).covariates)
+        else:
+            samples.append(run.scheme.observe([]))
+            tables.append(dict.fromkeys(columns, np.full(samples[-1].count.size, None)))
+    whole = joined(design, samples)
+    own, others = circumstances_of(whole), covariates.stacked(tables)
+    stresses = own.steps.stresses if own.steps else {}
+    others = {name: column for name, column in others.items() if name not in stresses}
+    return sample_of(
+        rows_of(whole), design, None, own._replace(covariates=others | dict(own.covariates))
+    )
+
+
+def _rows_of_runs(reading: Reading, design: Design) -> list[Array]:
+    """Each row belongs to the one run whose condition it has."""
+    columns, runs = circumstances_of(reading.sample).covariates, runs_of(design)
+    belongs = np.ones((len(runs), reading.sample.count.size), dtype=bool)
+    for own, run in zip(belongs, runs):
+        for name, value in run.condition.items():
+            own &= covariates.is_level(covariates.column_of(columns, name), value)
+    for row in np.flatnonzero(belongs.sum(axis=0) != 1)[:1]:
+        condition = covariates.condition_at({x: columns[x] for x in runs[0].condition}, row)
+        raise DataError(
+            f"At {reading.locate(int(row))}, {belongs[:, row].sum()} of the cells have "
+            f"{covariates.condition_text(condition)}. Give each row the condition of one cell."
+        )
+    return [np.flatnonzero(own) for own in belongs]
+
+
+def _observed(sample: Sample, scheme: Scheme, locate: Locate) -> Sample:
+    """Failures, and perhaps the survivors too."""
     lower, upper, count, entry = rows_of(sample)
     for rows, what in (
         ((lower != upper) & (upper < np.inf), "a failure in an interval"),
         (entry > 0, "a late entry"),
     ):
         if (found := rows & (count > 0)).any():
-            where = reading.locate(int(found.argmax()))
+            where = locate(int(found.argmax()))
             raise DataError(
                 f"At {where}, there is {what}, which {shown(scheme, 100)} cannot have produced. "
                 "Leave scheme= out."
@@ -66,24 +128,22 @@ def _progressive(sample: Sample, removed: Array, scheme: Scheme | None) -> Sampl
     return expected
 
 
-def _with_removed(reading: Reading, removed: Array, named: bool) -> Sample:
-    """Rows of any kind, each followed by one for the units withdrawn at its time."""
-    sample = reading.sample
+def _check_removals_are_meant(removed: Array, named: bool) -> None:
     if not named and removed.any():
         raise DataError(
             "The table has a column of removals beside rows that are not exact failures. If it "
             "counts further units, withdrawn at the end of each row's time, name it with "
             "removed=; if not, name it with ignore=."
         )
+
+
+def _with_removed(sample: Sample, removed: Array) -> Sample:
+    """Rows of any kind, and one more for the units withdrawn at each one's time."""
     rows = np.flatnonzero(removed)
-    extra = (
-        rows_of(sample).times[rows],
-        np.full(rows.size, np.inf),
-        removed[rows],
-        sample.entry[rows],
-    )
-    lower, upper, count, entry = map(np.concatenate, zip(rows_of(sample), extra))
-    return sample_of(checked_rows(lower, upper, count, entry))
+    units = np.minimum(removed[rows], limits.UNITS + 1).astype(np.int64)
+    extra = rows_of(sample).times[rows], np.full(rows.size, np.inf), units, sample.entry[rows]
+    known = circumstances_of(sample).take(np.append(np.arange(removed.size), rows))
+    return sample_of(Rows(*map(np.concatenate, zip(rows_of(sample), extra))), circumstances=known)
 
 
 def _merged(times: Array, units: Array) -> tuple[Array, Array]:

@@ -33,8 +33,10 @@ def pick(table: Table, option: str, name: str) -> Column:
             raise _several(option, found)
         if found:
             return found[0]
+    # The command line names a formula's columns as covariates, without the user's doing so.
+    given = f"The covariate {shown(name)}" if option == "covariates" else f"{option}={shown(name)}"
     raise DataError(
-        f"{option}={shown(name)} is not a column of {table.origin}. Its columns are "
+        f"{given} is not a column of {table.origin}. Its columns are "
         f"{listed(columns)}; give a name, or a number from 1 up."
     )
 
@@ -51,15 +53,21 @@ def _several(role: str, found: Sequence[Column]) -> DataError:
     return DataError(f"More than one column could be {role}=: {listed(found)}. Give {choices}.")
 
 
+def picked(table: Table, option: str, texts: Sequence[str]) -> list[Column]:
+    """The columns that an option lists. Commas set names apart, unless they are part of one."""
+    found = []
+    for text in texts:
+        whole = any(column.name == text for column in table.columns)
+        found += [pick(table, option, name) for name in ([text] if whole else text.split(","))]
+    return found
+
+
 def assign(table: Table, request: Request) -> tuple[Roles, list[Column]]:
     """The column for each role, and the columns that neither have one nor were set aside."""
     roles = {role: pick(table, role, name) for role, name in request.columns.items()}
-    aside = []
-    for text in request.ignore:
-        whole = any(column.name == text for column in table.columns)
-        aside += [pick(table, "ignore", name) for name in ([text] if whole else text.split(","))]
-    taken: dict[Column, str] = dict.fromkeys(aside, "ignore")
-    for role, column in roles.items():
+    taken: dict[Column, str] = dict.fromkeys(picked(table, "ignore", request.ignore), "ignore")
+    kept = [("covariates", column) for column in picked(table, "covariates", request.covariates)]
+    for role, column in [*kept, *roles.items()]:
         if taken.setdefault(column, role) != role:
             raise DataError(f"{taken[column]}= and {role}= both name {column.label}. Change one.")
     search = _Search(table, roles, [column for column in table.columns if column not in taken])
