@@ -5,24 +5,31 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from lifetest.inference.checks import nonparametric
 from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
 from lifetest.inference.results.base import Fitted, fitted_of
 from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.types import Array, Floats
 
-from . import style
+from . import bands, observed, style
 from .style import Axes
 
 
-def observed_curve(fit: Fitted) -> nonparametric.Curve:
-    """The data's own curve. If units entered late, it starts from the fitted one."""
-    curve = nonparametric.estimate(fit.problem.rows)
-    level, shown = np.exp(fit.central.logsf(curve.start)), style.thinned(curve.left.size)
-    name = curve.name if level == 1 else f"{curve.name}, from age {curve.start:g}"
-    left, right, before, after = (column[shown] for column in curve[:4])
-    return nonparametric.Curve(left, right, level * before, level * after, curve.start, name)
+def _time_grid(fit: Fitted, rows: Rows | None, until: float | None) -> Array:
+    """Times from the origin to a little past the data or, without any, past most lives."""
+    life = fit.central
+    if rows is None:
+        start, stop = min(0.0, float(life.origin)), min(float(life.quantile(0.8)), 1e300)
+    else:
+        start, stop = observed.span_of(rows)
+    end = start + 1.1 * (stop - start) if until is None else checks.number("until", until)
+    if until is not None and end <= start:
+        raise DataError(f"until must be later than {start:g}.")
+    end = end if end > start else start + 1.0
+    return start + (end - start) * np.linspace(0.02, 1, 150) ** 1.5
 
 
 def plot_reliability(
@@ -33,6 +40,7 @@ def plot_reliability(
     Parameters
     ----------
     fit : Fit or MLEFit
+        A regression is drawn ``at`` one condition, with the units that were tested there.
     ax : matplotlib.axes.Axes, optional
     prob : float
         The probability of the band at each time.
@@ -44,30 +52,35 @@ def plot_reliability(
     matplotlib.axes.Axes
     """
     fitted = fitted_of(fit)
-    times = style.time_grid(fitted, until)
-    ax = style.axes(ax, "Time", "Reliability")
-    lines = style.band(ax, fitted, times, style.reliability(fitted), prob)
-    curve, sample = observed_curve(fitted), fit.sample
-    x = np.concatenate(
-        [[max(curve.start, min(0.0, sample.lower.min()))], np.column_stack(curve[:2]).ravel()]
-    )
-    y = np.concatenate(
-        [curve.before[:1] if curve.before.size else [1.0], np.column_stack(curve[2:4]).ravel()]
-    )
-    x, y = np.append(x, sample.stop_time), np.append(y, y[-1])
-    ax.plot(x, y, color=style.GREY, linewidth=1.2, label=curve.name)
-    left = np.unique(sample.lower[(sample.upper == np.inf) & (sample.count > 0)])
-    if 0 < left.size <= 200:
-        heights = y[np.maximum(x.searchsorted(left, "right") - 1, 0)]
-        ax.plot(left, heights, "|", color=style.VERMILION, markersize=9, label="censored")
-    lowest = min(lines[1].min(), y[x <= times[-1]].min(initial=1.0))
+    rows = observed.own_rows(fitted)
+    times = _time_grid(fitted, rows, until)
+    ax = style.axes(ax, style.timed("Time", fit.sample), "Reliability")
+    band = bands.draw(ax, fitted, times, bands.reliability(fitted), prob)
+    lowest, start = np.nanmin(band), min(0.0, times[0])
+    if rows is not None:
+        x, y = _draw_staircase(ax, rows, fitted.central)
+        lowest, start = y[x <= times[-1]].min(initial=lowest), observed.span_of(rows)[0]
     margin = 0.03 * (1 - lowest) or 0.01
-    ax.set(
-        xlim=(min(0.0, sample.lower.min()), times[-1]), ylim=(max(lowest - margin, 0), 1 + margin)
-    )
+    ax.set(xlim=(start, times[-1]), ylim=(max(lowest - margin, 0), 1 + margin))
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.legend(frameon=False)
     return ax
+
+
+def _draw_staircase(ax: Axes, rows: Rows, life: Lives) -> tuple[Array, Array]:
+    """Draw the data's own curve with its censored units, and return its corners."""
+    curve, (start, stop) = observed.curve_of(rows, life), observed.span_of(rows)
+    x = np.concatenate([[max(curve.start, start)], np.column_stack(curve[:2]).ravel()])
+    y = np.concatenate(
+        [curve.before[:1] if curve.before.size else [1.0], np.column_stack(curve[2:4]).ravel()]
+    )
+    x, y = np.append(x, stop), np.append(y, y[-1])
+    ax.plot(x, y, color=style.GREY, linewidth=1.2, label=curve.name)
+    left = np.unique(rows.lower[(rows.upper == np.inf) & (rows.units > 0)])
+    if 0 < left.size <= 200:
+        heights = y[np.maximum(x.searchsorted(left, "right") - 1, 0)]
+        ax.plot(left, heights, "|", color=style.VERMILION, markersize=9, label="censored")
+    return x, y
 
 
 def _rate_plot(
@@ -78,9 +91,9 @@ def _rate_plot(
     prob: float,
     until: float | None,
 ) -> Axes:
-    times = style.time_grid(fit, until)
-    ax = style.axes(ax, "Time", label)
-    lines = style.band(ax, fit, times, style.positive(curve), prob)
+    times = _time_grid(fit, observed.own_rows(fit), until)
+    ax = style.axes(ax, style.timed("Time", fit.problem.sample), label)
+    lines = np.array(bands.draw(ax, fit, times, bands.positive(fit, curve), prob))
     # Near 0 the curve may be unbounded, which must not flatten the rest of it.
     later = np.where(np.isfinite(lines), lines, 0.0)[:, times.size // 10 :]
     top = min(later.max(), 12 * later[0].max()) or later.max() or 1.0
@@ -129,14 +142,19 @@ def plot_density(
 
     fitted = fitted_of(fit)
     ax = _rate_plot(fitted, ax, "Density", density, prob, until)
-    curve, sample = observed_curve(fitted), fit.sample
-    start = max(curve.start, min(0.0, sample.lower.min()))
-    if curve.left.size and sample.stop_time > start:
-        bins = int(np.clip(1.5 * sample.n_failures**0.5, 3, 30))
-        edges = np.linspace(start, sample.stop_time, bins + 1)
+    if (rows := observed.own_rows(fitted)) is not None:
+        _draw_histogram(ax, rows, fitted.central)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _draw_histogram(ax: Axes, rows: Rows, life: Lives) -> None:
+    curve, (start, stop) = observed.curve_of(rows, life), observed.span_of(rows)
+    start = max(curve.start, start)
+    if curve.left.size and stop > start:
+        bins = int(np.clip(1.5 * rows.units[rows.upper < np.inf].sum() ** 0.5, 3, 30))
+        edges = np.linspace(start, stop, bins + 1)
         x, y = np.column_stack(curve[:2]).ravel(), np.column_stack(curve[2:4]).ravel()
         heights = -np.diff(np.append(y[0], np.interp(edges[1:], x, y))) / np.diff(edges)
         ax.stairs(heights, edges, color=style.GREY, label=f"data ({curve.name})")
         ax.set_ylim(top=max(ax.get_ylim()[1], 1.1 * heights.max()))
-    ax.legend(frameon=False)
-    return ax

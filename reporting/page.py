@@ -10,27 +10,33 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from lifetest.inference.checks.crosscheck import crosscheck, findings
 from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
-from lifetest.inference.results.base import fitted_of
+from lifetest.inference.results.base import Fitted, fitted_of
 from lifetest.inference.results.display import table_html
+from lifetest.inference.results.optimum import Optimum
 from lifetest.inference.results.posterior import Posterior
+from lifetest.inference.results.viewpoint import Viewpoint
+from lifetest.likelihoods.covariates import level_text
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import FitError, FitWarning, warn
 from lifetest.likelihoods.support.files import as_path, write_whole
 
-from . import style
+from . import observed, style
 from .curves import plot_density, plot_hazard, plot_reliability
 from .paper import plot_probability
 from .posteriors import plot_prior_posterior
+from .residuals import plot_residuals
+from .stress import plot_life_stress
 from .timeline import plot_test
 
 _PERCENTS = (1, 5, 10, 50, 90)
-_MOST_ROWS = 200
+_MOST_ROWS, _MOST_PANELS, _MOST_STRESSES = 200, 12, 4
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; margin: 2em auto;
        max-width: 66em; padding: 0 1em; overflow-wrap: anywhere }
@@ -53,6 +59,7 @@ def report(
     Parameters
     ----------
     fit : Fit or MLEFit
+        For a regression, give ``fit.at(...)`` the use condition.
     path : str or path
         The page has no scripts and needs no other file.
     title : str, optional
@@ -84,19 +91,26 @@ def report(
     return write_whole(path, page.encode(errors="replace"))
 
 
+def _percentile(fit: Fit | MLEFit, percent: float, prob: float) -> dict[str, float]:
+    """A posterior median with its equal-tailed interval, or an estimate with its profile one."""
+    if isinstance(fit, Fit):
+        life = fit.quantile(percent / 100)
+        return dict(zip(("median", "lower", "upper"), (life.median, *life.equal_tailed(prob))))
+    best, optimum = fit.quantile(percent / 100), fitted_of(fit)
+    has_ends = isinstance(optimum, Optimum) and optimum.has_intervals
+    ends = best.interval(prob) if has_ends else (np.nan, np.nan)
+    return dict(zip(("estimate", "lower", "upper"), (best.value, *ends)))
+
+
 def life_percentiles(fit: Fit | MLEFit, prob: float = 0.95) -> pd.DataFrame:
-    """B lives: posterior medians with equal-tailed intervals, or estimates with profile ones."""
-    rows = {}
-    for percent in _PERCENTS:
-        if isinstance(fit, Fit):
-            life = fit.quantile(percent / 100)
-            rows[f"B{percent}"] = life.median, *life.equal_tailed(prob)
-        else:
-            best = fit.quantile(percent / 100)
-            rows[f"B{percent}"] = best.value, *best.interval(prob)
-    return pd.DataFrame(
-        rows, ["median" if isinstance(fit, Fit) else "estimate", "lower", "upper"]
-    ).T
+    """B lives. A regression without a condition has the B10 at each one tested, or its centre."""
+    fitted = fitted_of(fit)
+    if fitted.viewpoint.has_one_life:
+        rows = {f"B{percent}": _percentile(fit, percent, prob) for percent in _PERCENTS}
+    else:
+        views = map(fit.at, observed.tested_conditions(fitted) or [fit.reference])
+        rows = {f"B10 at {fitted_of(x).viewpoint.text}": _percentile(x, 10, prob) for x in views}
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def _text(text: str, kind: str = "") -> str:
@@ -110,9 +124,8 @@ def _table(table: pd.DataFrame) -> str:
 def _figure(caption: str, draw: Callable[[style.Axes], object], panels: int = 1) -> str:
     from matplotlib.figure import Figure
 
-    size = style.SIZE if panels == 1 else (4.4 * panels, 3.4)
-    figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
-    draw(figure.subplots(1, panels))
+    figure, buffer = Figure(style.SIZE, layout="constrained"), io.BytesIO()
+    draw(figure.subplots() if panels == 1 else style.panels(figure, min(panels, _MOST_PANELS)))
     figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     source, caption = base64.b64encode(buffer.getvalue()).decode(), html.escape(caption)
     image = f'<img alt="{caption}" src="data:image/png;base64,{source}">'
@@ -129,19 +142,26 @@ def _sections(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
         summary, doubts, checked = fit.summary(prob), list(fit.warnings), []
     yield from (_text(f"Warning: {doubt}", "warning") for doubt in doubts)
     yield "<h2>Life percentiles</h2>"
+    if fitted.viewpoint.text:
+        yield _text(f"At {fitted.viewpoint.text}.")
+    if sample.unit:
+        yield _text(f"Times are in {sample.unit}.")
     kind = "equal-tailed credible" if isinstance(fit, Fit) else "profile-likelihood confidence"
     yield _text(
         f"B10 is the time by which 10% of units fail. Intervals are {level} {kind} intervals."
     )
     percentiles = life_percentiles(fit, prob)
     yield _table(percentiles)
-    if beyond := list(percentiles.index[percentiles.iloc[:, 0] > sample.stop_time]):
-        yield _text(f"Past the data, so resting on the choice of family: {', '.join(beyond)}.")
+    yield from map(_text, _reach(fitted, percentiles))
     yield "<h2>Estimates</h2>"
+    if fitted.problem.regression:
+        yield from map(_text, fitted.viewpoint.heading[len(repr(sample).splitlines()) :])
     if isinstance(fitted, Posterior):
         yield _text(f"Posterior summaries, with {level} highest-density intervals.")
         yield _table(summary.drop(columns="prior").dropna(axis=1, how="all"))
         yield "<h2>Priors</h2>"
+        if fitted.problem.regression:
+            yield from map(_text, fitted.problem.regression.heading[1:])
         yield from (_text(f"{name}: {text}") for name, text in fitted.priors.items())
         draw = functools.partial(plot_prior_posterior, Fit(fitted))
         yield _figure("Priors and posteriors", draw, len(fitted.problem.free))
@@ -149,23 +169,53 @@ def _sections(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
         yield _text(f"Maximum likelihood, with {level} profile intervals: {fitted.scores}.")
         yield _table(summary)
     yield '<h2>Plots</h2><div class="plots">'
-    yield _figure("Reliability", lambda ax: plot_reliability(fit, ax, prob=prob))
-    yield _figure(
-        "Probability plot: a good fit is straight", lambda ax: plot_probability(fit, ax, prob=prob)
-    )
-    yield _figure("Hazard", lambda ax: plot_hazard(fit, ax, prob=prob))
-    yield _figure("Density", lambda ax: plot_density(fit, ax, prob=prob))
+    yield from _plots(fit, prob)
     yield "</div><h2>Data and scheme</h2>"
     yield _text(f"{sample.n:,} units, {sample.n_failures:,} failed. {sample.source or ''}")
     yield _text(f"Scheme: {sample.scheme!r}" if sample.scheme else "No censoring scheme was given.")
     yield _figure("The course of the test", lambda ax: plot_test(fit, ax))
-    rows = sample.to_frame().dropna(axis=1, how="all")
-    which = (
-        f"The first {_MOST_ROWS} of {len(rows):,} rows" if len(rows) > _MOST_ROWS else "The rows"
-    )
-    listed = _table(rows.head(_MOST_ROWS).map(checks.number_text))
+    rows = sample.to_frame().dropna(axis=1, how="all").head(_MOST_ROWS).map(checks.number_text)
+    used = fitted.problem.regression.formula.columns if fitted.problem.regression else []
+    known = sample.covariates.head(_MOST_ROWS).filter(used).map(level_text)
+    size = sample.count.size
+    which = f"The first {_MOST_ROWS} of {size:,} rows" if size > _MOST_ROWS else "The rows"
+    listed = _table(pd.concat([rows, known], axis=1))
     yield f"<details><summary>{which}</summary>{listed}</details>"
     yield from checked
+
+
+def _reach(fit: Fitted, percentiles: pd.DataFrame) -> Iterator[str]:
+    """What the percentiles rest on, besides the data."""
+    if not fit.viewpoint.has_one_life:
+        yield "For the life in use, make the report from fit.at(...), with the use condition."
+    elif (rows := observed.own_rows(fit)) is None:
+        yield "No unit was kept at this condition, so these rest on the formula and the family."
+    elif beyond := list(percentiles.index[percentiles.iloc[:, 0] > observed.span_of(rows)[1]]):
+        yield f"Past the data, so resting on the choice of family: {', '.join(beyond)}."
+
+
+def _plots(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
+    fitted = fitted_of(fit)
+    regression, has_one_life = fitted.problem.regression, fitted.viewpoint.has_one_life
+    whole: Any = type(fit)(fitted.seen_from(Viewpoint(fitted.problem)))  # type: ignore[arg-type]
+    stresses = regression.formula.stresses[:_MOST_STRESSES] if regression else []
+    for stress in stresses:
+        draw = functools.partial(plot_life_stress, fit, stress=stress, prob=prob)
+        yield _figure(f"Life against {stress}", draw)
+    if has_one_life:
+        yield _figure("Reliability", functools.partial(plot_reliability, fit, prob=prob))
+    draw = functools.partial(plot_probability, whole, prob=prob, use=fitted.viewpoint.asked)
+    yield _figure("Probability plot: a good fit is straight", draw)
+    if has_one_life:
+        yield _figure("Hazard", functools.partial(plot_hazard, fit, prob=prob))
+        yield _figure("Density", functools.partial(plot_density, fit, prob=prob))
+    if regression:
+        yield _figure(
+            "Residuals: a good fit follows the line", functools.partial(plot_residuals, fit)
+        )
+    for stress in stresses:
+        draw = functools.partial(plot_residuals, fit, against=stress)
+        yield _figure(f"Residuals against {stress}", draw)
 
 
 def _checks(fit: Posterior, doubts: list[str]) -> Iterator[str]:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import weakref
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
-from lifetest.inference.results.base import fitted_of
+from lifetest.inference.results.base import Fitted, fitted_of
+from lifetest.likelihoods import covariates
 from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.rows import Rows
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.types import Array
 
-from . import style
-from .curves import observed_curve
+from . import bands, observed, scatter, style
 from .style import Axes
 
 _TICKS = [0.5, 0.1, 0.9, 0.01, 0.99, *10.0 ** -np.arange(3, 13), 0.3, 0.7, 0.05, 0.2, 0.02, 0.999]
@@ -43,29 +45,110 @@ class _Paper(NamedTuple):
 _PAPERS: weakref.WeakKeyDictionary[object, _Paper] = weakref.WeakKeyDictionary()
 
 
-def plot_probability(fit: Fit | MLEFit, ax: Axes = None, *, prob: float = 0.95) -> Axes:
+class _Line(NamedTuple):
+    """A fit with one life, the data beside it, and what the legend calls it."""
+
+    fit: Fitted
+    rows: Rows | None
+    name: str = ""  # of one line among several
+    has_band: bool = True
+    remark: str = ""  # on the data
+
+    @property
+    def points(self) -> tuple[Array, Array, str]:
+        """Times, the share failed by each, and their label."""
+        if self.rows is None:
+            return np.empty(0), np.empty(0), ""
+        curve = observed.curve_of(self.rows, self.fit.central)
+        return *observed.plotting_positions(curve), f"data ({curve.name}{self.remark})"
+
+
+def plot_probability(
+    fit: Fit | MLEFit,
+    ax: Axes = None,
+    *,
+    prob: float = 0.95,
+    use: Mapping[str, Any] | None = None,
+) -> Axes:
     """The failures on the paper that makes the fitted distribution a straight line.
 
     Each failure is plotted at the middle of its Kaplan-Meier step, which allows for censoring.
     Failures in intervals are plotted at Turnbull's estimate, at the end of the interval.
     A further fit on the same axes is drawn on the first one's paper, if it is straight there too.
 
+    A regression has a line for each condition tested. If those are many or change in steps, the
+    data are moved to one condition by the fitted model.
+
     Parameters
     ----------
     fit, ax, prob
         As in `plot_reliability`.
+    use : dict, optional
+        For a regression, a further condition to draw with its band.
 
     Returns
     -------
     matplotlib.axes.Axes
     """
     fitted = fitted_of(fit)
-    life, curve = fitted.central, observed_curve(fitted)
-    failed = 1 - np.where(curve.left == curve.right, (curve.before + curve.after) / 2, curve.after)
-    shown = (failed > 0) & (failed < 1)
-    x, failed = curve.right[shown], failed[shown]
-    own = _Paper(life, not life.formulas.threshold and bool((curve.right > 0).all()))
+    lines = _lines(fitted, use)
+    points = [line.points for line in lines]
     earlier = [_PAPERS[line] for line in getattr(ax, "lines", ()) if line in _PAPERS]
+    paper = _paper(lines[0].fit.central, np.concatenate([x for x, _, _ in points]), earlier)
+    ax = style.axes(ax, style.timed("Time", fit.sample), "Percent failed")
+    before = (ax.get_xlim(), ax.get_ylim()) if earlier else ((), ())
+    shares = np.concatenate([failed for _, failed, _ in points])
+    times, heights = [], [paper.height(1 - shares)]
+    for place, (line, (x, failed, label)) in enumerate(zip(lines, points), len(earlier)):
+        colour = style.OVERLAYS[place % len(style.OVERLAYS)]
+        times.append(_times(line, x, shares, paper.logged))
+        drawn = _draw_line(ax, line, times[-1], paper, prob, colour)
+        heights.append(drawn.get_ydata())
+        marks = {"marker": "o", "color": colour if earlier else style.GREY, "label": label}
+        if line.name:
+            marks = {"marker": style.MARKERS[place % len(style.MARKERS)], "color": colour}
+            drawn.set(marker=marks["marker"] if x.size else "", markersize=4, markevery=[])
+        (dots,) = ax.plot(x, paper.height(1 - failed), linestyle="", markersize=4, **marks)
+        _PAPERS[dots] = paper
+    covered = np.concatenate(heights)
+    margin = 0.08 * np.ptp(covered)
+    _frame(
+        ax,
+        paper,
+        np.concatenate([*times, before[0]]),
+        np.array([covered.min() - margin, covered.max() + margin, *before[1]]),
+    )
+    if len(lines) > 1:
+        style.title(ax, fitted, "")
+        ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    else:
+        style.title(ax, lines[0].fit)
+        ax.legend(frameon=False, loc="best" if earlier else "upper left")
+    return ax
+
+
+def _lines(fit: Fitted, use: object) -> list[_Line]:
+    in_use = fit if use is None else observed.at(fit, use, "use")
+    conditions = observed.tested_conditions(fit) if fit.viewpoint.asked is None else []
+    if len(conditions) > 1:
+        views = [observed.at(fit, condition) for condition in conditions]
+        names = map(covariates.condition_text, conditions)
+        lines = [_Line(x, observed.own_rows(x), name, False) for x, name in zip(views, names)]
+        if in_use.viewpoint.has_one_life:
+            lines.insert(0, _Line(in_use, None, f"use: {in_use.viewpoint.text}"))
+        return lines
+    if not in_use.viewpoint.has_one_life:
+        in_use = observed.at(fit, fit.viewpoint.reference)
+    is_all = use is not None or fit.viewpoint.asked is None
+    rows = None if is_all and fit.problem.regression else observed.own_rows(in_use)
+    if rows is None:
+        moved = observed.moved_rows(in_use, in_use.central)
+        return [_Line(in_use, moved, remark=", moved to this condition")]
+    return [_Line(in_use, rows)]
+
+
+def _paper(life: Lives, times: Array, earlier: list[_Paper]) -> _Paper:
+    own = _Paper(life, not life.formulas.threshold and bool((times > 0).all()))
     paper = earlier[0] if earlier else own
     if not paper.suits(own):
         raise DataError(
@@ -73,39 +156,49 @@ def plot_probability(fit: Fit | MLEFit, ax: Axes = None, *, prob: float = 0.95) 
             f"first, on which this {life.formulas.name} fit would not be straight. Use other "
             "axes, or overlay them with plot_reliability."
         )
-    logged, height = paper.logged, paper.height
-    ends = np.array(
-        [x.min(), max(x.max(), fit.sample.stop_time)] if x.size else life.quantile([0.01, 0.9])
-    )
-    if logged:
-        times = np.geomspace(ends[0] / 1.3, ends[1] * 1.3, 100)
+    return paper
+
+
+def _times(line: _Line, failures: Array, shares: Array, logged: bool) -> Array:
+    """Across a line's data or, for one of several, across the shares that all of them reach."""
+    if line.name:
+        ends = line.fit.central.quantile([shares.min(initial=0.01) / 1.5, shares.max(initial=0.5)])
+        first, last = np.clip(ends, 1e-300 if logged else -1e300, 1e300)
+        first, last = failures.min(initial=first), failures.max(initial=last)
+        return (np.geomspace if logged else np.linspace)(first, last, 100)
+    if line.rows is not None and failures.size:
+        first, last = failures.min(), observed.span_of(line.rows)[1]
     else:
-        times = ends[0] + np.linspace(-0.05, 1.05, 100) * (np.ptp(ends) or 1.0)
-    ax = style.axes(ax, "Time", "Percent failed")
-    before = (ax.get_xlim(), ax.get_ylim()) if earlier else ((), ())
-    colour = style.OVERLAYS[len(earlier) % len(style.OVERLAYS)]
-    lines = style.band(ax, fitted, times, style.reliability(fitted), prob, height, colour)
-    marks = {"color": colour if earlier else style.GREY, "label": f"data ({curve.name})"}
-    (points,) = ax.plot(x, height(1 - failed), "o", markersize=4, **marks)
-    _PAPERS[points] = paper
-    covered = height(np.concatenate([lines[0], 1 - failed]))
-    low, high = covered.min() - 0.08 * np.ptp(covered), covered.max() + 0.08 * np.ptp(covered)
-    low, high = min([low, *before[1]]), max([high, *before[1]])
-    first, last = min([times[0], *before[0]]), max([times[-1], *before[0]])
+        first, last = line.fit.central.quantile([0.01, 0.9])
+    if logged:
+        return np.geomspace(first / 1.3, last * 1.3, 100)
+    return first + np.linspace(-0.05, 1.05, 100) * (last - first or 1.0)
+
+
+def _draw_line(ax: Axes, line: _Line, times: Array, paper: _Paper, prob: float, colour: str) -> Any:
+    """Draw the fitted line, with its band if it has one, and return Matplotlib's line."""
+    curve, (centre, ends) = bands.reliability(line.fit), bands.labels(line.fit, prob)
+    band = bands.band_of(line.fit, times, curve, prob) if line.has_band else None
+    heights = paper.height(band.centre if band else bands.centre_of(line.fit, times, curve))
+    (drawn,) = ax.plot(times, heights, color=colour, label=style.plain(line.name) or centre)
+    if band:
+        known = ~np.isnan(band.lower)
+        lower, upper = (paper.height(end[known]) for end in (band.lower, band.upper))
+        bands.shade(ax, times[known], lower, upper, colour, ends)
+    return drawn
+
+
+def _frame(ax: Axes, paper: _Paper, times: Array, heights: Array) -> None:
+    """Limits that hold these times and heights, with ticks in percent."""
+    low, high = heights.min(), heights.max()
     ticks: dict[float, str] = {}
-    for share, place in zip(_TICKS, height(1 - np.array(_TICKS))):
+    for share, place in zip(_TICKS, paper.height(1 - np.array(_TICKS))):
         if low < place < high and all(abs(place - other) > 0.06 * (high - low) for other in ticks):
             ticks[place] = f"{100 * share:g}"
     ax.set_yticks(list(ticks), list(ticks.values()))
-    ax.set(xscale="log" if logged else "linear", xlim=(first, last), ylim=(low, high + 1e-12))
-    if logged and last < 300 * first:
-        from matplotlib import ticker
-
-        steps = (1, 2, 5) if last > 6 * first else range(1, 10)
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=tuple(steps)))
-        ax.xaxis.set_major_formatter("{x:g}")
-        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    ax.set_xscale("log" if paper.logged else "linear")
+    ax.set(xlim=(times.min(), times.max()), ylim=(low, high + 1e-12))
+    if paper.logged:
+        scatter.readable_ticks(ax.xaxis, times.min(), times.max())
     ax.grid(color="0.9")
     ax.set_axisbelow(True)
-    ax.legend(frameon=False, loc="best" if earlier else "upper left")
-    return ax

@@ -10,9 +10,11 @@ from lifetest.inference.fit import Fit
 from lifetest.inference.results.base import posterior_of
 from lifetest.inference.results.estimate import Estimate
 from lifetest.inference.results.posterior import Posterior
-from lifetest.inference.results.prediction import FailureCount, FailureTime, survivors
+from lifetest.inference.results.prediction import FailureCount, FailureTime
+from lifetest.inference.results.survivors import survivors
 from lifetest.likelihoods.support import checks
-from lifetest.likelihoods.support.errors import DataError, FitError, unknown
+from lifetest.likelihoods.support import names as naming
+from lifetest.likelihoods.support.errors import DataError, FitError
 from lifetest.likelihoods.support.types import Array, Floats
 from lifetest.models.priors.reading import evaluate
 from lifetest.models.priors.records import Improper, Named, Prior
@@ -24,6 +26,8 @@ from .style import Axes
 
 def plot_prior_posterior(fit: Fit, ax: Axes = None, *, name: str | None = None) -> Axes:
     """Each free parameter's prior and posterior density, over the posterior's range.
+
+    A regression's are those at its reference, where the priors hold.
 
     Parameters
     ----------
@@ -37,23 +41,20 @@ def plot_prior_posterior(fit: Fit, ax: Axes = None, *, name: str | None = None) 
     -------
     matplotlib.axes.Axes, or an array of them for several parameters
     """
-    posterior = posterior_of(fit, "plot_prior_posterior")
+    posterior = posterior_of(fit, "plot_prior_posterior").whole
     free = posterior.problem.free
-    if name is not None and name not in free:
-        raise unknown("free parameter", name, free)
-    names = free if name is None else [name]
+    names = free if name is None else [naming.find(name, free, "free parameter")]
     if ax is None:
         import matplotlib.pyplot as plt
 
-        size = (max(style.SIZE[0], 4 * len(names)), 3.4)
-        ax = plt.subplots(1, len(names), figsize=size, layout="constrained")[1]
+        ax = style.panels(plt.figure(layout="constrained"), len(names))
 
     @functools.cache
     def prior_draws() -> dict[str, Array]:
         return posterior.problem.draw_prior(4000, posterior.rng())
 
     for one, key in zip(np.ravel(ax), names):
-        _one_parameter(style.axes(one, key, "Density"), posterior, fit[key], prior_draws)
+        _one_parameter(style.axes(one, key, "Density"), posterior, Fit(posterior)[key], prior_draws)
     return ax
 
 
@@ -73,7 +74,8 @@ def _one_parameter(
     low, high = np.clip(estimate.equal_tailed(0.998), 1e-300 if positive else -1e300, 1e300)
     logged = positive and high > 30 * low
     forward: Callable[[Floats], Floats] = np.log if logged else np.asarray
-    top = problem.rows.first_failure if problem.kinds[name].starts_lives else np.inf
+    is_capped = problem.kinds[name].starts_lives and problem.regression is None
+    top = problem.rows.first_failure if is_capped else np.inf
     ends = (0.0 if positive and not logged else -np.inf, top)
     margin = 0.2 * (forward(high) - forward(low))
     grid = np.linspace(forward(low) - margin, forward(high) + margin, 300)
@@ -181,11 +183,12 @@ def plot_prediction(
 def _prediction(fit: Fit | Estimate, k: int, horizon: float | None) -> Estimate:
     if isinstance(fit, (FailureTime, FailureCount)):
         return fit
-    fit = Fit(posterior_of(fit, "plot_prediction"))
+    posterior = posterior_of(fit, "plot_prediction")
+    fit = Fit(posterior)
     if horizon is not None:
         return fit.future_failures(horizon)
     try:
-        one_age = survivors(fit.sample)[0].size == 1
+        one_age = survivors(posterior.viewpoint).have_one_age
     except DataError:
         one_age = False
     return fit.next_failure(k) if one_age or k != 1 else fit.new_failure()

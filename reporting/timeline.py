@@ -35,7 +35,7 @@ def plot_test(fit: Fit | MLEFit | Sample, ax: Axes = None) -> Axes:
     )
     (moments, kinds), changes = events, np.bincount(which.ravel(), np.concatenate([count, -count]))
     after, shown = changes.cumsum(), style.thinned(moments.size)
-    ax = style.axes(ax, "Time", "Units on test")
+    ax = style.axes(ax, style.timed("Time", sample), "Units on test")
     ax.step(moments[shown], after[shown], where="post", color=style.GREY, linewidth=1)
     found = "failure found at an inspection" if occupied.inspected else "failure"
     left = "removed" if sample.scheme else "censored"

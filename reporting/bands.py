@@ -1,0 +1,108 @@
+"""A fitted curve with its pointwise band, from a posterior or from a likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from lifetest.inference.results import scales
+from lifetest.inference.results.base import Fitted
+from lifetest.inference.results.mle_estimate import MLEEstimate
+from lifetest.inference.results.posterior import Posterior
+from lifetest.inference.results.scales import Scale
+from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.types import Array, Floats
+from lifetest.models.formulas.parameters import Parameters
+
+from . import style
+from .style import Axes
+
+_MOST_DRAWS = 8000  # behind a band: more would not move it by a pixel
+_PROFILES = 40  # places at which a confidence band is worked out
+_WALD_FROM = 5000  # rows; with more, profiles are slow and Wald's intervals are as good
+
+
+class Curve(NamedTuple):
+    """Values at some places, on a last axis, and at each place the scale for an interval."""
+
+    at: Callable[[Parameters, Array], Array]
+    scale: Callable[[float], Scale]
+
+
+class Band(NamedTuple):
+    """The ends are NaN where the fit gives no intervals."""
+
+    centre: Array
+    lower: Array
+    upper: Array
+
+
+def _of_time(
+    fit: Fitted, at: Callable[[Lives, Floats], Array], scale: Callable[[float], Scale]
+) -> Curve:
+    lives = fit.viewpoint.lives
+    return Curve(
+        lambda parameters, t: at(lives(parameters).select((..., None)), t),
+        lambda t: scale(t).through(lives),
+    )
+
+
+def reliability(fit: Fitted) -> Curve:
+    may_be_one = fit.problem.formulas.threshold is not None
+    return _of_time(
+        fit, lambda lives, t: np.exp(lives.logsf(t)), lambda t: scales.reliability(t, may_be_one)
+    )
+
+
+def positive(fit: Fitted, at: Callable[[Lives, Floats], Array]) -> Curve:
+    return _of_time(fit, at, lambda t: scales.positive(lambda lives: at(lives, t)))
+
+
+def centre_of(fit: Fitted, places: Array, curve: Curve) -> Array:
+    """The posterior median, or the estimate."""
+    if isinstance(fit, Posterior):
+        return band_of(fit, places, curve, 0.5).centre
+    return curve.at(fit.central_parameters, places)
+
+
+def band_of(fit: Fitted, places: Array, curve: Curve, prob: float) -> Band:
+    prob = checks.probability("prob", prob)
+    if isinstance(fit, Posterior):
+        index = fit.draws.index.ravel()
+        values = curve.at(
+            fit.parameters.select(index[:: 1 + (index.size - 1) // _MOST_DRAWS]), places
+        )
+        levels = [0.5, (1 - prob) / 2, (1 + prob) / 2]
+        return Band(*np.quantile(values, levels, axis=0, method="inverted_cdf"))
+    ends = np.full((2, places.size), np.nan)
+    is_large = fit.maximum.is_regular and fit.problem.rows.size > _WALD_FROM
+    chosen = np.unique(np.linspace(0, places.size - 1, _PROFILES).round().astype(int))
+    for i in chosen if fit.has_intervals else ():
+        estimate = MLEEstimate(f"the curve at {places[i]:g}", fit, curve.scale(places.item(i)))
+        ends[:, i] = estimate.interval(prob, "wald" if is_large else "profile")
+    return Band(centre_of(fit, places, curve), *ends)
+
+
+def labels(fit: Fitted, prob: float) -> tuple[str, str]:
+    """What the centre is, and what the band is."""
+    if isinstance(fit, Posterior):
+        return "posterior median", f"{100 * prob:g}% credible band"
+    return "maximum likelihood", f"{100 * prob:g}% confidence band"
+
+
+def shade(ax: Axes, places: Array, lower: Array, upper: Array, colour: str, label: str) -> None:
+    """Fill between the ends, at the places where they were worked out."""
+    if (known := ~np.isnan(lower)).any():
+        ends = lower[known], upper[known]
+        ax.fill_between(places[known], *ends, color=colour, alpha=0.2, linewidth=0, label=label)
+
+
+def draw(ax: Axes, fit: Fitted, times: Array, curve: Curve, prob: float) -> Band:
+    """A function of time, under the fit's title."""
+    band, (centre, ends) = band_of(fit, times, curve, prob), labels(fit, prob)
+    style.title(ax, fit)
+    ax.plot(times, band.centre, color=style.BLUE, label=centre)
+    shade(ax, times, band.lower, band.upper, style.BLUE, ends)
+    return band

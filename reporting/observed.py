@@ -1,0 +1,77 @@
+"""The data that a plot sets beside a fit. Under a formula, which those are depends on the view."""
+
+from __future__ import annotations
+
+import numpy as np
+from lifetest.inference.checks import nonparametric
+from lifetest.inference.checks.residuals import residuals
+from lifetest.inference.results.base import Fitted
+from lifetest.likelihoods import covariates
+from lifetest.likelihoods.covariates import Condition
+from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.support.types import Array
+
+from . import style
+
+_MOST_LEVELS = 12  # that get a line or a row each
+
+
+def at(fit: Fitted, condition: object, what: str = "the condition") -> Fitted:
+    """The fit as seen from a condition."""
+    return fit.seen_from(fit.viewpoint.at(what, condition))
+
+
+def own_rows(fit: Fitted) -> Rows | None:
+    """Those of the units that were kept at the fit's condition throughout, if any were."""
+    rows, regression = fit.problem.rows, fit.problem.regression
+    if regression is None:
+        return rows
+    exposure, _ = regression.planned  # those that failed before a change are no fair sample
+    is_own = fit.viewpoint.meets(exposure)[exposure.condition].all(axis=1) & (rows.units > 0)
+    return rows.take(is_own) if is_own.any() else None
+
+
+def moved_rows(fit: Fitted, lives: Lives) -> Rows:
+    """All the rows, each time replaced by the one at which `lives` have met as much hazard."""
+    hazards = residuals(fit.problem.rows, fit.central_parameters.of_rows())
+
+    def moved(hazard: Array) -> Array:
+        is_inside = (hazard > 0) & (hazard < np.inf)
+        return np.where(is_inside, lives.time_at(-np.where(is_inside, hazard, 1.0)), hazard)
+
+    return Rows(moved(hazards.lower), moved(hazards.upper), hazards.units, moved(hazards.entry))
+
+
+def tested_conditions(fit: Fitted) -> list[Condition]:
+    """In sorted order; none if they are many, or change during the test. Batches are pooled."""
+    regression = fit.problem.regression
+    if regression is None or not regression.planned[0].is_steady:
+        return []
+    table = {name: regression.exposure.table[name] for name in regression.formula.stresses}
+    rows, _ = covariates.distinct(table.values(), regression.exposure.size)
+    if rows.size > _MOST_LEVELS:
+        return []
+    conditions = [covariates.condition_at(table, row) for row in rows]
+    return sorted(conditions, key=lambda condition: tuple(condition.values()))
+
+
+def curve_of(rows: Rows, life: Lives) -> nonparametric.Curve:
+    """The data's own curve. If units entered late, it starts from the fitted one."""
+    curve = nonparametric.estimate(rows)
+    level, shown = np.exp(life.logsf(curve.start)), style.thinned(curve.left.size)
+    name = curve.name if level == 1 else f"{curve.name}, from age {curve.start:g}"
+    left, right, before, after = (column[shown] for column in curve[:4])
+    return nonparametric.Curve(left, right, level * before, level * after, curve.start, name)
+
+
+def plotting_positions(curve: nonparametric.Curve) -> tuple[Array, Array]:
+    """Times, and the share that had failed: at the middle of a step, or the end of an interval."""
+    failed = 1 - np.where(curve.left == curve.right, (curve.before + curve.after) / 2, curve.after)
+    shown = (failed > 0) & (failed < 1)
+    return curve.right[shown], failed[shown]
+
+
+def span_of(rows: Rows) -> tuple[float, float]:
+    """The origin of time, and the last time in the record."""
+    return min(0.0, float(rows.lower.min())), float(rows.occupied.times.max())
