@@ -32,6 +32,7 @@ from .likelihoods.removals import BetaBinomial, Binomial
 from .likelihoods.sample import Sample
 from .likelihoods.schemes import (
     AdaptiveProgressive,
+    Cells,
     Complete,
     GeneralizedHybridTypeI,
     GeneralizedHybridTypeII,
@@ -42,6 +43,7 @@ from .likelihoods.schemes import (
     ProgressiveTypeII,
     RandomRemovals,
     Scheme,
+    StepStress,
     TypeI,
     TypeII,
     UnifiedHybrid,
@@ -55,6 +57,8 @@ from .reporting.curves import plot_density, plot_hazard, plot_reliability
 from .reporting.page import report
 from .reporting.paper import plot_probability
 from .reporting.posteriors import plot_prediction, plot_prior_posterior
+from .reporting.residuals import plot_residuals
+from .reporting.stress import plot_life_stress
 from .reporting.timeline import plot_test
 
 __version__: str
@@ -62,6 +66,7 @@ __all__ = [
     "AdaptiveProgressive",
     "BetaBinomial",
     "Binomial",
+    "Cells",
     "CensoredLikelihood",
     "Complete",
     "CrossCheck",
@@ -93,6 +98,7 @@ __all__ = [
     "RemovalFit",
     "Sample",
     "Scheme",
+    "StepStress",
     "TwoParameterExponential",
     "TypeI",
     "TypeII",
@@ -114,10 +120,12 @@ __all__ = [
     "models",
     "plot_density",
     "plot_hazard",
+    "plot_life_stress",
     "plot_prediction",
     "plot_prior_posterior",
     "plot_probability",
     "plot_reliability",
+    "plot_residuals",
     "plot_test",
     "prior_sensitivity",
     "read",

@@ -6,7 +6,6 @@ import argparse
 import importlib
 import io
 import os
-import re
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -15,6 +14,7 @@ from lifetest.data.options import OPTIONS
 from lifetest.likelihoods.support.errors import DataError, FitError
 
 from . import __version__
+from ._flags import as_flags, flag
 
 _METHODS = "nuts, metropolis, exact, importance, quadrature or mle"
 _SAMPLING = {
@@ -23,16 +23,11 @@ _SAMPLING = {
     "tune": "warm-up steps, for nuts and metropolis",
     "thin": "steps for each draw kept, for metropolis",
 }
-_KEYWORD = re.compile(rf"(?<![\w(])(?<!, )({'|'.join([*OPTIONS, 'method'])})=")
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"lifetest: error: {' '.join(message.split())} (see {self.prog} --help)\n")
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -52,7 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     fit.add_argument("--method", default="nuts", help=f"{_METHODS} (default nuts)")
     for name, text in _SAMPLING.items():
-        fit.add_argument(_flag(name), type=int, metavar="N", help=text)
+        fit.add_argument(flag(name), type=int, metavar="N", help=text)
     fit.add_argument("--backend", help="compiled or pymc, for nuts and metropolis")
     fit.add_argument("--prob", type=float, default=0.95, help="of intervals (default 0.95)")
     fit.add_argument("--save", metavar="FILE", help="save the fit, as netCDF")
@@ -65,11 +60,31 @@ def _parser() -> argparse.ArgumentParser:
             "--seed", type=int, metavar="N", help="the same seed gives the same result"
         )
         command.add_argument("--json", action="store_true", help="print JSON")
+        _add_stresses(command, command is fit)
         reading = command.add_argument_group("reading the data")
         for name, text in OPTIONS.items():
-            reading.add_argument(_flag(name), help=text)
+            reading.add_argument(flag(name), help=text)
     commands.add_parser("list", help="list the families, schemes, models and data sets")
     return parser
+
+
+def _add_stresses(command: argparse.ArgumentParser, is_one_fit: bool) -> None:
+    group = command.add_argument_group("stresses and groups")
+    group.add_argument(
+        "--formula",
+        action="append",
+        default=[],
+        metavar="TERMS",
+        help="such as 'arrhenius(celsius) + log(volts)'; repeat it for 'shape ~ design'",
+    )
+    if is_one_fit:
+        text = "the condition for the life percentiles, such as 'celsius=40,volts=5'"
+        group.add_argument("--at", metavar="CONDITION", help=text)
+        text = "the condition at which the family's parameters and their priors hold"
+        group.add_argument("--reference", metavar="CONDITION", help=text)
+    text = "a table with the start of each step, and a column for each stress"
+    group.add_argument("--steps", metavar="FILE", help=text)
+    group.add_argument("--steps-by", metavar="COLUMN", help="the column that picks a profile")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -81,9 +96,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         print(getattr(commands, f"run_{arguments.command}")(arguments), flush=True)
     except (DataError, FitError) as error:
-        message = _KEYWORD.sub(lambda match: _flag(match[1]) + " ", " ".join(str(error).split()))
-        message = re.sub(r"(--[a-z-]+) ([ .,])", r"\1\2", message)
-        print(f"lifetest: error: {message}", file=sys.stderr)
+        print(f"lifetest: error: {as_flags(str(error))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -16,25 +16,45 @@ from typing import Any
 import lifetest as lt
 from lifetest.data.bundled import DATASET_NAMES
 from lifetest.data.options import OPTIONS
+from lifetest.data.steps import read_steps
 from lifetest.inference.checks.crosscheck import findings
 from lifetest.inference.results.base import fitted_of
 from lifetest.inference.results.display import table_text
+from lifetest.inference.results.viewpoint import Viewpoint
+from lifetest.likelihoods.covariates import Condition, is_text
 from lifetest.likelihoods.families import FAMILIES
-from lifetest.likelihoods.sample import Sample, rows_of, sample_of
-from lifetest.likelihoods.schemes import SCHEMES, as_scheme
+from lifetest.likelihoods.sample import Sample, circumstances_of, rows_of, sample_of
+from lifetest.likelihoods.schemes import DESIGNS, SCHEMES, as_scheme
 from lifetest.likelihoods.support import calltext
 from lifetest.likelihoods.support.checks import probability
 from lifetest.likelihoods.support.errors import DataError, FitError, FitWarning, shown, unknown
+from lifetest.models.formulas.syntax import read_formula
+from lifetest.models.model import as_model, problem_of
 from lifetest.reporting.page import life_percentiles
+
+from . import _flags
 
 
 def _sample(arguments: argparse.Namespace) -> Sample:
+    if arguments.steps is None and arguments.steps_by is not None:
+        raise DataError("--steps-by names a column of the table of steps. Give --steps too.")
+    steps = {} if arguments.steps is None else read_steps(arguments.steps, arguments.decimal)
+    formula = _flags.formula(arguments.formula)
+    used = read_formula(formula).columns if formula else []
+    wanted = [name for name in used if name not in steps] + [arguments.steps_by]
+    sample = _recorded(arguments, [name for name in wanted if name is not None])
+    return sample.with_steps(steps, arguments.steps_by) if steps else sample
+
+
+def _recorded(arguments: argparse.Namespace, covariates: list[str]) -> Sample:
+    """The file or the data set. These columns of a file must not be given a role."""
     options = {name: x for name in OPTIONS if (x := getattr(arguments, name)) is not None}
     source = arguments.source
     if os.path.isfile(source) or source not in DATASET_NAMES:
         if source.isidentifier() and not os.path.exists(source):
             raise unknown("file or data set", source, DATASET_NAMES)
-        return lt.read(source, **options)
+        named = [options.pop("covariates")] if "covariates" in options else []
+        return lt.read(source, covariates=[*named, *covariates], **options)
     sample = lt.load_dataset(source)
     if extra := sorted(set(options) - {"scheme"}):
         raise DataError(f"{extra[0]}= is for files, and {source} is a bundled data set.")
@@ -45,33 +65,41 @@ def _sample(arguments: argparse.Namespace) -> Sample:
         sample, origin = scheme.censor(sample, arguments.seed), f"{origin} Censored by the scheme."
     else:
         sample = lt.read(sample.to_frame(), scheme=scheme)
-    return sample_of(rows_of(sample), scheme, origin)
+    return sample_of(rows_of(sample), scheme, origin, circumstances_of(sample))
 
 
-def _model(arguments: argparse.Namespace) -> lt.Model:
-    priors = {}
-    for text in arguments.prior:
-        name, _, prior = (part.strip() for part in text.partition("="))
-        if not name.isidentifier() or not prior or name in priors:
-            raise DataError(
-                f"Cannot use the prior {shown(text)}. Give each parameter one, as in "
-                "--prior 'lam=Gamma(alpha=5, beta=0.1)'."
-            )
-        priors[name] = prior
+def _condition(arguments: argparse.Namespace, name: str, sample: Sample) -> Condition | None:
+    if (text := getattr(arguments, name)) is None:
+        return None
+    fixed, steps, _ = circumstances_of(sample)
+    columns = {**fixed, **(steps.stresses if steps else {})}
+    return _flags.condition(name, text, [key for key, x in columns.items() if is_text(x)])
+
+
+def _model(arguments: argparse.Namespace, sample: Sample) -> lt.Model:
+    formula, reference = (
+        _flags.formula(arguments.formula),
+        _condition(arguments, "reference", sample),
+    )
+    model = as_model(_family_or_paper(arguments), formula, reference)
+    return model.with_priors(_flags.priors(arguments.prior))
+
+
+def _family_or_paper(arguments: argparse.Namespace) -> lt.Model:
     if arguments.family is not None:
-        return lt.Model(arguments.family).with_priors(**priors)
+        return lt.Model(arguments.family)
     known = list(lt.models.catalog().index)
     text = arguments.model + "()" * (arguments.model in known)
     call = calltext.parse(text, "kang_half_logistic(3, 10, 2, 2)")
     if getattr(call, "name", None) not in known:
         raise unknown("model", getattr(call, "name", call), known)
     build = getattr(lt.models, call.name)
-    return build(**call.bind(build)).with_priors(**priors)
+    return build(**call.bind(build))
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
     """Find out before a long fit that its result could not be written."""
-    taken = [os.path.realpath(arguments.source)]
+    taken = [os.path.realpath(path) for path in (arguments.source, arguments.steps) if path]
     for path in (path for path in (arguments.save, arguments.report) if path is not None):
         real = os.path.realpath(os.path.expanduser(path))
         if real in taken:
@@ -107,7 +135,10 @@ def _about(sample: Sample) -> dict[str, Any]:
 def run_fit(arguments: argparse.Namespace) -> str:
     sample = _sample(arguments)
     _check_outputs(arguments)
-    model, prob = _model(arguments), arguments.prob
+    model, prob = _model(arguments, sample), arguments.prob
+    condition = _condition(arguments, "at", sample)
+    if condition is not None:  # a slip in it should not cost a whole fit
+        Viewpoint(problem_of(model, sample)).at("--at", condition)
     sampling = {
         k: x
         for k in ("draws", "chains", "tune", "thin", "backend")
@@ -123,26 +154,36 @@ def run_fit(arguments: argparse.Namespace) -> str:
             options = {"seed": arguments.seed, "progress": sys.stderr.isatty(), **sampling}
             fit = lt.fit(sample, model, arguments.method, **options)
             extra, lines = _checks(fit)
-        summary, percentiles = fit.summary(prob), life_percentiles(fit, prob)
+        view = fit if condition is None else fit.at(condition)
+        summary, percentiles = fit.summary(prob), life_percentiles(view, prob)
         if arguments.save and isinstance(fit, lt.Fit):
             fit.save(arguments.save)
         if arguments.report:
-            lt.report(fit, arguments.report, prob=prob)
+            lt.report(view, arguments.report, prob=prob)
     doubts = list(dict.fromkeys(str(one.message) for one in caught if one.category is FitWarning))
     for doubt in doubts:
-        print(f"lifetest: warning: {doubt}", file=sys.stderr)
+        print(f"lifetest: warning: {_flags.as_flags(doubt)}", file=sys.stderr)
+    viewpoint = fitted_of(view).viewpoint
     if arguments.json:
         tables = {
             "parameters": summary.to_dict("index"),
             "percentiles": percentiles.to_dict("index"),
         }
         what = {"family": model.family.name, "method": fit.method, "prob": prob}
+        if model.formula is not None:
+            what |= {
+                "formula": model.formula,
+                "reference": fit.reference,
+                "at": viewpoint.condition,
+            }
         return _json({**_about(sample), **what, **tables, **extra, "warnings": doubts})
     about = fitted_of(fit).heading(prob)
     summary = summary.drop(columns="prior", errors="ignore").dropna(axis=1, how="all")
-    heading = (
-        f"Life percentiles (B10 is the time by which 10% fail), with {100 * prob:g}% intervals"
-    )
+    where = viewpoint.text and f" at {viewpoint.text}"
+    heading = f"Life percentiles{where} (B10 is the time by which 10% fail)"
+    heading += f", with {100 * prob:g}% intervals"
+    if not viewpoint.has_one_life:
+        lines.insert(0, "For the life in use, give its condition with --at.")
     return "\n".join(
         [*about, "", table_text(summary), "", heading, table_text(percentiles), *lines]
     )
@@ -175,7 +216,8 @@ def _checks(fit: lt.Fit) -> tuple[dict[str, Any], list[str]]:
 
 def run_compare(arguments: argparse.Namespace) -> str:
     sample = _sample(arguments)
-    table = lt.compare_families(sample, method=arguments.method, seed=arguments.seed)
+    formula = _flags.formula(arguments.formula)
+    table = lt.compare_families(sample, None, arguments.method, arguments.seed, formula=formula)
     if arguments.json:
         return _json(
             {**_about(sample), "method": arguments.method, "families": table.to_dict("index")}
@@ -206,6 +248,7 @@ def run_list(arguments: argparse.Namespace) -> str:
             f"{name}: {', '.join(family.parameters)}" for name, family in FAMILIES.items()
         ],
         "Schemes": [signature(name, scheme) for name, scheme in SCHEMES.items()],
+        "Designs": [signature(name, design) for name, design in DESIGNS.items()],
         "Models": [signature(name, getattr(lt.models, name)) for name in lt.models.catalog().index],
         "Data sets": [f"{name}: {text}" for name, text in sets["description"].items()],
     }

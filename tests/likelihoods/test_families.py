@@ -144,7 +144,7 @@ def test_merged_rows_give_the_same_likelihood(oracles, mixed, name):
     life = FAMILIES[name](*oracles[name].cases[0])
     long = lt.Sample.from_intervals(*(np.tile(column, 150) for column in rows_of(mixed)))
     total = 0
-    for kind, (columns, weights) in blocks(formulas_of(type(life)), rows_of(long)).items():
+    for kind, (columns, weights, _) in blocks(formulas_of(type(life)), rows_of(long)):
         values, inputs = scalars(len(life.params)), scalars(len(columns))
         run = program([*values, *inputs], [term(formulas_of(type(life)).at(values), kind, *inputs)])
         total += weights @ run(*life.params.values(), *columns)[0]

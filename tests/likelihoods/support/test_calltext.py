@@ -58,7 +58,7 @@ def test_spellings_that_python_users_type():
 @pytest.mark.parametrize(
     "text",
     [
-        "print('run')",
+        "__import__('os').getcwd()",
         "TypeI(5, 2).n",
         "TypeI(5, 2**3)",
         "TypeI(5, 1 000)",
