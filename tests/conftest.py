@@ -86,3 +86,27 @@ def lomax():
             return -self.shape * pt.log1p(t / self.scale)
 
     return Lomax
+
+
+@pytest.fixture(scope="session")
+def oven():
+    """Simulated Weibull lives at three temperatures, of two designs, stopped at 3,000 hours."""
+    rng = np.random.default_rng(5)
+    columns = {
+        "celsius": np.repeat([80, 100, 120], 16),
+        "volts": np.tile([5.0, 5.0, 8.0, 8.0], 12),
+        "design": np.tile(["Old", "New"], 24),
+    }
+    lives = 4e-7 * np.exp(0.7 * 11604.518 / (columns["celsius"] + 273.15)) * rng.weibull(2, 48)
+    times = np.minimum(lives, 3000).round(1)
+    return lt.Sample.from_times(times, lives < 3000, covariates=columns, unit="hours")
+
+
+@pytest.fixture(scope="session")
+def oven_mle(oven):
+    return lt.mle(oven, "weibull", formula="arrhenius(celsius)")
+
+
+@pytest.fixture(scope="session")
+def oven_fit(oven, fit):
+    return fit(oven, "weibull", formula="arrhenius(celsius)")

@@ -24,7 +24,8 @@ _TOLERANCE = 0.03  # standard deviations: the mode only centres a method
 
 def by_kinds(objective: Objective) -> Array:
     """Each parameter at the guess of its kind."""
-    point, anchored = objective.space.start.copy(), objective.anchored
+    start, anchored = objective.space.start, objective.anchored
+    point = np.pad(start, (0, objective.size - start.size))  # batch effects start at 0
     for axis in objective.axes:
         if axis.is_direct:
             point[axis.place] = 0.0 if axis == anchored else axis.guess

@@ -135,3 +135,30 @@ def test_a_mistake_is_one_line_and_status_2(run, arguments, message):
     status, out, err = run(*arguments.split())
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+def test_a_formula_at_a_condition(run, oven, oven_mle):
+    oven.to_frame(covariates=True).to_csv("oven.csv", index=False)
+    fit = ["fit", "oven.csv", "--family", "weibull", "--method", "mle"]
+    _, out, _ = run(*fit, "--formula", "arrhenius(celsius)", "--at", "celsius=40", "--json")
+    found = json.loads(out)
+    assert found["at"] == {"celsius": 40}
+    right = oven_mle.at(celsius=40).quantile(0.1).value
+    assert found["percentiles"]["B10"]["estimate"] == pytest.approx(right)
+    sides = ["--formula", "log(celsius)", "--formula", "shape ~ design"]
+    _, out, _ = run(*fit, *sides, "--prior", "shape: design[Old]=0.25")
+    assert "B10 at celsius=80, design=Old" in out and "0.25" in out and "--at" in out
+    assert '--formula "celsius"' in run(*fit)[2]
+    for condition, word in (("heat=40", "heat"), ("celsius=warm", "warm"), ("40", "--at")):
+        status, _, error = run(*fit, "--formula", "celsius", "--at", condition)
+        assert status == 2 and word in error
+
+
+def test_steps_from_a_file(run, tmp_path):
+    (tmp_path / "steps.csv").write_text("Start (h),hot\n0,0\n10,1\n")
+    options = ["--failed", "1", "--steps", "steps.csv", "--formula", "hot", "--at", "hot=0"]
+    _, out, _ = run(
+        "fit", "a.csv", "--family", "exponential", "--method", "mle", "--json", *options
+    )
+    # Before the change there were two failures in 43 hours on test.
+    assert json.loads(out)["percentiles"]["B50"]["estimate"] == pytest.approx(21.5 * 0.693147)

@@ -132,3 +132,22 @@ def test_released_files_that_are_hard_to_open():
     # Its prior, Gamma(alpha=2, beta=1, mu=3, sigma=0.1), is refused in a new model.
     loaded = lt.load_fit(SAVED / "format1_unused_arguments.nc")
     assert loaded["lam"].mean == pytest.approx(0.00925486415164274, rel=1e-12)
+
+
+def test_a_regression_comes_back_with_the_covariates_that_it_uses(oven_fit, path):
+    for result in (oven_fit, oven_fit.at(celsius=40)):
+        result.save(path)
+        loaded = lt.load_fit(path)
+        assert (loaded.model, loaded.reference) == (result.model, result.reference)
+        assert loaded.summary().equals(result.summary())
+    assert (list(loaded.sample.covariates), loaded.sample.unit) == (["celsius"], "hours")
+    assert loaded.quantile(0.1).median == result.quantile(0.1).median
+
+
+def test_a_file_of_format_2_opens():
+    """Never rewrite it. It has a design, steps, text levels, batches and a / in a name."""
+    loaded = lt.load_fit(SAVED / "format2.nc")
+    assert loaded.model.formula == "I(1/volts) + design + (1 | lot)"
+    assert isinstance(loaded.sample.scheme, lt.Cells)
+    b10 = loaded.at(volts=1, design="Old", lot=3).quantile(0.1)
+    assert b10.median == pytest.approx(1.1947152254336475, rel=1e-9)

@@ -1,0 +1,225 @@
+"""Random regressions and step tests, set against a naive likelihood."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import lifetest as lt
+import numpy as np
+from naive import FAMILIES, Family, other_tail
+from scipy import optimize, special, stats
+
+Array = np.ndarray
+MARGIN = 0.005  # in log-likelihood, at the end of a profile interval
+USE = {"celsius": 50.0, "volts": 4.0, "design": "A"}  # the reference too
+TERMS: dict[str, Callable[[dict], Array]] = {
+    "arrhenius(celsius)": lambda c: 11604.518 / (c["celsius"] + 273.15),
+    "log(volts)": lambda c: np.log(c["volts"]),
+    "I(log(volts)**2)": lambda c: np.log(c["volts"]) ** 2,
+    "design[B]": lambda c: 1.0 * (c["design"] == "B"),
+    "log(volts):design[B]": lambda c: np.log(c["volts"]) * (c["design"] == "B"),
+}
+FORMULAS = {
+    "arrhenius(celsius)": {"arrhenius(celsius)": 0.4},
+    "arrhenius(celsius) + log(volts)": {"arrhenius(celsius)": 0.3, "log(volts)": -2},
+    "design": {"design[B]": 0.7},
+    "poly(log(volts), 2)": {"log(volts)": -3, "I(log(volts)**2)": 0.3},
+    "log(volts) * design": {"log(volts)": -2, "design[B]": 1, "log(volts):design[B]": -0.4},
+}
+RECORDS = ("timed", "read-outs", "late entry", "mixed")
+
+
+class Test(NamedTuple):
+    """A point is (a, b, the coefficients for life, then any for the shape), as in `naive`."""
+
+    family: Family
+    names: list[str]
+    shape_varies: bool
+    conditions: list[dict]  # of each unit, for each step
+    starts: Array
+
+    def stretches(self, point: Array) -> Array:
+        columns = [[TERMS[x](c) - TERMS[x](USE) for x in self.names] for c in self.conditions]
+        return np.einsum("snu,n->su", columns, point[2 : 2 + len(self.names)])
+
+    def a(self, point: Array) -> Array:
+        return point[0] + self.shape_varies * point[-1] * (self.conditions[0]["design"] == "B")
+
+    def age(self, stretches: Array, t: Array) -> Array:
+        spent = np.clip(t - self.starts[:, None], 0, np.diff(self.starts, append=np.inf)[:, None])
+        return (spent * np.exp(-stretches)).sum(axis=0)
+
+    def loglik(self, point: Array, lower: Array, upper: Array, entry: Array) -> float:
+        stretches = self.stretches(point)
+
+        def logs(t: Array) -> tuple[Array, Array, Array]:
+            return self.family.logs(self.a(point), point[1], self.age(stretches, t))
+
+        (density, survival, failure), (_, later, by_then) = logs(lower), logs(upper)
+        step = np.maximum(self.starts.searchsorted(lower) - 1, 0)
+        late, early = (x + other_tail(y - x) for x, y in [(survival, later), (by_then, failure)])
+        terms = np.select(
+            [lower == upper, upper == np.inf, survival < -0.7],
+            [density - stretches[step, np.arange(step.size)], survival, late],
+            early,
+        )
+        total = (terms - np.where(entry > 0, logs(entry)[1], 0.0)).sum()
+        return float(total) if np.isfinite(total) else -1e300
+
+    def lives(self, point: Array, rng: np.random.Generator) -> Array:
+        """By bisection on each unit's age."""
+        stretches, size = self.stretches(point), self.conditions[0]["design"].size
+        ages = self.family.quantile(self.a(point), point[1], rng.random(size))
+        low, high = np.full(size, -80.0), np.full(size, 80.0)
+        for _ in range(60):
+            is_early = self.age(stretches, np.exp((low + high) / 2)) < ages
+            low, high = np.where(is_early, [(low + high) / 2, high], [low, (low + high) / 2])
+        return np.exp(high)
+
+
+def random_test(seed: int) -> tuple[str, str | dict, Test, Array, lt.Sample]:
+    rng, names = np.random.default_rng([3, seed]), [x for x in FAMILIES if "two_" not in x]
+    name, formula = names[seed % len(names)], list(FORMULAS)[seed % len(FORMULAS)]
+    family, size, unit = FAMILIES[name], int(rng.choice([24, 60, 200])), rng.uniform(-5, 12)
+    fixed = {
+        "celsius": rng.choice([70.0, 90.0, 120.0], size),
+        "volts": rng.choice([5.0, 7.0, 10.0], size)
+        if rng.random() < 0.5
+        else rng.uniform(5, 10, size),
+        "design": rng.choice(["A", "B"], size),
+    }
+    conditions, starts, steps = [fixed], np.zeros(1), None
+    if "celsius" in formula and rng.random() < 0.5:
+        starts, heats = np.exp(unit) * np.array([0, 0.1, 0.18]), [60.0, 90.0, 120.0]
+        conditions = [{**fixed, "celsius": np.full(size, x)} for x in heats]
+        steps = {"start": starts, "celsius": heats}
+        del fixed["celsius"]
+    varies = bool(family.other and rng.random() < 0.3)
+    test = Test(family, list(FORMULAS[formula]), varies, conditions, starts)
+    a = rng.normal(0.4, 0.4) * bool(family.other)
+    truth = np.array([a, unit, *FORMULAS[formula].values(), *[0.3] * varies])
+    rows = recorded(RECORDS[seed % len(RECORDS)], test.lives(truth, rng), rng)
+    sample = lt.Sample.from_intervals(rows[0], rows[1], entry=rows[2], covariates=fixed)
+    text = {"life": formula, "shape": "design"} if varies else formula
+    return name, text, test, truth, sample if steps is None else sample.with_steps(steps)
+
+
+def recorded(kind: str, lives: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    size, stop = lives.size, np.quantile(lives, rng.uniform(0.5, 0.95))
+    is_late = (kind in ("late entry", "mixed")) & (rng.random(size) < 0.3)
+    entry = np.where(is_late, np.minimum(lives, stop) * rng.random(size) / 2, 0.0)
+    looks = np.array([0, *np.quantile(lives[lives < stop], [0.1, 0.3, 0.5, 0.75]), stop, np.inf])
+    after = looks.searchsorted(lives)
+    is_inspected = rng.random(size) < {"read-outs": 1, "mixed": 0.5}.get(kind, 0)
+    lower = np.where(is_inspected, np.maximum(looks[after - 1], entry), np.minimum(lives, stop))
+    return lower, np.where(lives > stop, np.inf, np.where(is_inspected, looks[after], lives)), entry
+
+
+def point_of(test: Test, values: dict) -> Array:
+    """From lifetest's parameters, at the reference. They may be arrays of draws."""
+    family, scale = test.family, values[test.family.scale]
+    a = np.log(values[family.other]) if family.other else 0 * scale
+    working = scale if family.scale == "mu" else np.log(scale)
+    others = [values[name] for name in [*test.names, *["shape: design[B]"] * test.shape_varies]]
+    return np.array([a, working / family.power(np.exp(a)), *others])
+
+
+def highest(height: Callable[[Array], float], starts: list[Array], basis: Array) -> float:
+    """The best that SciPy finds along the columns of `basis`."""
+
+    def climbed(start: Array) -> float:
+        def depth(z: Array) -> float:
+            return -height(start + basis @ z)
+
+        return -optimize.minimize(depth, np.zeros(basis.shape[1]), method="BFGS").fun
+
+    return max(map(climbed, starts))
+
+
+def judge(seed: int) -> Iterator[tuple[str, str, str]]:
+    """(what, verdict, details) for the maximum, the ends for B10 in use, and some posteriors."""
+    name, formula, test, truth, sample = random_test(seed)
+    columns = [x for x in USE if x in str(formula)]
+    model = lt.Model(name, formula=formula, reference={x: USE[x] for x in columns})
+
+    def height(point: Array) -> float:
+        return test.loglik(point, sample.lower, sample.upper, sample.entry)
+
+    def verdict(is_right: bool) -> str:
+        doubts = [x for x in caught if "pools them" not in str(x.message)]
+        return "warned" if doubts else "right" if is_right else "silently wrong"
+
+    free = np.eye(truth.size)[:, 0 if test.family.other else 1 :]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", lt.FitWarning)
+        try:
+            fit = lt.mle(sample, model)
+        except lt.FitError as error:
+            yield "regression maxima", "refused", f"{name}, {formula}: {error}"
+            return
+        best = point_of(test, fit.params)
+        own, top = height(best), highest(height, [best, truth], 0.1 * free)
+        details = f"{name}, {formula}: {fit.loglik} against {own} there and {top} at best"
+        yield "regression maxima", verdict(max(abs(fit.loglik - own), top - own) < 1e-4), details
+
+        for bound in (fit.quantile(0.1).lower_bound, fit.quantile(0.1).upper_bound):
+            caught.clear()
+            end = bound(0.975)
+            drop = top - profile(test, height, [best, truth], free, end)
+            is_right = abs(drop - stats.chi2.ppf(0.95, 1) / 2) < MARGIN
+            yield "regression ends", verdict(is_right), f"{name}, {formula}: {end} drops {drop}"
+
+        if seed % 7 == 0:
+            caught.clear()
+            gap = posterior_gap(test, model, sample, truth, height, seed)
+            caught[:] = [x for x in caught if "prior" not in str(x.message)]
+            yield "regression posteriors", verdict(gap < 5), f"{name}, {formula}: {gap} errors"
+
+
+def profile(
+    test: Test, height: Callable[[Array], float], starts: list[Array], free: Array, b10: float
+) -> float:
+    """The log-likelihood, at its best where the B10 life in use is as given."""
+
+    def held(point: Array) -> float:
+        b = np.log(b10) - test.family.standard.quantile(np.exp(point[0]), 0.1)
+        return height(np.array([point[0], b, *point[2:]]))
+
+    return highest(held, starts, 0.1 * free[:, free[1] == 0])
+
+
+def posterior_gap(
+    test: Test,
+    model: lt.Model,
+    sample: lt.Sample,
+    truth: Array,
+    height: Callable[[Array], float],
+    seed: int,
+) -> float:
+    """How far NUTS's quantiles are from weighted naive points', in Monte Carlo errors."""
+    family = test.family
+    centre = truth[1] * family.power(np.exp(truth[0]))
+    priors = {family.scale: f"{'Normal' if family.scale == 'mu' else 'LogNormal'}({centre}, 5)"}
+    priors |= {family.other: "LogNormal(0, 1)"} if family.other else {}
+    effects = [*test.names, *["shape: design[B]"] * test.shape_varies]
+    fit = lt.fit(
+        sample, model.with_priors(priors | dict.fromkeys(effects, "Normal(0, 3)")), seed=seed
+    )
+    draws = point_of(test, {name: fit[name].draws.ravel() for name in fit.priors})
+    varies = slice(0 if family.other else 1, None)
+    proposal = stats.multivariate_t(
+        draws[varies].mean(1), 1.5 * np.cov(draws[varies]), 4, seed=seed
+    )
+    points = np.zeros((20_000, truth.size))
+    points[:, varies] = proposal.rvs(len(points))
+    power = family.power(np.exp(points[:, 0]))
+    logs = np.array([height(point) for point in points]) - proposal.logpdf(points[:, varies])
+    logs += stats.norm.logpdf(points[:, 0]) + stats.norm.logpdf(points[:, 2:], 0, 3).sum(axis=1)
+    logs += stats.norm.logpdf(power * points[:, 1], centre, 5) + np.log(abs(power))
+    weights, levels = special.softmax(logs), np.array([0.05, 0.5, 0.95])
+    error = np.sqrt(levels * (1 - levels) * (1 / fit.summary()["ess"].min() + weights @ weights))
+    gaps = [
+        weights @ (column[:, None] < np.quantile(own, levels)) - levels
+        for column, own in zip(points.T[varies], draws[varies])
+    ]
+    return float(abs(np.array(gaps) / error).max())

@@ -1,0 +1,40 @@
+"""A column that separates the lives is pointed out, and noise is not."""
+
+import warnings
+
+import lifetest as lt
+import numpy as np
+import pytest
+
+
+def test_a_left_out_stress_is_named_with_its_formula(oven, fit):
+    for run in (lt.mle, lambda *given: fit(*given, "quadrature")):
+        with pytest.warns(lt.FitWarning, match='formula="celsius"') as caught:
+            run(oven, "weibull")
+        assert len(caught) == 1
+    with pytest.warns(lt.FitWarning, match=r'formula="design \+ celsius"'):
+        lt.mle(oven, "weibull", formula="design")
+    assert lt.mle(oven, "weibull", formula="1").warnings == []
+
+
+def test_left_out_steps_are_named():
+    sample = lt.Sample([1, 4, 6, 7]).with_steps({"start": [0, 5], "hot": [0, 1]})
+    with pytest.warns(lt.FitWarning, match="'hot' changes in steps"):
+        lt.mle(sample, "weibull")
+
+
+def test_noise_and_causes_stay_quiet():
+    """The rate of false alarms is 0.002, so three in 300 would have a chance of 0.02."""
+    rng, alarms = np.random.default_rng(1), 0
+    for _ in range(300):
+        lives, size = rng.lognormal(0, 1, 40), rng.integers(2, 6)
+        columns = {
+            "lot": rng.integers(size, size=40),
+            "serial": np.arange(40),
+            "cause": np.where(lives < 1.5, "wear", "none"),
+        }
+        sample = lt.Sample.from_times(np.minimum(lives, 1.5), lives < 1.5, covariates=columns)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", lt.FitWarning)
+            alarms += len(lt.mle(sample, "exponential").warnings)
+    assert alarms < 3
