@@ -1,6 +1,6 @@
 """The calibration of NUTS, of the default priors' intervals and of the goodness-of-fit test.
 
-Name ``ranks``, ``coverage`` or ``goodness`` to run that part alone.
+Name ``ranks``, ``coverage``, ``use`` or ``goodness`` to run that part alone.
 """
 
 import contextlib
@@ -79,6 +79,24 @@ def coverage_row(truth: lt.Lifetime) -> str:
     return f"| `{truth.name}` | {values} | {shares} | {REPLICATIONS - len(covered)} |"
 
 
+def use_row(case: tuple[str, str, str]) -> str:
+    """The coverage of B10 at 40 C, from 30 failures among 50 units at three temperatures."""
+    family, method, interval = case
+
+    def truth(celsius: float) -> lt.Lifetime:
+        log_life = 0.7 * 11604.518 / (celsius + 273.15) - 14.7
+        if family == "weibull":
+            return lt.Weibull(2, np.exp(log_life))
+        return lt.LogNormal(log_life, 0.8)
+
+    warnings.simplefilter("ignore", lt.FitWarning)
+    test = lt.Cells([lt.TypeII(n, 10) for n in (25, 15, 10)], celsius=[80, 100, 120])
+    targets = {"B10": lambda life: life(celsius=40).quantile(0.1)}
+    options = {"formula": "arrhenius(celsius)", "interval": interval, "seed": 1, "progress": False}
+    row = lt.study(test, truth, None, method, targets, REPLICATIONS, **options).loc["B10"]
+    return f"| `{family}` | {method} | {interval} | {row['coverage']:.1%} | {row['failed']:.0f} |"
+
+
 def goodness_row(case: tuple[str, str]) -> str:
     """How often a family is rejected at the 5% level, when lives are Weibull with shape 2."""
     (kind, family), rng, truth, rejected = case, np.random.default_rng(1), lt.Weibull(2, 100), []
@@ -94,7 +112,7 @@ def goodness_row(case: tuple[str, str]) -> str:
 
 if __name__ == "__main__":
     assert {truth.name for truth in TRUTHS} == set(FAMILIES), "a family has no truth to test"
-    parts = sys.argv[1:] or ["ranks", "coverage", "goodness"]
+    parts = sys.argv[1:] or ["ranks", "coverage", "use", "goodness"]
     pool = loky.get_reusable_executor(os.cpu_count(), env={"OPENBLAS_NUM_THREADS": "1"})
     if "ranks" in parts:
         print("| Model | Scheme | p-values of uniform ranks | Fits with a divergence |")
@@ -105,6 +123,13 @@ if __name__ == "__main__":
     if "coverage" in parts:
         print("\n| Family | Truth | HPD | Equal-tailed | Failed |\n|---|---|---|---|---|")
         for line in pool.map(coverage_row, TRUTHS):
+            print(line, flush=True)
+    if "use" in parts:
+        print("\n| Family | Method | Interval | Coverage | Failed |\n|---|---|---|---|---|")
+        ways = [("nuts", "equal_tailed"), ("nuts", "hpd"), ("mle", "profile"), ("mle", "wald")]
+        for line in pool.map(
+            use_row, [(x, *way) for x in ("weibull", "lognormal") for way in ways]
+        ):
             print(line, flush=True)
     if "goodness" in parts:
         print("\n| Test | Family fitted | Rejected |\n|---|---|---|")

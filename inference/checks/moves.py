@@ -16,7 +16,8 @@ _SHORTEST, _LONGEST = 0.2, 2.0  # of the jumps, in a component's own size
 _WORTHWHILE = 0.3  # in log volume; a mixture copes as well with any lesser bend
 _POWERS = (-1, 0, 1)  # coordinates are mostly logs, and ridges follow a value or its inverse
 _MOST_PAIRS = 4  # of coordinates, that are tried for each step
-_LEAST_TURNS = (np.pi / 3, np.pi / 8)  # of batch effects towards fresh ones, in two steps
+_TURNS = (np.pi / 8, np.pi / 2)  # of batch effects towards fresh ones
+_LEAP = 2.4  # standard deviations, which is best for a random walk in one dimension
 _LARGEST_LOG = 30.0  # that is raised to a power in such a curve
 
 
@@ -146,14 +147,21 @@ def _sweep(
 
 
 class MovesWithEffects:
-    """`Moves` for the first `size` coordinates, in turn with moves of the batch effects.
+    """`Moves` for a cloud's first `size` coordinates, in turn with moves of its batch effects.
 
-    Their coordinates are near standard normal. A step that leaves that law as it is (Crank and
-    Nicolson's) is accepted however many there are.
+    Those are near independent normals. A step that leaves that law as it is (Crank and Nicolson's)
+    is accepted however many there are. A batch without failures has a long tail on one side, so
+    the skewed ones also leap alone.
     """
 
-    def __init__(self, moves: Moves, size: int, rng: np.random.Generator) -> None:
-        self._moves, self._size, self._rng = moves, size, rng
+    def __init__(self, cloud: Array, size: int, rng: np.random.Generator) -> None:
+        self._moves, self._size, self._rng = Moves([cloud[:, :size]], rng), size, rng
+        self._centres, self._widths = cloud[:, size:].mean(axis=0), cloud[:, size:].std(axis=0)
+        skewness = (self._standard(cloud) ** 3).mean(axis=0)
+        self._chances = skewness**2 / (skewness @ skewness)
+
+    def _standard(self, points: Array) -> Array:
+        return (points[:, self._size :] - self._centres) / self._widths
 
     def __call__(self, points: Array, density: Function, sweeps: int) -> Array:
         for _ in range(sweeps):
@@ -166,17 +174,26 @@ class MovesWithEffects:
         return np.hstack([moved, effects])
 
     def _of_effects(self, points: Array, density: Function) -> Array:
-        def excess(x: Array) -> Array:
-            return density(x) + (x[:, self._size :] ** 2).sum(axis=1) / 2
-
-        rng, heights = self._rng, excess(points)
-        for least in _LEAST_TURNS:
-            rest, effects = np.split(points, [self._size], axis=1)
-            angles = rng.uniform(least, 2 * least, (len(points), 1))
-            turned = np.cos(angles) * effects + np.sin(angles) * rng.standard_normal(effects.shape)
-            proposed = np.hstack([rest, turned])
-            there = excess(proposed)
-            accepted = there - heights > -rng.standard_exponential(len(points))
+        heights = density(points)
+        for propose in (self._turned, self._turned, self._leapt):
+            standard, way_back = propose(self._standard(points))
+            proposed = np.hstack([points[:, : self._size], self._centres + self._widths * standard])
+            there = density(proposed)
+            accepted = there - heights + way_back > -self._rng.standard_exponential(len(points))
             points = np.where(accepted[:, None], proposed, points)
             heights = np.where(accepted, there, heights)
         return points
+
+    def _turned(self, standard: Array) -> tuple[Array, Array]:
+        """All of them towards fresh values, and the log of the proposal's odds of the way back."""
+        angles = self._rng.uniform(*_TURNS, (len(standard), 1))
+        fresh = self._rng.standard_normal(standard.shape)
+        turned = np.cos(angles) * standard + np.sin(angles) * fresh
+        return turned, (turned**2 - standard**2).sum(axis=1) / 2
+
+    def _leapt(self, standard: Array) -> tuple[Array, Array]:
+        """One of them by a random walk."""
+        count, leapt = len(standard), standard.copy()
+        which = self._rng.choice(self._chances.size, count, p=self._chances)
+        leapt[np.arange(count), which] += self._rng.normal(0, _LEAP, count)
+        return leapt, np.zeros(count)

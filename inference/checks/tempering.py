@@ -34,6 +34,7 @@ _MOST_STAGES = 300  # each gains about one unit of log density: a dozen for each
 _SWEEPS = (1, 2, 4, 8, 16)  # between a chain's draws, in each try at mixing
 _SLOWEST = 4.0  # draws, of `_LENGTH`, that may be worth one: beyond it a chain has not moved
 _MOST_DRIFT = 4.0  # standard errors between the chains' first and last draws
+_JOINING = 4  # rounds in which the cloud settles after batch effects join it
 _WATCHED_EFFECTS = 8  # they all move together, so a few show how the rest do
 _LARGEST_LOG_SHAPE = 25  # for a user's formulas: past it, gamma functions cancel into noise
 
@@ -48,9 +49,9 @@ def tempered(problem: Problem, rng: np.random.Generator) -> tuple[Draws, tuple[A
 
     The chains are independent, so their spread gives the error of any average.
     """
-    exact = Objective.posterior(problem).reanchored(on=0.0)
-    if problem.batches:
-        exact = with_fitted_effects(exact).objective
+    exact = Objective.posterior(problem)
+    # With batches the anchor only turns the time scale into a log time, which their bells follow.
+    exact = with_fitted_effects(exact).objective if problem.batches else exact.reanchored(on=0.0)
     rough, size = exact if problem.batches else exact.rough, len(exact.space.raw)
     fewer = _FEWER if problem.rows.size > _MANY_ROWS else 1
 
@@ -82,7 +83,8 @@ def tempered(problem: Problem, rng: np.random.Generator) -> tuple[Draws, tuple[A
         ) from None
     if problem.batches:
         points = np.hstack([points, rng.standard_normal((len(points), exact.size - size))])
-        points = _moves(points, size, rng)(points, _fenced(exact, exact), _LENGTH)
+        for _ in range(_JOINING):
+            points = _moves(points, size, rng)(points, _fenced(exact, exact), _LENGTH)
     draws, points = _chains(points, exact, rng)
     return draws, exact.in_pymc(points)
 
@@ -144,8 +146,7 @@ def _longest_step(gains: Array, left: float) -> float:
 
 def _moves(points: Array, size: int, rng: np.random.Generator) -> Moves | MovesWithEffects:
     """For points whose first `size` coordinates are not batch effects."""
-    moves = Moves([points[:, :size]], rng)
-    return moves if points.shape[1] == size else MovesWithEffects(moves, size, rng)
+    return Moves([points], rng) if points.shape[1] == size else MovesWithEffects(points, size, rng)
 
 
 def _chains(points: Array, posterior: Objective, rng: np.random.Generator) -> tuple[Draws, Array]:
