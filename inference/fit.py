@@ -165,11 +165,13 @@ class Fit(Result):
         """
         posterior, groups = self._fitted, survivors(self._fitted.viewpoint)
         if not groups.have_one_age:
+            ways = ["future_failures"]
+            if posterior.problem.regression and posterior.asked is None:
+                ways.append("at(...) for one condition")
+            if self.sample.scheme is None:
+                ways.append("give the sample's scheme, which says which of them are still on test")
             raise DataError(
-                "The survivors differ in age, so they share no clock. Use future_failures, or "
-                "give the sample's scheme, which says which of them are still on test."
-                + " For one condition, use at(...)."
-                * bool(posterior.problem.regression)
+                f"The survivors differ in age, so they share no clock. Use {', or '.join(ways)}."
             )
         k, units = checks.whole("k", k, 1), int(groups.counts.sum())
         if k > units:

@@ -9,7 +9,7 @@ import numpy as np
 from lifetest.data.formats.numerals import read_numbers
 from lifetest.data.formats.table import MISSING, TEXT, Column, Table
 from lifetest.likelihoods.covariates import Columns
-from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array
 
 # Among words, "none" or a mark such as "-" may well be a level.
@@ -32,9 +32,26 @@ def _values(table: Table, column: Column, mark: str | None) -> Array:
     """What cannot be read as numbers beyond doubt stays text, which a formula then points out."""
     if column.cells.dtype != TEXT:
         return column.cells
+    cells = column.cells.tolist()
     if column.numeric or not column.glimpse:
         with contextlib.suppress(DataError):
-            return read_numbers(table, [column], mark)[column].values
-    cells = column.cells.tolist()
+            numbers = read_numbers(table, [column], mark)[column].values
+            twins = _spelt_twice(cells, numbers)
+            if not twins or not all(map(str.isdecimal, twins)):  # 007 and 7 are labels
+                table.notes += [_taken_as_one(column, *twins)] if twins else []
+                return numbers
     levels = {cell: None if cell.lower() in _NO_TEXT else cell for cell in set(cells)}
     return np.array([levels[cell] for cell in cells], dtype=object)
+
+
+def _spelt_twice(cells: list[str], numbers: Array) -> tuple[str, ...]:
+    """Two different cells that are the same number, if there are any."""
+    spellings: dict[float, str] = {}
+    for cell, number in zip(cells, numbers.tolist()):
+        if number == number and spellings.setdefault(number, cell) != cell:
+            return spellings[number], cell
+    return ()
+
+
+def _taken_as_one(column: Column, *cells: str) -> str:
+    return f"took {' and '.join(map(shown, cells))} in {column.label} to be the same number"

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from lifetest.data.names import is_label
 from lifetest.inference.results.base import Fitted
 from lifetest.likelihoods import covariates
 from lifetest.likelihoods.rows import Rows
 from lifetest.likelihoods.sample import circumstances_of
-from lifetest.likelihoods.support.errors import shown
+from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.formulas.factors import quoted
 from lifetest.models.formulas.syntax import LIFE
-from lifetest.models.model import Model, formula_of
+from lifetest.models.model import FormulaText, Model, as_model, formula_of, posterior_problem
 from lifetest.models.problem import Problem
 from scipy import special
 
@@ -33,14 +34,13 @@ def of_pooling(fitted: Fitted, model: Model) -> Iterator[str]:
     used, (fixed, steps, _) = formula.columns if formula else [], circumstances_of(problem.sample)
     if steps and steps.stresses.keys().isdisjoint(used):
         met, _ = steps.met(problem.rows.times)
-        for name in [name for name, x in steps.stresses.items() if (x[met] != x[met[0, 0]]).any()][
-            :1
-        ]:
+        changing = [name for name, x in steps.stresses.items() if (x[met] != x[met[0, 0]]).any()]
+        for name in changing[:1]:
             yield (
                 f"The stress {shown(name)} changes in steps, and this fit leaves that out, so it "
-                f"holds for no one stress. {_advice(model, name)}"
+                f"holds for no one stress. {_advice(model, problem, name)}"
             )
-    unused = {name: _few_levels(x, problem) for name, x in fixed.items() if name not in used}
+    unused = {name: _few_levels(name, x, problem) for name, x in fixed.items() if name not in used}
     candidates = {name: codes for name, codes in unused.items() if codes is not None}
     if not candidates or not problem.sample.n_failures:
         return
@@ -53,7 +53,7 @@ def of_pooling(fitted: Fitted, model: Model) -> Iterator[str]:
         if p < _FALSE_ALARMS / len(candidates):
             yield (
                 f"Lives differ between the levels of {shown(name)} (log-rank p {_p_text(p)}), and "
-                f"this fit pools them, so it may hold for none. {_advice(model, name)}"
+                f"this fit pools them, so it may hold for none. {_advice(model, problem, name)}"
             )
 
 
@@ -61,17 +61,33 @@ def _p_text(p: float) -> str:
     return "< 1e-10" if p < 1e-10 else f"= {p:.1g}"
 
 
-def _advice(model: Model, name: str) -> str:
-    formula, term = model.formula, quoted(name)
-    if formula is None:
-        return f'Use formula="{term}", or formula="1" if pooling is meant.'
-    if isinstance(formula, str):
-        return f'Use formula="{formula} + {term}".'
-    longer = {**formula, LIFE: f"{formula[LIFE]} + {term}"}
-    return f"Use formula={longer}."
+def _advice(model: Model, problem: Problem, name: str) -> str:
+    """The formula with the column in the first form that can be fitted."""
+    column = quoted(name)
+    choices = [_with_term(model, term) for term in (column, f"C({column})", f"(1 | {column})")]
+    formula = next((x for x in choices if _can_be_fitted(model, x, problem)), choices[0])
+    text = f'"{formula}"' if isinstance(formula, str) else formula
+    return f"Use formula={text}" + (
+        "." if model.formula else ', or formula="1" if pooling is meant.'
+    )
 
 
-def _few_levels(column: Array, problem: Problem) -> Array | None:
+def _with_term(model: Model, term: str) -> str | dict[str, str]:
+    formula = model.formula
+    if isinstance(formula, dict):
+        return {**formula, LIFE: f"{formula[LIFE]} + {term}"}
+    return f"{formula} + {term}" if formula else term
+
+
+def _can_be_fitted(model: Model, formula: FormulaText, problem: Problem) -> bool:
+    try:
+        posterior_problem(as_model(model, formula), problem.sample, problem.formulas)
+    except DataError:
+        return False
+    return True
+
+
+def _few_levels(name: str, column: Array, problem: Problem) -> Array | None:
     """Each row's level, with -1 for a missing one, if the column could be a further factor."""
     if len(set(column[:_GLIMPSE][~covariates.missing(column[:_GLIMPSE])])) > _MOST_LEVELS:
         return None
@@ -82,9 +98,8 @@ def _few_levels(column: Array, problem: Problem) -> Array | None:
     levels, codes[is_given] = covariates.levels_of(column[is_given])
     if not 1 < len(levels) <= min(_MOST_LEVELS, problem.sample.n / 2):
         return None
-    if _records_the_outcome(levels, codes, problem.rows) or _is_in_the_model(codes, problem):
-        return None
-    return codes
+    is_outcome = not is_label(name) and _records_the_outcome(levels, codes, problem.rows)
+    return None if is_outcome or _is_in_the_model(codes, problem) else codes
 
 
 def _records_the_outcome(levels: list[covariates.Level], codes: Array, rows: Rows) -> bool:

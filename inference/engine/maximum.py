@@ -19,7 +19,7 @@ from .edges import best_beside, stops_along
 from .objective import Axis, Objective
 from .optimiser import Mode, maximize
 from .starts import scouts
-from .walls import along_the_barrier
+from .walls import along_the_barrier, past_the_kinks
 
 _TOLERANCE = 1e-6  # standard errors
 _WIDEST = 1e4  # times a coordinate's size: such a standard error is rounding on a level ridge
@@ -80,9 +80,15 @@ class Maximum(NamedTuple):
     others: tuple[Mode, ...] = ()  # where the climbs from other starts ended
     twin: Maximum | None = None  # the same in other coordinates, if those may see further
     is_on_wall: bool = False  # whether a regression's threshold meets a failure there
+    is_proved: bool = True
 
     @property
     def doubts(self) -> list[str]:
+        if not self.is_proved:
+            return [
+                "The maximum lies where the threshold meets the data, and could not be verified. "
+                "Use lt.fit, or fix the threshold at 0."
+            ]
         others = [*self.others, *(self.twin.others if self.twin else ())]
         if not any(other.value > self.located.mode.value + _HIGHER for other in others):
             return []
@@ -161,6 +167,9 @@ def _beside_wall(objective: Objective, part: RegressionPart) -> Maximum:
     smooth = locate(objective, end.point)
     if smooth.mode.converged and smooth.mode.value > end.value - _HIGHER:
         return Maximum(smooth)
+    may_be_kink = part.formulas.includes_origin and not end.converged and end.value > -np.inf
+    if may_be_kink and (kink := past_the_kinks(objective, end)):
+        return Maximum(Located(objective, kink), is_on_wall=True, is_proved=False)
     is_attained = end.converged and part.formulas.includes_origin
     return Maximum(Located(objective, end._replace(converged=is_attained)), is_on_wall=True)
 

@@ -87,11 +87,11 @@ class Factor:
         return self.node.name if isinstance(self.node, Operation) else None
 
     def is_categorical(self, table: Mapping[str, Array]) -> bool:
-        """Whether it is text, or is marked by ``C``. Text that is mostly numbers is a mistake."""
+        """Whether it is text, Boolean or marked by ``C``. Text of mostly numbers is a mistake."""
         if not isinstance(self.node, str):
             return self.call == CATEGORY
         if not covariates.is_text(table[self.node]):
-            return False
+            return table[self.node].dtype == bool
         levels = set(table[self.node])
         if 2 * sum(_NUMBER.fullmatch(level[:100]) is not None for level in levels) > len(levels):
             raise _not_numbers(self.node, table[self.node])

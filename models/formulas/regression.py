@@ -133,6 +133,10 @@ class Regression:
         self.kinds |= {batch.spread: SPREAD for batch in self.batches}
         self._check_steps()
 
+    def __reduce__(self) -> tuple[object, ...]:
+        given = self.formula, self.reference, self.formulas, self.sample
+        return Regression, given, {"chosen": self.chosen}
+
     @property
     def categorical(self) -> set[str]:
         """The columns that give levels."""

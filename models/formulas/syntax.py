@@ -6,6 +6,7 @@ dots, so only its syntax tree is used, and everything in the tree must be known 
 
 from __future__ import annotations
 
+import decimal
 import functools
 import itertools
 import re
@@ -34,6 +35,7 @@ _POLYNOMIAL, _HIGHEST_POWER = "poly", 8
 _CALLS = (*FUNCTIONS, CATEGORY, _POLYNOMIAL)
 _EXAMPLE = "arrhenius(celsius) + log(volts)"
 _MOST_NESTED = 100  # operations in one factor
+_EXPONENT = re.compile(r"`[^`]*`|(?<![\w.])((?:\d+\.?\d*|\.\d+)[eE][-+]?\d{1,3})\b")
 Product = tuple[Factor, ...]  # one term. The intercept is the empty one
 
 
@@ -114,6 +116,11 @@ def _read_side(key: str, text: str) -> Side:
     return Side(key, reader.text, tuple(ordered), tuple(dict.fromkeys(reader.batches)))
 
 
+def _in_full(text: str) -> str:
+    """With no exponent in any number, as the scanner has none."""
+    return _EXPONENT.sub(lambda x: x[0] if x[1] is None else f"{decimal.Decimal(x[1]):f}", text)
+
+
 def _kind(tree: Any) -> str:
     return type(tree).__name__
 
@@ -134,7 +141,7 @@ class _Reader:
 
         advice = f"Write one such as {_EXAMPLE}, with `backticks` round a name that has spaces"
         try:
-            parser = Parser(Scanner(self.text).scan(add_intercept=False))
+            parser = Parser(Scanner(_in_full(self.text)).scan(add_intercept=False))
             tree = parser.parse()
         except (ScanError, ParseError, ValueError) as error:
             raise self.refuse(f"it is malformed ({shown(str(error))}). {advice}") from None

@@ -62,3 +62,9 @@ def test_a_design_splits_the_file():
     assert sample.covariates["serial"].dropna().tolist() == ["d", "b", "c", "a"]
     with pytest.raises(lt.DataError, match="line 6, 0 of the cells have temp=70"):
         read(text + "\n4,70,e", scheme=cells)
+
+
+def test_labels_that_look_like_one_number():
+    sample = read("time,status,lot,volts\n4,F,007,5.1\n9,S,7,5.10")
+    assert sample.covariates["lot"].tolist() == ["007", "7"]
+    assert "took '5.1' and '5.10' in column 'volts' to be the same number" in sample.source

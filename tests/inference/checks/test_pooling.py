@@ -1,5 +1,6 @@
 """A column that separates the lives is pointed out, and noise is not."""
 
+import re
 import warnings
 
 import lifetest as lt
@@ -38,3 +39,19 @@ def test_noise_and_causes_stay_quiet():
             warnings.simplefilter("ignore", lt.FitWarning)
             alarms += len(lt.mle(sample, "exponential").warnings)
     assert alarms < 3
+
+
+@pytest.mark.parametrize(
+    ("columns", "formula", "advised"),
+    [
+        ({"lot": list("abcd"), "site": list("NNSS")}, "site", "site + (1 | lot)"),
+        ({"lot": ["1", "2", "3", "3A"]}, None, "C(lot)"),
+        ({"design": ["old", "old", "old", "new"]}, None, "design"),  # and the new never fail
+    ],
+)
+def test_the_formula_that_is_advised_can_be_fitted(columns, formula, advised):
+    lives = np.random.default_rng(1).weibull(3, 60) * np.repeat([1, 3, 1, 100], 15)
+    known = {name: np.repeat(levels, 15) for name, levels in columns.items()}
+    sample = lt.Sample.from_times(np.minimum(lives, 8), lives < 8, covariates=known)
+    with pytest.warns(lt.FitWarning, match=re.escape(f'formula="{advised}"')):
+        lt.mle(sample, "weibull", formula=formula)

@@ -1,5 +1,7 @@
 """Posteriors under a formula, and all that follows from them."""
 
+import pickle
+
 import arviz as az
 import lifetest as lt
 import numpy as np
@@ -73,6 +75,11 @@ def test_a_view_is_a_fit_like_any_other(oven, oven_fit):
     assert "centre of the data" in repr(oven_fit) and "At celsius=40" in repr(use)
     with pytest.raises(lt.DataError, match=r"fit\.at"):
         oven_fit.mean_life()
+
+
+def test_views_can_be_pickled(oven_fit, oven_mle):
+    for fit in (oven_fit, oven_mle, oven_fit.at(celsius=40), oven_mle.at(celsius=40)):
+        assert repr(pickle.loads(pickle.dumps(fit))) == repr(fit)
 
 
 def test_checks_and_arviz(oven, oven_fit, fit, quiet):

@@ -125,3 +125,16 @@ def test_families_are_compared_under_a_formula(oven, oven_mle):
     assert table.loc["weibull", "aic"] == pytest.approx(6 - 2 * oven_mle.loglik)
     with pytest.raises(lt.DataError, match="Unknown column"):
         lt.compare_families(oven, method="mle", formula="heat")
+
+
+def test_a_maximum_where_a_survivor_meets_the_threshold():
+    """The value is from SciPy's SLSQP, with a constraint for each failure."""
+    t = (
+        np.array([15, 24, 34, 19, 21, 58.4, 40, 39, 42, 22, 49, 46, 25, 38, 58.4, 30, 46, 58.4])
+        / 10
+    )
+    columns = {"x": [-1, 0, 1] * 6, "g": np.repeat(list("abc"), 6)}
+    sample = lt.Sample.from_times(t, t < 5.8, covariates=columns)
+    with pytest.warns(lt.FitWarning, match="could not be verified"):
+        fit = lt.mle(sample, "two_parameter_exponential", formula="x * g")
+    assert fit.loglik == pytest.approx(-8.4848, abs=1e-3)

@@ -19,6 +19,7 @@ def with_columns(sample, **columns):
         ("C(celsius)", ["C(celsius)[100]", "C(celsius)[120]"]),
         ("poly(celsius, 2)", ["celsius", "I(celsius**2)"]),
         ("I(1/volts) + `celsius`", ["I(1/volts)", "celsius"]),
+        ("I(volts * 1e-3)", ["I(volts*0.001)"]),
         ({"life": "celsius", "shape": "design"}, ["celsius", "shape: design[Old]"]),
     ],
 )
@@ -51,6 +52,13 @@ def test_mistakes_are_named(formula, message, oven):
     sample = with_columns(oven, gappy=gappy, kelvin=oven.covariates["celsius"] + 273.15)
     with pytest.raises(lt.DataError, match=message):
         lt.mle(sample, "weibull", formula=formula)
+
+
+def test_a_boolean_column_is_a_category(oven):
+    sample = with_columns(oven, high=oven.covariates["volts"] > 6)
+    fit = lt.mle(sample, "weibull", formula="design:high")
+    assert fit.loglik == pytest.approx(lt.mle(oven, "weibull", formula="design * C(volts)").loglik)
+    assert fit.at(design="New", high=False).params["scale"] == pytest.approx(fit.params["scale"])
 
 
 def test_a_level_without_failures_has_no_maximum(oven):
