@@ -240,7 +240,9 @@ def run_compare(arguments: argparse.Namespace) -> str:
 
 def run_list(arguments: argparse.Namespace) -> str:
     def signature(name: str, function: Callable[..., object]) -> str:
-        return f"{name}({', '.join(inspect.signature(function).parameters)})"
+        parameters = inspect.signature(function).parameters.values()
+        names = (f"{x.name}=..." if x.kind is x.VAR_KEYWORD else x.name for x in parameters)
+        return f"{name}({', '.join(names)})"
 
     sets = lt.datasets()
     sections = {

@@ -168,7 +168,7 @@ def _beside_wall(objective: Objective, part: RegressionPart) -> Maximum:
     if smooth.mode.converged and smooth.mode.value > end.value - _HIGHER:
         return Maximum(smooth)
     may_be_kink = part.formulas.includes_origin and not end.converged and end.value > -np.inf
-    if may_be_kink and (kink := past_the_kinks(objective, end)):
+    if may_be_kink and (kink := past_the_kinks(objective, part)):
         return Maximum(Located(objective, kink), is_on_wall=True, is_proved=False)
     is_attained = end.converged and part.formulas.includes_origin
     return Maximum(Located(objective, end._replace(converged=is_attained)), is_on_wall=True)

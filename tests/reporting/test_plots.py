@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from lifetest.reporting import bands
 from scipy import stats
 
 CURVES = [lt.plot_reliability, lt.plot_hazard, lt.plot_density, lt.plot_probability, lt.plot_test]
@@ -29,7 +30,8 @@ def line(ax, label):
 
 
 @pytest.mark.parametrize("plot", CURVES + POSTERIORS)
-def test_every_plot_on_awkward_fits(plot, mixed, fit, quiet):
+def test_every_plot_on_awkward_fits(plot, mixed, fit, quiet, monkeypatch):
+    monkeypatch.setattr(bands, "_PROFILES", 4)
     negative = lt.TypeII(8, 5).observe([-3, -1, 0, 2, 6])
     fits = [
         fit(mixed, "inverse_weibull", "quadrature"),

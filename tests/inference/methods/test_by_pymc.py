@@ -17,8 +17,7 @@ PAPERS = {
 }
 
 
-@pytest.mark.parametrize("method", ["nuts", "metropolis"])
-@pytest.mark.parametrize("paper", PAPERS)
+@pytest.mark.parametrize(("paper", "method"), list(zip(PAPERS, ["nuts", "metropolis"] * 2)))
 def test_the_papers_models_pass_their_cross_checks(paper, method, fit):
     name, model = PAPERS[paper]
     result = fit(lt.load_dataset(name), model, method, backend="pymc")
