@@ -108,7 +108,7 @@ def life_percentiles(fit: Fit | MLEFit, prob: float = 0.95) -> pd.DataFrame:
     if fitted.viewpoint.has_one_life:
         rows = {f"B{percent}": _percentile(fit, percent, prob) for percent in _PERCENTS}
     else:
-        views = map(fit.at, observed.tested_conditions(fitted) or [fit.reference])
+        views = [fit.at(x) for x in observed.tested_conditions(fitted) or [fit.reference or {}]]
         rows = {f"B10 at {fitted_of(x).viewpoint.text}": _percentile(x, 10, prob) for x in views}
     return pd.DataFrame.from_dict(rows, orient="index")
 

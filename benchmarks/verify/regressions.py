@@ -11,6 +11,8 @@ from scipy import optimize, special, stats
 
 Array = np.ndarray
 MARGIN = 0.005  # in log-likelihood, at the end of a profile interval
+CUT_OFF = stats.chi2.ppf(0.95, 1) / 2
+FAR = 5.0  # an open end is right if the region reaches this factor from the estimate
 USE = {"celsius": 50.0, "volts": 4.0, "design": "A"}  # the reference too
 TERMS: dict[str, Callable[[dict], Array]] = {
     "arrhenius(celsius)": lambda c: 11604.518 / (c["celsius"] + 273.15),
@@ -165,8 +167,13 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
         for bound in (fit.quantile(0.1).lower_bound, fit.quantile(0.1).upper_bound):
             caught.clear()
             end = bound(0.975)
-            drop = top - profile(test, height, [best, truth], free, end)
-            is_right = abs(drop - stats.chi2.ppf(0.95, 1) / 2) < MARGIN
+            is_open, estimate = not 0 < end < np.inf, fit.quantile(0.1).value
+            tried = np.clip(end, estimate / FAR, estimate * FAR) if is_open else end
+            drop = top - profile(test, height, [best, truth], free, tried)
+            if drop > CUT_OFF + MARGIN:  # under steps, a large shape can stand in for the stress
+                starts = [np.array([a, 0.0, *(-x * truth[2:])]) for a in (2, 5) for x in (0.5, 2)]
+                drop = min(drop, top - profile(test, height, starts, free, tried))
+            is_right = drop < CUT_OFF if is_open else abs(drop - CUT_OFF) < MARGIN
             yield "regression ends", verdict(is_right), f"{name}, {formula}: {end} drops {drop}"
 
         if seed % 7 == 0:
