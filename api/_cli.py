@@ -36,7 +36,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     fit = commands.add_parser("fit", help="fit one model")
     which = fit.add_mutually_exclusive_group(required=True)
-    which.add_argument("--family", help="a lifetime family, such as weibull")
+    which.add_argument("--family", help="a family, such as weibull or 'LimitedFailure(weibull)'")
     which.add_argument("--model", help="a paper's model, such as 'kang_half_logistic(3, 10, 2, 2)'")
     fit.add_argument(
         "--prior",
@@ -52,7 +52,9 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument("--prob", type=float, default=0.95, help="of intervals (default 0.95)")
     fit.add_argument("--save", metavar="FILE", help="save the fit, as netCDF")
     fit.add_argument("--report", metavar="FILE", help="write a report, as one HTML page")
-    compare = commands.add_parser("compare", help="fit every family, and rank them")
+    compare = commands.add_parser("compare", help="fit several families, and rank them")
+    text = "families, separated by commas, or all (default: ten common ones)"
+    compare.add_argument("--families", help=text)
     compare.add_argument("--method", default="quadrature", help=f"{_METHODS} (default quadrature)")
     for command in (fit, compare):
         command.add_argument("source", metavar="FILE_OR_DATASET", help="- is standard input")

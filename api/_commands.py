@@ -21,15 +21,18 @@ from lifetest.inference.checks.crosscheck import findings
 from lifetest.inference.results.base import fitted_of
 from lifetest.inference.results.display import table_text
 from lifetest.inference.results.viewpoint import Viewpoint
+from lifetest.likelihoods.composed import OPERATIONS
 from lifetest.likelihoods.covariates import Condition, is_text
 from lifetest.likelihoods.families import FAMILIES
 from lifetest.likelihoods.sample import Sample, circumstances_of, rows_of, sample_of
 from lifetest.likelihoods.schemes import DESIGNS, SCHEMES, as_scheme
+from lifetest.likelihoods.schemes.base import units_of
 from lifetest.likelihoods.support import calltext
 from lifetest.likelihoods.support.checks import probability
 from lifetest.likelihoods.support.errors import DataError, FitError, FitWarning, shown, unknown
 from lifetest.models.formulas.syntax import read_formula
 from lifetest.models.model import as_model, problem_of
+from lifetest.reporting.modes import mode_table
 from lifetest.reporting.page import life_percentiles
 
 from . import _flags
@@ -61,7 +64,7 @@ def _recorded(arguments: argparse.Namespace, covariates: list[str]) -> Sample:
     if not options:
         return sample
     scheme, origin = as_scheme(options["scheme"]), sample.source
-    if rows_of(sample).complete and scheme.n == sample.n:
+    if rows_of(sample).complete and units_of(scheme) == sample.n:
         sample, origin = scheme.censor(sample, arguments.seed), f"{origin} Censored by the scheme."
     else:
         sample = lt.read(sample.to_frame(), scheme=scheme)
@@ -156,6 +159,7 @@ def run_fit(arguments: argparse.Namespace) -> str:
             extra, lines = _checks(fit)
         view = fit if condition is None else fit.at(condition)
         summary, percentiles = fit.summary(prob), life_percentiles(view, prob)
+        modes = mode_table(view, prob)
         if arguments.save and isinstance(fit, lt.Fit):
             fit.save(arguments.save)
         if arguments.report:
@@ -169,6 +173,7 @@ def run_fit(arguments: argparse.Namespace) -> str:
             "parameters": summary.to_dict("index"),
             "percentiles": percentiles.to_dict("index"),
         }
+        tables |= {} if modes is None else {"modes": modes.to_dict("index")}
         what = {"family": model.family.name, "method": fit.method, "prob": prob}
         if model.formula is not None:
             what |= {
@@ -182,6 +187,8 @@ def run_fit(arguments: argparse.Namespace) -> str:
     where = viewpoint.text and f" at {viewpoint.text}"
     heading = f"Life percentiles{where} (B10 is the time by which 10% fail)"
     heading += f", with {100 * prob:g}% intervals"
+    if modes is not None:
+        lines[:0] = ["", f"Failure modes{where}", table_text(modes)]
     if not viewpoint.has_one_life:
         lines.insert(0, "For the life in use, give its condition with --at.")
     return "\n".join(
@@ -217,7 +224,8 @@ def _checks(fit: lt.Fit) -> tuple[dict[str, Any], list[str]]:
 def run_compare(arguments: argparse.Namespace) -> str:
     sample = _sample(arguments)
     formula = _flags.formula(arguments.formula)
-    table = lt.compare_families(sample, None, arguments.method, arguments.seed, formula=formula)
+    families = _flags.families(arguments.families)
+    table = lt.compare_families(sample, families, arguments.method, arguments.seed, formula=formula)
     if arguments.json:
         return _json(
             {**_about(sample), "method": arguments.method, "families": table.to_dict("index")}
@@ -249,6 +257,7 @@ def run_list(arguments: argparse.Namespace) -> str:
         "Families": [
             f"{name}: {', '.join(family.parameters)}" for name, family in FAMILIES.items()
         ],
+        "Families from families": [signature(name, x) for name, x in OPERATIONS.items()],
         "Schemes": [signature(name, scheme) for name, scheme in SCHEMES.items()],
         "Designs": [signature(name, design) for name, design in DESIGNS.items()],
         "Models": [signature(name, getattr(lt.models, name)) for name in lt.models.catalog().index],

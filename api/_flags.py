@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 from collections.abc import Collection, Sequence
+from typing import Any
 
 from lifetest.data.options import OPTIONS
 from lifetest.likelihoods.support.errors import DataError, shown
@@ -72,3 +73,17 @@ def condition(name: str, text: str, words: Collection[str]) -> dict[str, float |
         with contextlib.suppress(ValueError):
             found[column] = value if column in words else float(value)
     return found
+
+
+def families(text: str | None) -> Any:
+    """From ``all``, or from ``weibull,Mixture(weibull, weibull)``."""
+    if text is None or text == "all":
+        return text
+    names, depth = [""], 0
+    for mark in text:
+        depth += (mark == "(") - (mark == ")")
+        if mark == "," and depth == 0:
+            names.append("")
+        else:
+            names[-1] += mark
+    return [name.strip() for name in names]

@@ -72,6 +72,7 @@ USUAL = {
         entry entry_time entry_age age_at_entry tl truncation truncation_time left_truncation
         left_truncation_time enter delayed_entry
     """),
+    "cutoff": _keys("cutoff tr right_truncation right_truncation_time"),
     "removed": _keys("removed removals removal withdrawn withdrawals number_removed n_removed"),
 }
 POSSIBLE = {
@@ -81,6 +82,7 @@ POSSIBLE = {
     "lower": _keys("l from low lo lb"),
     "upper": _keys("r u to high hi ub"),
     "entry": _keys(""),
+    "cutoff": _keys(""),
     "removed": _keys("r ri"),
 }
 # These also head (entry, exit] records and calendar times, so they alone do not prove intervals.

@@ -22,4 +22,6 @@ OPTIONS: dict[str, str] = {
     "encoding": "the text encoding, such as cp1251",
     "covariates": "columns of stresses or groups that must not be given a role",
     "unit": "the name of the unit of time, such as hours",
+    "cause": "the column with the mode of each failure",
+    "cutoff": "the column of ages by which units had to fail to be in the data (right truncation)",
 }

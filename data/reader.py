@@ -48,6 +48,8 @@ def read(
     encoding: str | None = None,
     covariates: _Values = None,
     unit: str | None = None,
+    cause: _Name = None,
+    cutoff: _Name = None,
 ) -> Sample:
     """Read life data from a text file, a workbook or a DataFrame.
 
@@ -91,6 +93,10 @@ def read(
         Columns of stresses or groups that might be taken for something else. Others need no naming.
     unit : str, optional
         The name of the unit of time, for tables and axes.
+    cause : str or int, optional
+        The column with the mode of each failure, for `Competing`. See `Sample.from_times`.
+    cutoff : str or int, optional
+        The ages by which units had to fail to be in the data (right truncation).
 
     Returns
     -------
@@ -117,7 +123,7 @@ def read(
         removed=removed, failure_times=failure_times, censored_times=censored_times,
         ignore=ignore, failed=failed, censored=censored, sheet=sheet, first_line=first_line,
         last_line=last_line, decimal=decimal, delimiter=delimiter, encoding=encoding,
-        covariates=covariates,
+        covariates=covariates, cause=cause, cutoff=cutoff,
     )  # fmt: skip
     plan = None if scheme is None else as_scheme(scheme)
     table = load(source, request)

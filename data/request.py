@@ -11,7 +11,7 @@ from lifetest.likelihoods.support.errors import DataError, shown
 
 ROLES = (
     "time", "status", "count", "lower", "upper", "entry", "removed", "failure_times",
-    "censored_times",
+    "censored_times", "cutoff", "cause",
 )  # fmt: skip
 _LISTS = ("ignore", "covariates", "failed", "censored")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

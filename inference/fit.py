@@ -9,9 +9,10 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from lifetest.likelihoods import limits
+from lifetest.likelihoods import limits, racing
 from lifetest.likelihoods.families import Family
 from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.schemes import Records
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.errors import DataError, warn
 from lifetest.likelihoods.support.stacks import InferenceData
@@ -29,6 +30,7 @@ from .results.display import SHOWN_PROB, View
 from .results.estimate import Estimate, estimate_of
 from .results.posterior import Posterior
 from .results.prediction import FailureCount, FailureTime, KthFailure, SimulatedCount
+from .results.records import KthRecord
 from .results.several import KthOfSeveral
 from .results.survivors import survivors
 
@@ -109,7 +111,7 @@ class Fit(Result):
     def __getitem__(self, name: str) -> Estimate:
         posterior, name = self._fitted, self._fitted.named(name)
         if posterior.asked is not None and name in posterior.problem.formulas.kinds:
-            return self._estimate(name, lambda lives: lives.params[name])
+            return self._of_parameters(name, lambda x: posterior.viewpoint.stated(x).params[name])
         far = functools.partial(posterior.far.of, name)
         return estimate_of(name, posterior.values(name), posterior.draws, far)
 
@@ -141,6 +143,18 @@ class Fit(Result):
         """The mean life. It is infinite at parameter values whose tail is too heavy for one."""
         return self._estimate("mean life", Lives.mean)
 
+    def incidence(self, mode: str, t: ArrayLike = math.inf) -> Estimate:
+        """The probability of failing by `t`, and by this `Competing` mode, while the others act."""
+        mode, times = (
+            racing.check_mode(mode, self._fitted.viewpoint.modes),
+            quantities.times("t", t),
+        )
+
+        def function(lives: Lives) -> Array:
+            return racing.incidence(lives.select((..., *[None] * times.ndim)), mode, times)
+
+        return self._estimate(quantities.label(f"incidence of {mode}", times), function)
+
     def estimate(self, function: quantities.Quantity, name: str = "estimate") -> Estimate:
         """Any function of a lifetime, such as ``lambda life: 1 / life.lam``.
 
@@ -150,7 +164,7 @@ class Fit(Result):
         return self._of_parameters(name, lambda x: each(subject_of(self._fitted.viewpoint, x)))
 
     def next_failure(self, k: int = 1, *, seed: Seed = None) -> FailureTime:
-        """The time of the k-th further failure among the units still on test.
+        """The time of the k-th further failure among the units still on test, or further record.
 
         Parameters
         ----------
@@ -163,7 +177,13 @@ class Fit(Result):
         Estimate
             It also has the predictive ``density(t)`` and ``survival(t)``.
         """
-        posterior, groups = self._fitted, survivors(self._fitted.viewpoint)
+        posterior, viewpoint, scheme = self._fitted, self._fitted.viewpoint, self.sample.scheme
+        if isinstance(scheme, Records):
+            lives_now, k = viewpoint.lives(posterior.parameters), checks.whole("k", k, 1)
+            last = float(self.sample.lower[-1])
+            record = KthRecord(lives_now, posterior.draws, k, last, scheme.upper)
+            return FailureTime(record, posterior.rng(seed))
+        groups = survivors(viewpoint)
         if not groups.have_one_age:
             ways = ["future_failures"]
             if posterior.problem.regression and posterior.asked is None:
@@ -179,11 +199,12 @@ class Fit(Result):
         name = "next failure" if k == 1 else f"further failure {k}"
         if groups.rows.size > 1:
             (index, points), rng = prediction.enough_points(posterior.draws), posterior.rng(seed)
-            parameters = posterior.parameters.select(index)
+            parameters = viewpoint.narrowed(posterior.parameters).select(index)
             return FailureTime(KthOfSeveral(name, parameters, points, groups, k, rng), rng)
 
         def lives(parameters: Parameters) -> Lives:
-            return parameters.of_rows(groups.rows, planned=True).select((slice(None), 0))
+            on_test = viewpoint.narrowed(parameters).of_rows(groups.rows, planned=True)
+            return on_test.select((slice(None), 0))
 
         return self._failure_time(name, lives, units, k, float(groups.ages[0]), seed)
 
@@ -219,9 +240,8 @@ class Fit(Result):
             raise DataError(f"horizon must be 0 or greater, not {horizon:g}.")
         name, posterior = f"failures within {horizon:g}", self._fitted
         groups, rng = survivors(posterior.viewpoint), posterior.rng(seed)
-        return FailureCount(
-            SimulatedCount(name, posterior.parameters, posterior.draws, groups, horizon, rng)
-        )
+        parameters = posterior.viewpoint.narrowed(posterior.parameters)
+        return FailureCount(SimulatedCount(name, parameters, posterior.draws, groups, horizon, rng))
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """One row a parameter.

@@ -13,6 +13,7 @@ from lifetest.likelihoods.support.types import Seed
 from lifetest.models.model import FormulaText, Model, as_model, posterior_problem
 from lifetest.models.problem import Problem
 
+from .checks.causes import of_causes
 from .checks.diagnostics import diagnosed, of_mixing
 from .checks.pooling import of_pooling
 from .fit import Fit
@@ -96,7 +97,7 @@ def fit(
     model = as_model(model, formula, reference)
     problem = posterior_problem(model, sample)
     posterior = solve(model, problem, method, seed, settings._replace(progress=progress))
-    posterior.warnings += of_pooling(posterior, model)
+    posterior.warnings += [*of_pooling(posterior, model), *of_causes(problem)]
     result = Fit(posterior)
     for doubt in result.warnings:
         warn(doubt)

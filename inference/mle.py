@@ -8,15 +8,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from lifetest.likelihoods import racing
 from lifetest.likelihoods.families import Family
 from lifetest.likelihoods.lifetime import Lifetime, lifetime_of
 from lifetest.likelihoods.sample import Sample
-from lifetest.likelihoods.support import checks, names
+from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, warn
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.model import FormulaText, Model, as_model, likelihood_problem
 
+from .checks.causes import of_causes
 from .checks.pooling import of_pooling
 from .results import quantities, scales
 from .results.acceleration import log_acceleration
@@ -66,7 +68,7 @@ def mle(
     if not problem.free:
         raise DataError("Every parameter is fixed. For the log-likelihood there, use lt.loglik.")
     optimum = Optimum(problem)
-    optimum.warnings += of_pooling(optimum, model)
+    optimum.warnings += [*of_pooling(optimum, model), *of_causes(problem)]
     result = MLEFit(optimum)
     for doubt in result.warnings:
         warn(doubt)
@@ -95,7 +97,8 @@ class MLEFit(Result):
 
     def __init__(self, optimum: Optimum) -> None:
         super().__init__(optimum)
-        self.params = dict(optimum.params)
+        self._names = optimum.viewpoint.shown(optimum.params)
+        self.params = {label: optimum.params[name] for label, name in self._names.items()}
         self.loglik, self.aic, self.bic = optimum.loglik, optimum.aic, optimum.bic
         self.warnings = optimum.warnings
         self._estimates: dict[str, MLEEstimate] = {}  # each keeps the ends that it has found
@@ -111,20 +114,27 @@ class MLEFit(Result):
     @functools.cached_property
     def se(self) -> dict[str, float]:
         """The standard errors. A threshold on its boundary has none: NaN."""
-        return {name: math.hypot(*row) for name, row in zip(self.params, self._fitted.slopes)}
+        return {name: math.hypot(*row) for name, row in zip(self.params, self._slopes)}
+
+    @property
+    def _slopes(self) -> Array:
+        places = [list(self._fitted.params).index(name) for name in self._names.values()]
+        return self._fitted.slopes[places]
 
     @property
     def cov(self) -> Array:
         """The covariance matrix of the estimates, in the order of `params`."""
         with np.errstate(over="ignore", invalid="ignore"):
-            return self._fitted.slopes @ self._fitted.slopes.T
+            return self._slopes @ self._slopes.T
 
     def __getitem__(self, name: str) -> MLEEstimate:
-        name = names.find(name, self.params)
-        scale = scales.positive if self._fitted.problem.kinds[name].positive else Scale
+        name = self._fitted.viewpoint.find(name, self._fitted.params)
+        kind = self._fitted.problem.kinds[name]
+        scale = scales.positive if kind.positive else scales.fraction if kind.is_fraction else Scale
         if name not in self._estimates:
             quantity = scale(functools.partial(self._fitted.value_of, name))
-            self._estimates[name] = MLEEstimate(name, self._fitted, quantity)
+            label = next(label for label, whole in self._names.items() if whole == name)
+            self._estimates[name] = MLEEstimate(label, self._fitted, quantity)
         return self._estimates[name]
 
     def _of_life(self, name: str, scale: Scale) -> MLEEstimate:
@@ -139,7 +149,7 @@ class MLEFit(Result):
     def reliability(self, t: float) -> MLEEstimate:
         """The probability of surviving past `t`. Its intervals lie between 0 and 1."""
         t = checks.number("t", t)
-        scale = scales.reliability(t, self._fitted.problem.formulas.threshold is not None)
+        scale = scales.reliability(t, self._fitted.viewpoint.formulas)
         return self._of_life(f"reliability({t:g})", scale)
 
     def hazard(self, t: float) -> MLEEstimate:
@@ -152,6 +162,13 @@ class MLEFit(Result):
         return self._of_life(
             "mean life", scales.time(self._fitted.problem, lambda lives: lives.mean())
         )
+
+    def incidence(self, mode: str, t: float = math.inf) -> MLEEstimate:
+        """The probability of failing by `t`, and by this `Competing` mode, while the others act."""
+        mode = racing.check_mode(mode, self._fitted.viewpoint.modes)
+        t = checks.number("t", t, finite=False)
+        scale = scales.fraction(lambda lives: racing.incidence(lives, mode, t))
+        return self._of_life(f"incidence of {mode}({t:g})", scale)
 
     def acceleration(self, test: Mapping[str, Any], use: Mapping[str, Any]) -> MLEEstimate:
         """The acceleration factor: how many times longer lives are in use than on test.

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from lifetest.likelihoods.families import FAMILIES, Family
-from lifetest.likelihoods.sample import Sample, check_sample
+from lifetest.likelihoods.families import CLASSIC, FAMILIES, Family
+from lifetest.likelihoods.lifetime import formulas_of
+from lifetest.likelihoods.sample import Sample, check_sample, rows_of, with_causes_among
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, FitError, FitWarning, warn
@@ -18,7 +19,7 @@ from lifetest.models.formulas.syntax import read_formula
 from lifetest.models.model import FormulaText, Model, as_model, posterior_problem
 
 from . import fitting
-from .checks.comparison import compare
+from .checks.comparison import check_alike, compare
 from .methods.dispatch import checked_settings, serving
 from .mle import mle
 from .results import quantities
@@ -29,7 +30,7 @@ from .results.marginal import Marginal
 
 def compare_families(
     sample: Sample,
-    families: Iterable[Family | str | Model] | None = None,
+    families: Iterable[Family | str | Model] | Family | None = None,
     method: str = "quadrature",
     seed: Seed = None,
     *,
@@ -41,11 +42,11 @@ def compare_families(
     Parameters
     ----------
     sample : Sample
-    families : list, optional
-        Families or models; every built-in family by default.
+    families : list or "all", optional
+        Families or models. By default they are ten common families, and ``"all"`` is all 21.
     method : str
-        ``"mle"`` or a method of `fit`. Where a formula leaves ``quadrature`` too many
-        parameters, NUTS is used.
+        ``"mle"`` or a method of `fit`. Where ``quadrature`` would have too many parameters,
+        NUTS is used.
     seed : int, optional
     formula : str or dict, optional
     reference : dict, optional
@@ -61,12 +62,18 @@ def compare_families(
     used = checks.recorded_seed(seed)
     if method != "mle":
         checked_settings(method, 1, 1, used)
-    chosen = FAMILIES if families is None else families
+    is_all = isinstance(families, str) and families == "all"
+    chosen: Any = (
+        FAMILIES.values() if is_all else CLASSIC.values() if families is None else families
+    )
     is_one = isinstance(chosen, str) or not isinstance(chosen, Iterable)
     given: Iterable[Any] = [chosen] if is_one else chosen
     models = [as_model(family) for family in given]
     if formula is not None:  # a fault in it is no one family's
         exposure_of(sample, read_formula(formula).columns, np.inf)
+    if len({len(formulas_of(model.family).modes) > 1 for model in models}) > 1:
+        modes = [formulas_of(model.family).modes for model in models]
+        check_alike([rows_of(with_causes_among(x, sample)) for x in modes], modes)
     names = [model.family.name for model in models]
     fits: dict[str, Result] = {}
     errors = {}
@@ -87,8 +94,7 @@ def compare_families(
 def _fitted(sample: Sample, model: Model, method: str, seed: int) -> Result:
     if method == "mle":
         return mle(sample, model)
-    if model.formula is not None:
-        method = serving(method, posterior_problem(model, sample))
+    method = serving(method, posterior_problem(model, sample))
     return fitting.fit(sample, model, method, seed=seed)
 
 

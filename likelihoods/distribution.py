@@ -11,7 +11,7 @@ from .lives import Lives
 from .loglik import check_lifetime, row_terms
 from .row_kinds import split
 from .rows import Rows
-from .sample import Sample, check_sample, rows_of
+from .sample import Sample, check_sample, rows_of, with_causes_among
 from .support.deferred import pm, pt
 from .support.errors import DataError
 from .support.types import Array, Tensor
@@ -24,8 +24,8 @@ def CensoredLikelihood(
 
     The variable has one element, and one log-likelihood term, for each unit. Past 5,000 units
     it has one for each row, which holds the row's total. Its predictive draws are uncensored
-    lifetimes, each past its unit's entry. The sample is part of the variable: to fit other data,
-    build another model.
+    lifetimes, each past its unit's entry and before its cutoff. The sample is part of the
+    variable: to fit other data, build another model.
 
     Parameters
     ----------
@@ -48,7 +48,8 @@ def CensoredLikelihood(
     ...     life = lt.CensoredLikelihood("life", lt.Weibull(2, scale), lt.load_dataset("bain"))
     """
     check_lifetime(lifetime, check_sample(sample))
-    return observe(name, lives_of(lifetime), rows_of(sample), dims)
+    lives = lives_of(lifetime)
+    return observe(name, lives, rows_of(with_causes_among(lives.formulas.modes, sample)), dims)
 
 
 def elements(rows: Rows) -> tuple[bool, Array]:
@@ -71,10 +72,12 @@ def observe(name: str, lives: Lives, rows: Rows, dims: str | None) -> Tensor:
     def logp(observed: Tensor, *params: Tensor) -> Tensor:
         by_row = [p[first_of] if vector else p.reshape(()) for p, vector in zip(params, varies)]
         terms = row_terms(lives.rebuilt(by_row), rows)
+        given = list(zip(lives.rebuilt(params).values, formulas.kinds.values()))
         return pm.distributions.dist_math.check_parameters(
             terms[row_of] if by_unit else terms * rows.units,
-            *(p > 0 for p, kind in zip(params, formulas.kinds.values()) if kind.positive),
-            msg=f"the parameters of {formulas.name} that must be positive",
+            *(p > 0 for p, kind in given if kind.lower == 0),
+            *(p <= 1 for p, kind in given if kind.is_fraction),
+            msg=f"the parameters of {formulas.name} that must be positive, or fractions",
         )
 
     def random(
@@ -82,7 +85,7 @@ def observe(name: str, lives: Lives, rows: Rows, dims: str | None) -> Tensor:
     ) -> Array:
         drawn = lives.rebuilt(params, None if formulas.settled else formulas_of(formulas.family))
         shape = np.broadcast_shapes(() if size is None else tuple(size), drawn.shape, row_of.shape)
-        return drawn.draw_after(rows.entry[row_of], shape, rng)
+        return drawn.draw_between(rows.entry[row_of], rows.cutoffs[row_of], shape, rng)
 
     ones = pt.as_tensor_variable(np.ones(rows.size))
     by_element = [(value * ones)[row_of] if value.ndim else value for value in values]

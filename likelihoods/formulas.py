@@ -6,6 +6,7 @@ read a global that changes, so its formulas are traced into graphs, and known by
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -24,19 +25,23 @@ from .compiler.graph import (
     substitute,
 )
 from .compiler.tape import Program
-from .kinds import KINDS, Clues
+from .kinds import KINDS, Clues, Kind
+from .rows import Rows
 from .support.calltext import Call
 from .support.deferred import pt, pytensor
 from .support.memory import Memory
 from .support.types import Tensor
-from .time_scale import TimeScale
+from .time_scale import TimeScale, time_scale
 
 # The methods in which a family is written, each with the number of its arguments.
 WRITTEN = {"log_density": 1, "log_survival": 1, "log_failure": 1, "time_at": 1, "expected_life": 0}
 _SHORTCUTS = ("log_failure", "time_at", "expected_life")  # each follows from `log_survival`
 _FAR_TAIL = -1e3  # in log survival: here density over survival has lost three digits
 
+LIFE = "life"  # the name of the one mode of a family without competing ones
+
 Made = TypeVar("Made")
+Limits = Mapping[tuple[str, int], str]  # by a parameter and the way it runs: what is left there
 
 
 class Habits(NamedTuple):
@@ -46,7 +51,25 @@ class Habits(NamedTuple):
     log_shape: Callable[[float], float]
     usual_log_shape: tuple[float, float]
     default_priors: Callable[[TimeScale], Mapping[str, Call]]
+    guesses: Callable[[TimeScale], Mapping[str, float]]
     one_peak: bool
+    suits_jeffreys: bool
+    is_memoryless: bool
+
+
+class Mode(NamedTuple):
+    """One way of failing, with what the whole family calls its parameters."""
+
+    formulas: Formulas
+    names: tuple[str, ...]
+
+
+class Twins(NamedTuple):
+    """Two like components of a mixture, of which the first is to have the lesser median."""
+
+    weight: str
+    first: Mode
+    second: Mode
 
 
 class Formulas:
@@ -57,21 +80,61 @@ class Formulas:
     kinds : dict
         Each parameter's `Kind`.
     threshold : str or None
-        The parameter at which lives start, if they do not start at 0.
+        The parameter at which lives start, if there is one.
+    whole_line : bool
+        Whether lives have no start, and may be negative.
     shape : str or None
         The first parameter that is positive and has no unit.
     built_in : bool
         Whether the formulas are this package's, and so known to hold in the tails.
+    is_limited : bool
+        Whether some units never fail.
+    has_parts : bool
+        Whether one part of the family can close in on a few failures and leave the rest to
+        another, which makes the likelihood unbounded.
     """
+
+    is_limited = has_parts = False
 
     def __init__(self, family: Any, habits: Habits, built_in: bool) -> None:
         self.family, self.habits, self.built_in = family, habits, built_in
         self.name: str = family.name
         self.includes_origin: bool = family.includes_origin
-        self.kinds = {name: KINDS[kind] for name, kind in family.parameters.items()}
+        self.kinds = self._kinds()
+        self.whole_line = any(kind.is_location for kind in self.kinds.values())
         self.threshold = next((name for name, x in self.kinds.items() if x.starts_lives), None)
         self.shape = next((name for name, x in self.kinds.items() if x.is_shape), None)
+        self.starts_at_zero = not (self.threshold or self.whole_line)
         self._made: dict[Hashable, Any] = {}
+
+    def _kinds(self) -> dict[str, Kind]:
+        kinds = {name: KINDS[kind] for name, kind in self.family.parameters.items()}
+        shape = next((name for name, kind in kinds.items() if kind.is_shape), None)
+        return {
+            name: dataclasses.replace(kind, shape=shape) if kind.to_power_of_shape else kind
+            for name, kind in kinds.items()
+        }
+
+    @property
+    def limits(self) -> Limits:
+        """See `Lifetime._limits`."""
+        return self.family._limits if self.built_in else {}  # noqa: SLF001
+
+    @functools.cached_property
+    def modes(self) -> dict[str, Mode]:
+        """Life ends with the first of these. Under stress, each has a pace of its own."""
+        return {LIFE: Mode(self, tuple(self.kinds))}
+
+    def keeping(self, modes: Sequence[str]) -> Formulas:
+        """The family with only these of its modes."""
+        return self
+
+    def mode_of(self, parameter: str) -> str:
+        return next(name for name, mode in self.modes.items() if parameter in mode.names)
+
+    @property
+    def twins(self) -> list[Twins]:
+        return []
 
     @property
     def settled(self) -> bool:
@@ -97,19 +160,54 @@ class Formulas:
         )
         return getattr(owners[-1] if is_stale else self.family, formula)
 
+    def ultimately(self, values: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+        """log S and log F at the end of time."""
+        return -np.inf, 0.0
+
     def at(self, values: Sequence[Tensor]) -> Graphs:
-        return Graphs(self, values)
+        return Graphs(self, values, is_guarded=not self.starts_at_zero)
+
+    def modes_at(self, values: Sequence[Tensor]) -> list[Graphs]:
+        """The graphs of each mode, for any time inside the whole family's support."""
+        named = dict(zip(self.kinds, values))
+        return [self.graphs_of(mode, named) for mode in self.modes.values()]
+
+    def graphs_of(self, part: Mode, values: Mapping[str, Tensor]) -> Graphs:
+        is_guarded = self.whole_line or not part.formulas.starts_at_zero
+        return Graphs(part.formulas, [values[name] for name in part.names], is_guarded)
 
     def at_working(self, working: Sequence[Tensor]) -> Graphs:
         """The graphs for parameters that are given on their working scales."""
         return self.at([kind.natural_tensor(x) for kind, x in zip(self.kinds.values(), working)])
 
-    def anchor(self, values: Sequence[Tensor], log_time: Tensor) -> tuple[Tensor, Tensor] | None:
-        """See `Lifetime._anchor`."""
+    def anchor(
+        self, values: Sequence[Tensor], log_time: Tensor, origin: Tensor
+    ) -> tuple[Tensor, Tensor] | None:
+        """See `Lifetime._anchor`. `origin` is that of a `TimeScale`."""
         return self.habits.anchor(self.instance(values), log_time)
+
+    def scale_of(self, rows: Rows) -> TimeScale:
+        return time_scale(rows, self.threshold is not None)
 
     def clues(self, scale: TimeScale) -> Clues:
         return Clues(scale, self.habits.log_shape(scale.spread), self.habits.usual_log_shape)
+
+    def default_priors(self, scale: TimeScale) -> dict[str, Call]:
+        clues, own = self.clues(scale), self.habits.default_priors(scale)
+        return {name: own.get(name) or x.default_prior(clues) for name, x in self.kinds.items()}
+
+    def guesses(self, scale: TimeScale) -> dict[str, float]:
+        """A first guess at each parameter, on its working scale."""
+        clues, own = self.clues(scale), self.habits.guesses(scale)
+        return {name: own.get(name, kind.guess(clues)) for name, kind in self.kinds.items()}
+
+    def starts(self, rows: Rows) -> list[dict[str, float]]:
+        """Further `guesses`, each for one way in which the family's parts could share the rows."""
+        return []
+
+    def doubts(self, values: Sequence[float], rows: Rows) -> list[str]:
+        """What makes a maximum of the likelihood at these values suspect."""
+        return []
 
     def remembered(self, key: Hashable, make: Callable[[], Made]) -> Made:
         """What `make` derives from these formulas, made once."""
@@ -205,12 +303,17 @@ class Graphs:
     """A family's formulas at symbolic parameter values.
 
     `logpdf`, `logsf`, `logcdf` and `hazard` hold at every real time. The methods with the names
-    of the `WRITTEN` formulas hold only inside the support.
+    of the `WRITTEN` formulas hold only inside the support. `density`, `survival` and `failure`
+    are the first kind if `is_guarded`, and otherwise the second, which is quicker.
     """
 
-    def __init__(self, formulas: Formulas, values: Sequence[Tensor]) -> None:
+    def __init__(self, formulas: Formulas, values: Sequence[Tensor], is_guarded: bool) -> None:
         self.formulas, self.values = formulas, values
-        self.origin = dict(zip(formulas.kinds, values)).get(formulas.threshold or "", 0.0)
+        self.density = self.logpdf if is_guarded else self.log_density
+        self.survival = self.logsf if is_guarded else self.log_survival
+        self.failure = self.logcdf if is_guarded else self.log_failure
+        start = -np.inf if formulas.whole_line else 0.0
+        self.origin = dict(zip(formulas.kinds, values)).get(formulas.threshold or "", start)
 
     def log_density(self, t: Tensor) -> Tensor:
         return self.formulas.write("log_density", self.values, t)
@@ -232,12 +335,13 @@ class Graphs:
         formula: Callable[[Tensor], Tensor],
         t: Tensor,
         before: float,
-        at_inf: float,
+        at_inf: Tensor,
         closed: bool = False,
     ) -> Tensor:
         started = pt.ge(t, self.origin) if closed else pt.gt(t, self.origin)
         inside = started & pt.lt(t, np.inf)
-        harmless = self.origin + abs(self.origin) + 1.0  # a time inside the support
+        # The time at which the formula is evaluated in place of one outside the support.
+        harmless = 1.0 if self.formulas.whole_line else self.origin + abs(self.origin) + 1.0
         outside = pt.switch(pt.isnan(t), np.nan, pt.switch(started, at_inf, before))
         return pt.switch(inside, formula(pt.switch(inside, t, harmless)), outside)
 
@@ -245,10 +349,12 @@ class Graphs:
         return self._extended(self.log_density, t, -np.inf, -np.inf, self.formulas.includes_origin)
 
     def logsf(self, t: Tensor) -> Tensor:
-        return self._extended(self.log_survival, t, 0.0, -np.inf)
+        return self._extended(self.log_survival, t, 0.0, self.formulas.ultimately(self.values)[0])
 
     def logcdf(self, t: Tensor) -> Tensor:
-        return self._extended(self.log_failure, t, -np.inf, 0.0)
+        return self._extended(
+            self.log_failure, t, -np.inf, self.formulas.ultimately(self.values)[1]
+        )
 
     def hazard(self, t: Tensor) -> Tensor:
         t = t + pt.zeros_like(self.logsf(t))  # one time for each combination of parameters

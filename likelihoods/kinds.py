@@ -40,7 +40,9 @@ class Kind:
     upper: float = math.inf
     time_power: int = 0  # its unit is time to this power or, if it is not positive, the log of that
     starts_lives: bool = False  # whether no unit fails before it, so that the data cap it
+    is_signed_time: bool = False  # whether it is a time that may be negative, and so has no log
     to_power_of_shape: bool = False  # whether it is a time raised to the family's shape
+    shape: str | None = None  # the name of that shape, once the family is known
 
     @property
     def positive(self) -> bool:
@@ -57,6 +59,27 @@ class Kind:
         """Whether it is positive and has no unit."""
         return self.positive and not self.sets_time_scale
 
+    @property
+    def is_fraction(self) -> bool:
+        return (self.lower, self.upper) == (0, 1)
+
+    @property
+    def is_location(self) -> bool:
+        """Whether it centres lives that run over the whole line."""
+        return self.is_signed_time and not self.starts_lives
+
+    def unit(self, clues: Clues) -> float:
+        """The natural size of a step along its working scale."""
+        if self.is_location:
+            return math.exp(clues.scale.log_failure)
+        return clues.scale.time if self.starts_lives else 1.0
+
+    def shifted(self, working: Floats, shift: Floats) -> Floats:
+        """Its working value under a formula, which moves a fraction's logit. Tensors serve too."""
+        if self.is_fraction:
+            return working / (working + (1 - working) * np.exp(-shift))
+        return working + shift
+
     def ends(self, first_failure: Tensor | None) -> tuple[Tensor | None, Tensor | None]:
         """The range, given the first failure if there was one. An open end is None."""
         lower, upper = (end if math.isfinite(end) else None for end in (self.lower, self.upper))
@@ -64,7 +87,7 @@ class Kind:
 
     def stretched(self, working: Floats, stretch: Floats, shape: Floats) -> Floats:
         """Its working value once lives are exp(`stretch`) times as long. Tensors serve too."""
-        if self.starts_lives:
+        if self.is_signed_time:
             return working * np.exp(stretch)
         if not self.time_power:
             return working
@@ -109,12 +132,17 @@ def log_slope_between(x: Tensor, lower: Tensor | None, upper: Tensor | None) -> 
 
 def _about_the_times(distribution: str) -> Callable[[Clues], Call]:
     def prior(clues: Clues) -> Call:
-        log_time = math.log(clues.scale.time)
-        # The fewer units fail, the further a scale lies from the failures, and the less is known.
-        width = 2 + 2 * abs(log_time - clues.scale.log_failure)
-        return Call.of(distribution, mu=log_time, sigma=width)
+        return Call.of(distribution, mu=math.log(clues.scale.time), sigma=clues.scale.log_width)
 
     return prior
+
+
+def _location_prior(clues: Clues) -> Call:
+    return Call.of("Normal", mu=_location_guess(clues), sigma=10 * clues.scale.time)
+
+
+def _location_guess(clues: Clues) -> float:
+    return math.exp(clues.scale.log_failure)
 
 
 def _shape_prior(clues: Clues) -> Call:
@@ -159,7 +187,11 @@ KINDS = {
     "log_scale": Kind(
         _about_the_times("Normal"), lambda clues: clues.scale.log_failure, time_power=1
     ),
-    "threshold": Kind(_threshold_prior, _threshold_guess, time_power=1, starts_lives=True),
+    "threshold": Kind(
+        _threshold_prior, _threshold_guess, time_power=1, starts_lives=True, is_signed_time=True
+    ),
+    "location": Kind(_location_prior, _location_guess, time_power=1, is_signed_time=True),
+    "fraction": Kind(lambda clues: Call.of("Beta", alpha=1.0, beta=1.0), lambda clues: 0.5, 0, 1),
     "real": Kind(lambda clues: Call.of("Normal", mu=0.0, sigma=5.0), lambda clues: 0.0),
     "scale_power": Kind(
         _about_the_times("RootLogNormal"),
@@ -171,7 +203,7 @@ KINDS = {
 }
 
 # These have nothing to do with time, and serve the laws of removals.
-FRACTION = Kind(lambda clues: Call.of("Beta", alpha=1.0, beta=1.0), lambda clues: 0.5, 0, 1)
+FRACTION = KINDS["fraction"]
 CONCENTRATION = Kind(lambda clues: Call.of("LogNormal", mu=0.0, sigma=2.0), lambda clues: 0.0, 0)
 
 # Those of a formula. The scale of each one's default prior comes from its column.

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from . import special
 from .compiler.graph import as_float, is_tensor
-from .formulas import WRITTEN, Formulas, Habits, shared_formulas, traced
+from .formulas import WRITTEN, Formulas, Habits, Limits, shared_formulas, traced
 from .kinds import KINDS
 from .lives import Lives
 from .support import checks
@@ -22,7 +22,7 @@ from .support.errors import DataError, shown, unknown
 from .support.types import Floats, Seed, Tensor
 from .time_scale import TimeScale
 
-DEFINED: dict[str, type[Lifetime]] = {}
+DEFINED: dict[str, type[Lifetime]] = {}  # the users' own families, by name
 
 
 class Lifetime:
@@ -40,8 +40,9 @@ class Lifetime:
     parameters : dict
         Each parameter's kind, which sets its range and its default prior: ``"shape"``
         (positive, no unit), ``"scale"`` (a time), ``"rate"`` (one over a time),
-        ``"log_scale"`` (the log of a time), ``"threshold"`` (the earliest possible failure)
-        or ``"real"`` (any sign, no unit).
+        ``"log_scale"`` (the log of a time), ``"threshold"`` (the earliest possible failure),
+        ``"location"`` (a time of any sign, about which lives run over the whole line),
+        ``"fraction"`` (above 0, and at most 1) or ``"real"`` (any sign, no unit).
     includes_origin : bool
         Whether a unit can fail at time 0, or exactly at the threshold.
 
@@ -67,6 +68,11 @@ class Lifetime:
     # Whether log life has a log-concave density with a location and a scale. Without late entry,
     # the likelihood then has at most one peak, however the data are censored (Burridge, 1981).
     _one_peak: ClassVar[bool] = False
+    # Whether two distinct failures are known to make up for Jeffreys' prior.
+    _suits_jeffreys: ClassVar[bool] = False
+    _is_memoryless: ClassVar[bool] = False
+    # What the family turns into as a parameter runs up (1) or down (-1), in words.
+    _limits: ClassVar[Limits] = {}
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -86,7 +92,7 @@ class Lifetime:
                 f"In {cls.__name__}, write the formulas as log_density(self, t) and "
                 "log_survival(self, t). logpdf, logsf and logcdf are derived from them."
             )
-        if cls.parameters:
+        if cls.parameters and not _is_ours(cls):
             DEFINED[cls.name] = cls
 
     def __init__(self, *args: Floats, **params: Floats) -> None:
@@ -100,9 +106,11 @@ class Lifetime:
         for name in names:
             value = given[name]
             if not is_tensor(value):
-                value = checks.finite(name, value)[()]
-                if KINDS[self.parameters[name]].positive and np.any(value <= 0):
+                value, kind = checks.finite(name, value)[()], KINDS[self.parameters[name]]
+                if np.any(value <= kind.lower):
                     raise DataError(f"{name} must be greater than 0, not {np.min(value):g}.")
+                if np.any(value > kind.upper):
+                    raise DataError(f"{name} must be at most 1, not {np.max(value):g}.")
             vars(self)[name] = value
 
     @property
@@ -150,6 +158,16 @@ class Lifetime:
     def _default_priors(scale: TimeScale) -> Mapping[str, Call]:
         """The default priors that differ from those of the parameters' kinds."""
         return {}
+
+    @staticmethod
+    def _guesses(scale: TimeScale) -> Mapping[str, float]:
+        """The same for first guesses, on the working scale."""
+        return {}
+
+    @classmethod
+    def _assembled(cls, live: bool) -> Formulas | None:
+        """The formulas of a family that is made from others."""
+        return None
 
     # What users call.
 
@@ -226,9 +244,11 @@ class Lifetime:
             f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={shown(value)}"
             for name, value in self.params.items()
         )
-        _, stretch = vars(self)["_lives"].aged(1.0) if "_lives" in vars(self) else (1.0, 0.0)
-        factor = f", with lives times {shown(np.exp(stretch))}" if np.any(stretch) else ""
-        return f"{type(self).__name__}({values}){factor}"
+        modes = vars(self)["_lives"].modes if "_lives" in vars(self) else []
+        stretches = [mode.aged(1.0)[1] for mode in modes]
+        factors = " and ".join(shown(np.exp(stretch)) for stretch in stretches)
+        remark = f", with lives times {factors}" if any(map(np.any, stretches)) else ""
+        return f"{type(self).__name__}({values}){remark}"
 
 
 def _inputs(lifetime: Lifetime) -> list[Floats]:
@@ -248,7 +268,9 @@ def _habits(family: type[Lifetime]) -> Habits:
     # A user's subclass may have other parameters than its parent's anchor and priors are for.
     owner = family if _is_ours(family) else Lifetime
     shapes = family._log_shape, family._usual_log_shape  # noqa: SLF001
-    return Habits(owner._anchor, *shapes, owner._default_priors, owner._one_peak)  # noqa: SLF001
+    starts = owner._default_priors, owner._guesses  # noqa: SLF001
+    facts = owner._one_peak, owner._suits_jeffreys, owner._is_memoryless  # noqa: SLF001
+    return Habits(owner._anchor, *shapes, *starts, *facts)  # noqa: SLF001
 
 
 @functools.lru_cache(maxsize=256)
@@ -262,6 +284,8 @@ def _built_in(family_and_methods: tuple[Any, ...]) -> Formulas | None:
 
 def formulas_of(family: type[Lifetime], *, live: bool = False) -> Formulas:
     """The family's formulas as they are now or, if `live`, as they are whenever they are used."""
+    if assembled := family._assembled(live):  # noqa: SLF001
+        return assembled
     key: tuple[Any, ...] = (family, *[getattr(family, formula) for formula in WRITTEN])
     formulas = _built_in(key)
     if formulas is not None:

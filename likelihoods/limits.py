@@ -9,6 +9,7 @@ UNITS = 10**12
 TEXT_LENGTH = 20_000  # of a prior, a scheme or a formula
 TEXT_DEPTH = 8
 COEFFICIENTS = 100  # for life, or for any one parameter
+MODES = 12  # that compete
 BATCHES = 1_000
 DRAWS = 10_000_000  # over all chains, counting tuning and thinned-out steps
 CHAINS = 256

@@ -7,17 +7,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from . import numerics
 from .compiler.graph import as_float, is_tensor
-from .formulas import Formulas
+from .formulas import Formulas, Mode
 from .support.errors import DataError
-from .support.types import Floats, Index
+from .support.types import Array, Floats, Index
 
-_LOG_AGES = (-745.0, 709.0)  # the range of floating point
-_HALVINGS = 62  # enough to narrow that range to rounding
 _TINY, _TINIER = 1e-250, 1e-300  # times at which a density shows its limit at 0
 _REMOTE = 1e100  # past this age only a power-law tail still counts
 _STRIDE = 1e50  # the ratio of ages across which that power is measured
-_REACH, _STEP = 12, 1 / 32  # of the rule for the mean, in the arcsinh of standardised log age
+_NO_SHARE = 1e-17  # so few units are lost in rounding
+_REACH = 12  # of the rule for the mean, in the arcsinh of standardised log age
 
 
 def has_mean(tail_index: Floats) -> Floats:
@@ -51,6 +51,26 @@ class Lives:
         return Lives(formulas or self.formulas, inputs)
 
     @property
+    def modes(self) -> list[Lives]:
+        """The lives of each mode, as if it acted alone."""
+        modes = self.formulas.modes.values()
+        return [self] if len(modes) == 1 else [self.part(mode) for mode in modes]
+
+    def part(self, mode: Mode) -> Lives:
+        """The lives, against age, of a mode or a component."""
+        values, kinds = [self.params[name] for name in mode.names], self.formulas.kinds
+        scales = zip(mode.names, mode.formulas.kinds.values())
+        if not self.working or any(kinds[name].positive != own.positive for name, own in scales):
+            return Lives(mode.formulas, values)
+        working = dict(zip(kinds, self.working))
+        return Lives(mode.formulas, values, [working[name] for name in mode.names])
+
+    @property
+    def changes(self) -> tuple[float, ...]:
+        """The times at which the pace of any of the lifetimes changes."""
+        return ()
+
+    @property
     def unpaced(self) -> Lives:
         """The lives against age, which is time unless a stress changes its pace."""
         return self
@@ -65,13 +85,19 @@ class Lives:
 
     @property
     def origin(self) -> Floats:
-        """The time at which lives start."""
+        """The time at which lives start or, on the whole line, as good as start."""
+        if self.formulas.whole_line:
+            return self.quantile(_NO_SHARE)
         return self.params[self.formulas.threshold] if self.formulas.threshold else 0.0
 
     def select(self, which: Index) -> Lives:
         """Some of an array of lifetimes."""
-        working = self.working and [x[which] for x in self.working]
-        return Lives(self.formulas, [x[which] for x in self.values], working)
+        values, working = self._some(self.values, which), self._some(self.working or [], which)
+        return Lives(self.formulas, values, working or None)
+
+    def _some(self, arrays: Sequence[Floats], which: Index) -> list[Floats]:
+        shape = self.shape
+        return [np.broadcast_to(x, shape)[which] for x in arrays]
 
     def is_symbolic(self, *args: object) -> bool:
         return any(map(is_tensor, (*self.inputs, *args)))
@@ -90,7 +116,8 @@ class Lives:
     def _with_limit_at_zero(self, formula: str, t: Floats, vanished: float) -> Floats:
         """`formula`, taking its limit from the right at t = 0, where it has logs of zero."""
         value = self._evaluate(formula, t)
-        if self.is_symbolic(t) or self.formulas.includes_origin or not np.any(np.equal(t, 0)):
+        is_plain = self.formulas.includes_origin or self.formulas.whole_line
+        if self.is_symbolic(t) or is_plain or not np.any(np.equal(t, 0)):
             return value
         near, nearer = (self._evaluate("logpdf", tiny) for tiny in (_TINY, _TINIER))
         level = np.isclose(near, nearer, rtol=0, atol=1e-9) & np.isfinite(near)
@@ -123,22 +150,36 @@ class Lives:
             return self._required(time, "time_at(self, log_survival)")
         if time is not None and np.isfinite(time).all():
             return time
+        if time is not None and self.formulas.is_limited:
+            is_never = log_survival <= self.logsf(np.inf)
+            if (np.isfinite(time) | is_never).all():
+                return np.where(is_never, np.inf, time)[()]
         # An inverse that works on the probability scale gives up where that underflows.
-        found = self._time_by_bisection(log_survival)
+        found = self._time_by_search(log_survival)
         return found if time is None else np.choose(np.isfinite(time), [found, time])
 
     @np.errstate(divide="ignore")
     def quantile(self, p: Floats) -> Floats:
         return self.time_at(np.log1p(np.negative(p)))
 
+    def among_failures(self, p: Floats) -> Floats:
+        """The quantile of the lives that ever end."""
+        return self.quantile(p * np.exp(self.logcdf(np.inf)))
+
     def time_after(self, age: Floats, hazard: Floats) -> Floats:
         """When a unit of this age will have met so much more cumulative hazard."""
         return np.maximum(self.time_at(self.logsf(age) - hazard), age)
 
-    def draw_after(self, entry: Floats, shape: Sequence[int], rng: np.random.Generator) -> Floats:
-        """Random lifetimes of units that are known to have reached `entry`, unless it is NaN."""
-        age = np.where(np.isnan(entry), -np.inf, entry)
-        return self.time_after(age, rng.standard_exponential(shape))
+    @np.errstate(all="ignore")
+    def draw_between(
+        self, start: Floats, end: Floats, shape: Sequence[int], rng: np.random.Generator
+    ) -> Floats:
+        """Random lifetimes of units that reached `start`, unless it is NaN, and failed by `end`."""
+        age, hazard = np.where(np.isnan(start), -np.inf, start), rng.standard_exponential(shape)
+        if np.any(end < np.inf):
+            chance = np.where(end < np.inf, -np.expm1(self.logsf_between(age, end)), 1.0)
+            hazard = -np.log1p(chance * np.expm1(-hazard))
+        return np.minimum(self.time_after(age, hazard), end)
 
     def mean(self) -> Floats:
         mean = self._evaluate("expected_life")
@@ -167,27 +208,36 @@ class Lives:
         """Whether `tail_index` holds further out too, as it does not for a very wide lognormal."""
         return np.isclose(self._power_from(_REMOTE**2), self.tail_index, rtol=1e-3)
 
-    def _time_by_bisection(self, log_survival: Floats) -> Floats:
+    def _time_by_search(self, log_survival: Floats) -> Floats:
         shape = np.broadcast_shapes(np.shape(log_survival), self.shape)
-        low, high = (np.full(shape, end) for end in _LOG_AGES)
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            early = self.logsf(self.origin + np.exp(middle)) > log_survival
-            low, high = np.where(early, middle, low), np.where(early, high, middle)
-        age = np.where((high == _LOG_AGES[1]) | (log_survival == -np.inf), np.inf, np.exp(high))
-        age = np.where(np.isnan(log_survival), np.nan, np.where(log_survival == 0, 0.0, age))
-        return (self.origin + age)[()]
+        origin: Floats = 0.0
+        sign: Floats = 1.0
+        if self.formulas.whole_line:
+            sign = np.where(self.logsf(0.0) < log_survival, -1.0, 1.0)
+        else:
+            origin = self.origin
+
+        def is_short(age: Array) -> Array:
+            return sign * self.logsf(origin + sign * age) > sign * log_survival
+
+        time = origin + sign * numerics.first_age(is_short, shape)
+        time = np.where(log_survival == 0, -np.inf if self.formulas.whole_line else origin, time)
+        time = np.where(log_survival <= self.logsf(np.inf), np.inf, time)
+        return np.where(np.isnan(log_survival), np.nan, time)[()]
 
     @np.errstate(all="ignore")
     def _mean_by_integration(self) -> Floats:
-        """The integral of S, by the trapezoid rule in sinh-spaced log age about the median."""
+        """The integral of S, in sinh-spaced log age about the median."""
         origin, index = self.origin, self.tail_index
         early, median, late = (np.log(self.quantile(p) - origin) for p in (0.25, 0.5, 0.75))
-        width, total = (late - early) / 2, 0.0
-        for s in np.arange(-_REACH, _REACH, _STEP):
-            log_age = median + width * np.sinh(s)
+
+        def integrand(s: Array, which: Array) -> Array:
+            start, power, centre, width = self._some([origin, index, median, late - early], which)
+            log_age = centre + width / 2 * np.sinh(s)
             beyond = np.maximum(log_age - np.log(_REMOTE), 0)
-            logsf = self.logsf(origin + np.exp(log_age - beyond))
-            logsf = logsf - np.where(beyond > 0, index * beyond, 0)
-            total += np.nan_to_num(np.exp(log_age + logsf)) * width * np.cosh(s) * _STEP
-        return np.where(has_mean(index), origin + total, np.inf)[()]
+            logsf = self.select(which).logsf(start + np.exp(log_age - beyond))
+            logsf = logsf - np.where(beyond > 0, power * beyond, 0)
+            return np.nan_to_num(np.exp(log_age + logsf)) * width / 2 * np.cosh(s)
+
+        exists = np.broadcast_to(has_mean(index), self.shape)
+        return np.where(exists, origin + numerics.integral(integrand, exists, _REACH), np.inf)[()]

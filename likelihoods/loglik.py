@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,14 +11,16 @@ from .compiler.expression import Expression
 from .compiler.graph import as_float, is_tensor
 from .compiler.tape import Program
 from .formulas import Formulas
+from .interval_cells import ROMBERG, cells_of
 from .lifetime import Lifetime, lives_of
 from .lives import Lives
-from .row_kinds import COLUMNS, split, term
+from .races import race
+from .row_kinds import BLAMED, CELL, TIMES, Group, split
 from .rows import Rows
-from .sample import Sample, check_sample, rows_of
+from .sample import Sample, check_sample, rows_of, with_causes_among
 from .support.deferred import pt
 from .support.errors import DataError, shown
-from .support.types import Floats, Tensor
+from .support.types import Array, Floats, Tensor
 
 
 def loglik(lifetime: Lifetime, sample: Sample) -> Floats:
@@ -40,7 +43,9 @@ def loglik(lifetime: Lifetime, sample: Sample) -> Floats:
     -6561.0
     """
     check_lifetime(lifetime, check_sample(sample))
-    return (row_terms(lives_of(lifetime), rows_of(sample)) * sample.count).sum(axis=-1)
+    lives = lives_of(lifetime)
+    rows = rows_of(with_causes_among(lives.formulas.modes, sample))
+    return (row_terms(lives, rows) * sample.count).sum(axis=-1)
 
 
 def check_lifetime(lifetime: object, sample: Sample) -> None:
@@ -63,42 +68,74 @@ def row_terms(lives: Lives, rows: Rows) -> Floats:
     if lives.is_symbolic():
         return _row_tensor(lives, rows)
     total = np.zeros((*lives.shape[:-1], rows.size))
-    for kind, which, columns, sign in split(lives.formulas, rows):
-        some = [x[..., which] if np.shape(x)[-1:] == (rows.size,) else x for x in lives.inputs]
-        ages, log_pace = _aged(lives.rebuilt(some), kind, columns)
-        values = map(np.asarray, some[: len(lives.values)])
-        with np.errstate(invalid="ignore"):
-            (terms,) = _term_program(lives.formulas, kind)(*values, *ages)
-            total[..., which] += sign * (terms + log_pace)
+
+    def of_rows(which: Array) -> Lives:
+        is_by_row = [np.shape(x)[-1:] == (rows.size,) for x in lives.inputs]
+        return lives.rebuilt([x[..., which] if y else x for x, y in zip(lives.inputs, is_by_row)])
+
+    with np.errstate(all="ignore"):
+        for group in split(lives.formulas, rows):
+            total[..., group.which] += group.sign * _group_terms(of_rows, group, lives.changes)
     # Where survival to the entry time underflows too, the difference of logs is NaN.
     return np.where(np.isnan(total), -np.inf, total)
-
-
-def _aged(lives: Lives, kind: str, times: Sequence[Floats]) -> tuple[list[Floats], Floats]:
-    """The ages at a row's times, and what its pace adds to its log-likelihood."""
-    ages, stretches = zip(*map(lives.aged, times))
-    return list(ages), -stretches[0] if kind == "exact" else 0.0
 
 
 def _row_tensor(lives: Lives, rows: Rows) -> Tensor:
     ones = np.ones(rows.size)
     inputs = [value * ones if value.ndim else value for value in map(as_float, lives.inputs)]
     total = pt.zeros_like(sum(inputs, pt.as_tensor_variable(ones)))
-    for kind, which, columns, sign in split(lives.formulas, rows):
-        some = lives.rebuilt([value[..., which] if value.ndim else value for value in inputs])
-        ages, log_pace = _aged(some, kind, [pt.as_tensor_variable(x) for x in columns])
-        terms = term(lives.formulas.at(some.values), kind, *ages) + log_pace
-        total = pt.inc_subtensor(total[..., which], sign * terms)
+
+    def of_rows(which: Array) -> Lives:
+        return lives.rebuilt([value[..., which] if value.ndim else value for value in inputs])
+
+    for group in split(lives.formulas, rows):
+        terms = _group_terms(of_rows, group, lives.changes)
+        total = pt.inc_subtensor(total[..., group.which], group.sign * terms)
     return total
 
 
-def _term_program(formulas: Formulas, kind: str) -> Program:
-    size = len(formulas.kinds)
+def _group_terms(
+    of_rows: Callable[[Array], Lives], group: Group, changes: Sequence[float]
+) -> Floats:
+    kind, which, columns, _ = group
+    times, marks = columns[: TIMES[kind]], columns[TIMES[kind] :]
+    if kind != BLAMED:
+        return _terms(of_rows(which), kind, times, marks)
+    cells = cells_of(times[0], times[1], marks, changes)
+    chances = _terms(of_rows(which[cells.interval]), CELL, cells.times, cells.marks)
+    starts = np.flatnonzero(np.diff(cells.total, prepend=-1))
+    if is_tensor(chances):
+        sums = pt.inc_subtensor(pt.zeros_like(chances[..., starts])[..., cells.total], chances)
+    else:
+        sums = np.add.reduceat(chances, starts, axis=-1)
+    grids = np.arange(starts.size).reshape(ROMBERG.size, -1)
+    return sum(weight * np.log(sums[..., grid]) for weight, grid in zip(ROMBERG, grids))
 
-    def graph(*inputs: Tensor) -> list[Tensor]:
-        return [term(formulas.at(inputs[:size]), kind, *inputs[size:])]
 
+def _terms(lives: Lives, kind: str, times: Sequence[Array], marks: Sequence[Array]) -> Floats:
+    if lives.is_symbolic():
+        times, marks = [as_float(t) for t in times], [as_float(mark) for mark in marks]
+    aged = [[mode.aged(t) for t in times] for mode in lives.modes]
+    ages = [age for mode in aged for age, _ in mode]
+    stretches = [mode[-1][1] for mode in aged]
+    inputs = [*lives.values, *stretches, *ages, *marks]
+    if lives.is_symbolic():
+        return _graph(lives.formulas, kind, *map(as_float, inputs))[0]
+    return _term_program(lives.formulas, kind, len(inputs))(*map(np.asarray, inputs))[0]
+
+
+def _graph(formulas: Formulas, kind: str, *inputs: Tensor) -> list[Tensor]:
+    """From the parameters, each mode's stretch, each mode's ages, and the marks."""
+    unused = iter(inputs)
+    modes = formulas.modes_at([next(unused) for _ in formulas.kinds])
+    stretches = [next(unused) for _ in modes]
+    ages = [[next(unused) for _ in range(TIMES[kind])] for _ in modes]
+    return [race(modes, kind, ages, stretches, list(unused))]
+
+
+def _term_program(formulas: Formulas, kind: str, inputs: int) -> Program:
     def make() -> Program:
-        return Expression.of(graph, size, 0, COLUMNS[kind], foreign=not formulas.built_in).values
+        graph = functools.partial(_graph, formulas, kind)
+        return Expression.of(graph, inputs, foreign=not formulas.built_in).values
 
     return formulas.remembered(("one row", kind), make)

@@ -15,7 +15,7 @@ from .compiler.graph import is_tensor
 from .formulas import Formulas
 from .lives import Lives
 from .support.deferred import pt
-from .support.types import Floats, Index
+from .support.types import Array, Floats, Index
 
 _TRIAL_STRETCH = 0.7  # at which a family is tried, to see whether its parameters can carry one
 
@@ -26,9 +26,21 @@ class PacedLives(Lives):
     The first start is 0. A step that is never reached starts at infinity. `values` are the base's.
     """
 
-    def __init__(self, base: Lives, starts: Sequence[Floats], stretches: Sequence[Floats]) -> None:
+    def __init__(
+        self,
+        base: Lives,
+        starts: Sequence[Floats],
+        stretches: Sequence[Floats],
+        changes: tuple[float, ...] | None = None,
+    ) -> None:
+        """`changes` must be given if the starts are tensors."""
         super().__init__(base.formulas, base.values, base.working)
         self.base, self.starts, self.stretches = base, starts, stretches
+        self._changes = changes_in(starts) if changes is None else changes
+
+    @property
+    def changes(self) -> tuple[float, ...]:
+        return self._changes
 
     @property
     def unpaced(self) -> Lives:
@@ -41,20 +53,17 @@ class PacedLives(Lives):
     def rebuilt(self, inputs: Sequence[Floats], formulas: Formulas | None = None) -> PacedLives:
         size, steps = len(self.values), len(self.starts)
         base = self.base.rebuilt(inputs[:size], formulas)
-        return PacedLives(base, inputs[size : size + steps], inputs[size + steps :])
+        return PacedLives(base, inputs[size : size + steps], inputs[size + steps :], self.changes)
 
     @property
     def origin(self) -> Floats:
-        return self.time_of(self.base.origin) if self.formulas.threshold else 0.0
+        return 0.0 if self.formulas.starts_at_zero else self.time_of(self.base.origin)
 
     def select(self, which: Index) -> PacedLives:
-        shape = self.shape
-
-        def some(arrays: Sequence[Floats]) -> list[Floats]:
-            return [np.broadcast_to(x, shape)[which] for x in arrays]
-
-        base = Lives(self.formulas, some(self.values), self.working and some(self.working))
-        return PacedLives(base, some(self.starts), some(self.stretches))
+        values, working = self._some(self.values, which), self._some(self.working or [], which)
+        base = Lives(self.formulas, values, working or None)
+        starts, stretches = self._some(self.starts, which), self._some(self.stretches, which)
+        return PacedLives(base, starts, stretches, self.changes)
 
     @np.errstate(all="ignore")
     def aged(self, t: Floats) -> tuple[Floats, Floats]:
@@ -92,6 +101,12 @@ class PacedLives(Lives):
         return _scaled(value, -stretch) if formula == "hazard" else value
 
 
+def changes_in(starts: Sequence[Floats] | Array) -> tuple[float, ...]:
+    """The distinct starts of the steps after the first."""
+    later = np.unique(np.concatenate([[], *map(np.ravel, starts[1:])]))
+    return tuple(later[later < np.inf].tolist())
+
+
 def _scaled(x: Floats, log_factor: Floats) -> Floats:
     """x times a factor. An infinite x stays so, and 0 stays 0, if the factor has overflowed."""
     if is_tensor(x) or is_tensor(log_factor):
@@ -111,9 +126,12 @@ def stretched(lives: Lives, stretch: Floats) -> Lives:
 def _by_parameters(lives: Lives, stretch: Floats) -> Lives:
     """Each parameter changed as its unit says."""
     formulas, kinds = lives.formulas, lives.formulas.kinds.values()
-    shape, zeros = lives.params.get(formulas.shape or "", 1.0), np.zeros(np.shape(stretch))
+    shapes = [lives.params.get(kind.shape or "", 1.0) for kind in kinds]
+    zeros = np.zeros(np.shape(stretch))
     before = lives.working or [kind.working(x) for kind, x in zip(kinds, lives.values)]
-    working = [kind.stretched(x, stretch, shape) + zeros for kind, x in zip(kinds, before)]
+    working = [
+        kind.stretched(x, stretch, shape) + zeros for kind, x, shape in zip(kinds, before, shapes)
+    ]
     values = [
         kind.natural(new) if kind.time_power else old + zeros
         for kind, old, new in zip(kinds, lives.values, working)
@@ -123,7 +141,8 @@ def _by_parameters(lives: Lives, stretch: Floats) -> Lives:
 
 def _carries_a_stretch(formulas: Formulas) -> bool:
     """A family may have no time scale, or parameters whose kinds do not tell their true units."""
-    values = [np.array([0.6, 1.3, 2.4]) + 0.1 * place for place in range(len(formulas.kinds))]
+    trials = (np.array([0.6, 1.3, 2.4]) + 0.1 * place for place in range(len(formulas.kinds)))
+    values = [x / (1 + x) if k.is_fraction else x for k, x in zip(formulas.kinds.values(), trials)]
     lives, times = Lives(formulas, values), np.array([[0.2], [0.9], [1.7], [3.1]])
     longer = _by_parameters(lives, _TRIAL_STRETCH).logsf(_scaled(times, _TRIAL_STRETCH))
     wanted = lives.logsf(times)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import special
+from . import causes, special
 from .formulas import Formulas, Graphs
 from .rows import Rows
 from .support.deferred import pt
@@ -15,6 +15,8 @@ from .support.errors import DataError
 from .support.types import Array, Tensor
 
 COLUMNS = {"exact": 1, "right": 1, "left": 1, "interval": 2}  # the times that each formula takes
+BLAMED, CELL = "blamed", "cell"  # an interval with a cause, and a piece of one
+TIMES = {**COLUMNS, BLAMED: 2, CELL: 3}  # any further columns are marks: see `races`
 _MERGE_FROM = 200  # rows; below this, finding equal ones costs more than it saves
 # Across an interval this narrow, in log probability and in relative width, a difference keeps
 # only ten digits, and the midpoint rule keeps more.
@@ -40,10 +42,7 @@ class Block(NamedTuple):
 
 def term(life: Graphs, kind: str, *times: Tensor) -> Tensor:
     """The log-likelihood of one unit, for times that `split` has selected."""
-    if life.formulas.threshold:  # only then can such a time be outside the support
-        logpdf, logsf, logcdf = life.logpdf, life.logsf, life.logcdf
-    else:
-        logpdf, logsf, logcdf = life.log_density, life.log_survival, life.log_failure
+    logpdf, logsf, logcdf = life.density, life.survival, life.failure
     if kind != "interval":
         return {"exact": logpdf, "right": logsf, "left": logcdf}[kind](*times)
     lower, upper = times
@@ -60,23 +59,31 @@ def term(life: Graphs, kind: str, *times: Tensor) -> Tensor:
 
 def split(formulas: Formulas, rows: Rows) -> list[Group]:
     """Sort the rows by formula, refusing times at which the family cannot fail."""
-    lower, upper, count, entry = rows
+    lower, upper, count, entry, cutoff, _ = rows
     present = count > 0
     exact = present & (lower == upper)
     right = present & (upper == np.inf)
     between = present & ~exact & ~right
-    if formulas.threshold:
+    if not formulas.starts_at_zero:
         truncated = present & ~np.isnan(entry)
     else:
         _check_support(formulas, lower[present], lower[exact])
         right &= lower > 0  # S(0) is 1
         truncated = present & (entry > 0)
-    groups = [Group("exact", exact, (lower,)), Group("right", right, (lower,))]
+    marks = (
+        tuple(1.0 * causes.candidates(formulas.modes, rows).T) if len(formulas.modes) > 1 else ()
+    )
+    groups = [Group("exact", exact, (lower, *marks)), Group("right", right, (lower,))]
     if between.any():
-        left = between & (lower == 0) & ~truncated
-        start = np.fmax(lower, entry)
-        groups.append(Group("left", left, (upper,)))
-        groups.append(Group("interval", between & ~left, (start, upper)))
+        start, is_open = np.fmax(lower, entry), (lower == 0) & ~truncated
+        blamed = between & ~np.all(marks, axis=0)
+        groups += _spans(between & ~blamed, is_open, start, upper)
+        groups.append(Group(BLAMED, blamed, (start, upper, *marks)))
+        groups.append(Group("right", blamed & (start > 0), (start,)))
+    if cutoff is not None:
+        is_cut = present & (cutoff < np.inf)
+        groups += _spans(is_cut, ~truncated, entry, cutoff, -1.0)
+        truncated = truncated & ~is_cut
     groups.append(Group("right", truncated, (entry,), -1.0))
     found = [(group, group.which.nonzero()[0]) for group in groups]
     return [
@@ -86,12 +93,20 @@ def split(formulas: Formulas, rows: Rows) -> list[Group]:
     ]
 
 
+def _spans(rows: Array, is_open: Array, start: Array, end: Array, sign: float = 1.0) -> list[Group]:
+    """The chance of failing by `end`, and after `start` unless that side is open."""
+    return [
+        Group("left", rows & is_open, (end,), sign),
+        Group("interval", rows & ~is_open, (start, end), sign),
+    ]
+
+
 def _check_support(formulas: Formulas, times: Array, failures: Array) -> None:
     name = formulas.name
     if times.min() < 0:
         raise DataError(
             f"The sample has the negative time {times.min():g}, and {name} lifetimes are "
-            "positive. Only a family with a threshold, such as two_parameter_exponential, fits it."
+            "positive. It needs a family with a threshold, or one such as normal."
         )
     if not formulas.includes_origin and not failures.all():
         raise DataError(
@@ -110,9 +125,11 @@ def blocks(
     its code already compiled.
     """
     groups = split(formulas, rows)
-    inspected = any(group.kind in ("left", "interval") for group in groups)
-    for kind in list(COLUMNS)[: 4 if inspected else 2]:
-        nothing = Group(kind, np.empty(0, dtype=int), (np.empty(0),) * COLUMNS[kind])
+    kinds = {group.kind for group in groups}
+    usual = list(COLUMNS)[: 4 if kinds & {"left", "interval"} else 2]
+    for kind in [*usual, *kinds & {BLAMED}]:
+        marks = len(formulas.modes) if kind == "exact" and len(formulas.modes) > 1 else 0
+        nothing = Group(kind, np.empty(0, dtype=int), (np.empty(0),) * (TIMES[kind] + marks))
         own = [group for group in groups if group.kind == kind] or [nothing]
         columns = [np.concatenate(parts) for parts in zip(*(group.columns for group in own))]
         weights = np.concatenate([group.sign * rows.units[group.which] for group in own])

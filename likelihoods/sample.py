@@ -1,9 +1,9 @@
-"""The record of a life test: rows of (lower, upper, count, entry)."""
+"""The record of a life test."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from . import covariates as columns
 from . import limits
+from .causes import checked_causes, column_naming
+from .row_checks import checked_rows, row_column
 from .rows import Rows
 from .steps import Steps, checked_steps
 from .support import checks
@@ -22,8 +24,7 @@ if TYPE_CHECKING:
 
     from .schemes.base import Scheme
 
-Locate = Callable[[int], str]
-COLUMNS = ("lower", "upper", "count", "entry")
+COLUMNS = ("lower", "upper", "count", "entry", "cutoff", "cause")  # as in `Rows`
 _STATUS_CODES = (-1, 0, 1, 2, 3)  # those of R, SurPyval, Minitab and JMP
 
 
@@ -61,6 +62,8 @@ class Sample:
     ----------
     lower, upper, count, entry : numpy.ndarray
         The rows, in the order given.
+    cause, cutoff : numpy.ndarray or None
+        For each row, if they were given. See `from_times`.
     scheme : Scheme or None
         The censoring scheme that produced the rows, if it is known.
     source : str or None
@@ -79,6 +82,8 @@ class Sample:
     upper: Array
     count: Array
     entry: Array
+    cutoff: Array | None
+    cause: Array | None
     scheme: Scheme | None
     source: str | None
     unit: str | None
@@ -109,6 +114,8 @@ class Sample:
         entry: ArrayLike | None = None,
         *,
         covariates: Any = None,
+        cause: Any = None,
+        cutoff: ArrayLike | None = None,
         unit: str | None = None,
     ) -> Sample:
         """Build a sample from times and a flag that says which of them are failures.
@@ -125,18 +132,26 @@ class Sample:
             Left truncation: the age at which observation began. NaN means none.
         covariates : DataFrame or dict, optional
             Columns of stresses or groups, with a value for each row in turn.
+        cause : array_like, optional
+            The mode of each failure, for `Competing`. ``"a|b"`` is either of those, and a
+            missing cause is any mode.
+        cutoff : array_like, optional
+            Right truncation: the unit is in the data only because it failed by this age. NaN or
+            ``inf`` means none.
         unit : str, optional
             The name of the unit of time, such as ``"hours"``.
         """
         times = checks.vector("time", time)
-        flags = _column("failed", failed, times.size)
+        flags = row_column("failed", failed, times.size)
         wrong = np.flatnonzero((flags != 0) & (flags != 1))
         if wrong.size:
             raise DataError(
                 f"failed is {flags[wrong[0]]:g} at index {wrong[0]}. Use True or 1 for a "
                 "failure, and False or 0 for a survivor."
             )
-        rows = checked_rows(times, np.where(flags == 1, times, np.inf), count, entry)
+        rows = checked_rows(
+            times, np.where(flags == 1, times, np.inf), count, entry, cutoff=cutoff, cause=cause
+        )
         return _fill(cls.__new__(cls), rows, circumstances=_checked(covariates, unit, rows.size))
 
     @classmethod
@@ -148,6 +163,8 @@ class Sample:
         entry: ArrayLike | None = None,
         *,
         covariates: Any = None,
+        cause: Any = None,
+        cutoff: ArrayLike | None = None,
         unit: str | None = None,
     ) -> Sample:
         """Build a sample from the intervals in which the units failed.
@@ -157,11 +174,12 @@ class Sample:
         lower, upper : array_like
             Equal for an exact failure. A `lower` of 0 is left censoring, and an `upper` of
             ``inf`` is a survivor.
-        count, entry, covariates, unit : optional
+        count, entry, covariates, cause, cutoff, unit : optional
             As in `from_times`.
         """
         lowers = checks.vector("lower", lower)
-        rows = checked_rows(lowers, _column("upper", upper, lowers.size), count, entry)
+        uppers = row_column("upper", upper, lowers.size)
+        rows = checked_rows(lowers, uppers, count, entry, cutoff=cutoff, cause=cause)
         return _fill(cls.__new__(cls), rows, circumstances=_checked(covariates, unit, rows.size))
 
     @property
@@ -195,10 +213,10 @@ class Sample:
         return pd.DataFrame(known, index=pd.RangeIndex(self.count.size), copy=True)
 
     def to_frame(self, covariates: bool = False) -> pd.DataFrame:
-        """The rows as a DataFrame: lower, upper, count, entry and, if asked, the covariates."""
+        """The rows: lower, upper, count, entry, any cutoff and cause, and covariates if asked."""
         import pandas as pd
 
-        frame = pd.DataFrame(dict(zip(COLUMNS, self._rows)), copy=True)
+        frame = pd.DataFrame(named_columns(self._rows), copy=True)
         return pd.concat([frame, self.covariates], axis=1) if covariates else frame
 
     def select(self, condition: Mapping[str, Any] | None = None, /, **values: Any) -> Sample:
@@ -257,8 +275,7 @@ class Sample:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sample):
             return NotImplemented
-        pairs = zip(self._rows, rows_of(other))
-        return self.scheme == other.scheme and all(np.array_equal(*p, True) for p in pairs)
+        return self.scheme == other.scheme and self._rows.is_same_as(rows_of(other))
 
     def __hash__(self) -> int:
         return hash((self.n, self.stop_time, self.scheme))
@@ -267,6 +284,10 @@ class Sample:
         text = f"Sample: {self.n:,} units, {self.n_failures:,} failed"
         if self.scheme is not None:
             text += f", {self.scheme!r}, stopped at {self.stop_time:g}"
+        if self._rows.is_cut_off:
+            text += ", right-truncated"
+        if self.cause is not None:
+            text += f", with causes {shown(sorted(set(self.cause) - {None}))}"
         if self._circumstances.covariates:
             text += f", with {', '.join(self._circumstances.covariates)}"
         if steps := self._circumstances.steps:
@@ -281,11 +302,34 @@ def _fill(
     source: str | None = None,
     circumstances: Circumstances = NOTHING_MORE,
 ) -> Sample:
-    for column in rows:
+    for column in named_columns(rows).values():
         column.setflags(write=False)
     vars(sample).update(zip(COLUMNS, rows), _rows=rows, scheme=scheme, source=source)
     vars(sample).update(unit=circumstances.unit, _circumstances=circumstances)
     return sample
+
+
+def named_columns(rows: Rows) -> dict[str, Array]:
+    """The columns that were given, by the names that users know."""
+    return {name: column for name, column in zip(COLUMNS, rows) if column is not None}
+
+
+def with_rows(sample: Sample, rows: Rows) -> Sample:
+    """The sample with other columns in the same rows."""
+    return sample_of(rows, sample.scheme, sample.source, circumstances_of(sample))
+
+
+def with_causes_among(modes: Collection[str], sample: Sample) -> Sample:
+    """A sample without causes takes them from a covariate that names these modes, if one does."""
+    rows, known = rows_of(sample), circumstances_of(sample)
+    if len(modes) == 1 or rows.cause is not None:
+        return sample
+    name = column_naming(modes, known.covariates, rows)
+    if name is None:
+        return sample
+    rows = rows._replace(cause=checked_causes(known.covariates[name], rows, "index {}".format))
+    others = {key: column for key, column in known.covariates.items() if key != name}
+    return sample_of(rows, sample.scheme, sample.source, known._replace(covariates=others))
 
 
 def sample_of(
@@ -369,58 +413,3 @@ def _are_flags(given: ArrayLike, values: Array, times: Array) -> bool:
     # As times they would have every survivor leave, at one of a few moments, early in the test.
     repeats = len(codes) < min(values.size, 4)
     return repeats and (times.max() > 2 * max(codes) or (codes == {1, 2} and values.size > 3))
-
-
-def _column(name: str, values: ArrayLike, size: int) -> Array:
-    array = checks.vector(name, values)
-    if np.ndim(values) == 0 and array.size == 1:
-        return np.full(size, array[0])
-    if array.size != size:
-        raise DataError(f"{name} has {array.size} values for {size} rows. Give one for each row.")
-    return array
-
-
-def checked_rows(
-    lower: Array,
-    upper: Array,
-    count: ArrayLike | None,
-    entry: ArrayLike | None,
-    locate: Locate = "index {}".format,
-) -> Rows:
-    """Valid rows, or a `DataError` about the first bad one, which `locate` names."""
-    size = lower.size
-    if size > limits.ROWS:
-        raise DataError(
-            f"There are {size:,} rows and the limit is {limits.ROWS:,}. Merge equal rows and "
-            "give their counts."
-        )
-    counts = np.ones(size) if count is None else _column("count", count, size)
-    entries = np.full(size, np.nan) if entry is None else _column("entry", entry, size)
-    rules = [
-        (np.isnan(lower), lower, "a time is missing (NaN). Fill it in or remove the row"),
-        (np.isnan(upper), upper, "the upper end is missing (NaN). Use inf for a survivor"),
-        (np.isinf(lower), lower, "a time is {}. For a survivor give the time last seen working"),
-        (lower < 0, lower, "the time {} is negative. Times are ages, from 0 up"),
-        (upper < lower, upper, "the upper end {} is below the lower end. Swap or correct them"),
-    ]
-    if count is not None:
-        bad = ~np.isfinite(counts) | (counts < 0) | (counts != np.floor(counts))
-        rules.append(
-            (bad, counts, "the count is {}. A count is a whole number of units, from 0 up")
-        )
-    if entry is not None:
-        left = (lower == 0) & (upper > 0) & (upper < np.inf)
-        late = np.where(left, entries >= upper, entries > lower)
-        rules += [
-            (entries < 0, entries, "the entry time {} is negative. Use NaN for no truncation"),
-            (late, entries, "the entry time {} is after the unit's own time. Give both as ages"),
-        ]
-    for broken, values, problem in rules:
-        if broken.any():
-            row = int(broken.argmax())
-            raise DataError(f"At {locate(row)}, {problem.format(f'{values[row]:g}')}.")
-    if not counts.any():
-        raise DataError("The sample is empty. Give at least one failure or censored time.")
-    if counts.max() > limits.UNITS or counts.sum() > limits.UNITS:
-        raise DataError(f"The counts add up to more than the limit of {limits.UNITS:,} units.")
-    return Rows(lower, upper, counts.astype(np.int64), entries)

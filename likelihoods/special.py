@@ -7,7 +7,7 @@ is NaN. So every branch here is fed an argument that is safe for it.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -59,18 +59,89 @@ def softplus(z: Tensor) -> Tensor:
     return piecewise(z, 0, lambda v: pt.log1p(pt.exp(v)), lambda v: v + pt.log1p(pt.exp(-v)))
 
 
+def log_add(a: Tensor, b: Tensor) -> Tensor:
+    """log(exp(a) + exp(b)). Either or both may be minus infinity."""
+    high, low = pt.switch(a > b, a, b), pt.switch(a > b, b, a)
+    is_lost = pt.isinf(low)
+    gap = pt.switch(is_lost, -1.0, low) - pt.switch(is_lost, 0.0, high)
+    return high + pt.switch(is_lost, 0.0, pt.log1p(pt.exp(gap)))
+
+
+def log_blend(weight: Tensor, a: Tensor, b: Tensor) -> Tensor:
+    """log(weight exp(a) + (1 - weight) exp(b)). The weight may be 1."""
+    is_partial = weight < 1
+    log_rest = pt.switch(is_partial, pt.log1p(-pt.switch(is_partial, weight, 0.0)), -np.inf)
+    return log_add(pt.log(weight) + a, log_rest + b)
+
+
+def other_tail(own: Tensor, other: Tensor) -> Tensor:
+    """A tail's log probability, taken from the `other` tail's where that has more digits."""
+    is_large = other < -LOG_2
+    return pt.switch(is_large, log1mexp(pt.switch(is_large, other, -1.0)), own)
+
+
+def log_expm1(log_x: Tensor) -> Tensor:
+    """log(exp(x) - 1), from the log of x."""
+    return exp(log_x) + log_gumbel(log_x)
+
+
+def log_exprel(log_x: Tensor) -> Tensor:
+    """log((1 - exp(-x)) / x), in which nothing cancels however small x is."""
+    return piecewise(log_x, _NEGLIGIBLE, lambda w: -pt.exp(w) / 2, lambda w: log_gumbel(w) - w)
+
+
+def polynomial(x: Tensor, coefficients: Sequence[float]) -> Tensor:
+    """From the constant upwards."""
+    total = np.float64(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + np.float64(coefficient)
+    return total
+
+
+def near_zero(x: Tensor, reach: float, series: Sequence[float], exact: _Branch) -> Tensor:
+    """A function whose `exact` form cancels within `reach` of 0, where its series is used."""
+    edge = np.float64(reach)
+    is_near = abs(x) < edge
+    near, far = pt.switch(is_near, x, 0.0), pt.switch(is_near, edge, x)
+    return pt.switch(is_near, polynomial(near, series), exact(far))
+
+
+def _log_mills_series(z: Tensor) -> Tensor:
+    series = 1.0
+    for odd in (13, 11, 9, 7, 5, 3, 1):
+        series = 1 - odd * series / (z * z)
+    return pt.log(series) - pt.log(z)
+
+
+def _log_erfc_cdf(z: Tensor) -> Tensor:
+    upper = z > 0
+    tail = pt.erfc(pt.switch(upper, z, -z) / math.sqrt(2)) / 2
+    return pt.switch(upper, pt.log1p(-tail), pt.log(pt.switch(upper, 1.0, tail)))
+
+
 def log_normal_cdf(z: Tensor) -> Tensor:
     """The log of the standard normal distribution function."""
 
-    def far(v: Tensor) -> Tensor:  # the asymptotic series of Mills' ratio
-        series = 1.0
-        for odd in (13, 11, 9, 7, 5, 3, 1):
-            series = 1 - odd * series / (v * v)
-        return -v * v / 2 - pt.log(-v) - LOG_SQRT_2PI + pt.log(series)
+    def far(v: Tensor) -> Tensor:
+        return -v * v / 2 - LOG_SQRT_2PI + _log_mills_series(-v)
+
+    return piecewise(z, _FAR_NORMAL, far, _log_erfc_cdf)
+
+
+def log_mills(z: Tensor) -> Tensor:
+    """The log of Mills' ratio: the standard normal's survival over its density."""
 
     def near(v: Tensor) -> Tensor:
-        upper = v > 0
-        tail = pt.erfc(pt.switch(upper, v, -v) / math.sqrt(2)) / 2
-        return pt.switch(upper, pt.log1p(-tail), pt.log(pt.switch(upper, 1.0, tail)))
+        return _log_erfc_cdf(-v) + v * v / 2 + LOG_SQRT_2PI
 
-    return piecewise(z, _FAR_NORMAL, far, near)
+    return piecewise(z, -_FAR_NORMAL, near, _log_mills_series)
+
+
+def normal_at(log_survival: Tensor) -> Tensor:
+    """The standard normal value that has this log survival."""
+    return math.sqrt(2) * piecewise(
+        log_survival,
+        -LOG_2,
+        lambda y: pt.erfcinv(2 * pt.exp(y)),
+        lambda y: -pt.erfcinv(-2 * pt.expm1(y)),
+    )

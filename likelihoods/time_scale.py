@@ -23,11 +23,22 @@ class TimeScale(NamedTuple):
     spread: float  # the standard deviation of the rows' log times
     failed_share: float
     first_failure: float  # inf if nothing failed
+    origin: float = -math.inf  # from which the times are measured, if that is the first failure
+    parts: tuple[TimeScale, ...] = ()  # as each part of a composed family sees the sample
+
+    @property
+    def log_width(self) -> float:
+        """The sd of a vague prior on a log time. The fewer units fail, the less is known."""
+        return 2 + 2 * abs(math.log(self.time) - self.log_failure)
+
+    def first_failing_at(self, time: float) -> TimeScale:
+        parts = tuple(part.first_failing_at(time) for part in self.parts)
+        return self._replace(first_failure=time, parts=parts)
 
 
 def time_scale(rows: Rows, from_first_failure: bool) -> TimeScale:
     """Summarise the times, measured from 0 or, where lives may start later, the first failure."""
-    lower, upper, count, entry = rows.occupied
+    lower, upper, count, entry, *_ = rows.occupied
     failed = upper < np.inf
     failures = int(count @ failed)
     first, share = float(upper.min()), max(failures, 1) / count.sum()
@@ -48,4 +59,5 @@ def time_scale(rows: Rows, from_first_failure: bool) -> TimeScale:
     log_failure = float(weights @ logs / weights.sum()) if weights.any() else math.log(mean_life)
     centred = logs - logs.sum() / logs.size
     spread = math.sqrt(centred @ centred / logs.size)
-    return TimeScale(mean_life, log_failure, spread if spread > _NO_SPREAD else 1.0, share, first)
+    spread = spread if spread > _NO_SPREAD else 1.0
+    return TimeScale(mean_life, log_failure, spread, share, first, origin or -math.inf)

@@ -161,6 +161,8 @@ def closed_form(problem: Problem) -> GammaPosterior | ThresholdPosterior:
         raise _none("only the exponential, two-parameter and inverted exponential have one")
     if problem.regression:
         raise _none("it has a formula")
+    if problem.rows.is_cut_off:
+        raise _none("the sample is right-truncated")
     kernel = problem.priors["lam"].kernel
     if kernel is None or kernel.inverse_rate or problem.law:
         raise _none("it needs a gamma or Jeffreys prior on lam, and no law for removals")

@@ -7,18 +7,19 @@ import types
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
+from lifetest.likelihoods.composed import find_family
 from lifetest.likelihoods.covariates import Condition, checked_condition
-from lifetest.likelihoods.families import Family, find_family
+from lifetest.likelihoods.families import Family
 from lifetest.likelihoods.formulas import Formulas
 from lifetest.likelihoods.kinds import COEFFICIENT, KINDS, SPREAD, Kind
 from lifetest.likelihoods.lifetime import formulas_of
 from lifetest.likelihoods.removals import MECHANISMS
-from lifetest.likelihoods.sample import Sample, check_sample
+from lifetest.likelihoods.sample import Sample, check_sample, with_causes_among
 from lifetest.likelihoods.support import names
 from lifetest.likelihoods.support.errors import DataError, shown, unknown
 
 from .formulas.factors import quoted
-from .formulas.regression import Regression, spread_name, targets_of
+from .formulas.regression import Regression, sides_of, spread_name
 from .formulas.syntax import Formula, read_formula
 from .parts import OBSERVED, UNIT
 from .priors.reading import as_prior
@@ -38,7 +39,7 @@ class Model:
     Parameters
     ----------
     family : str or type
-        A family's name or class.
+        A family's class, its name, or text such as ``"LimitedFailure(weibull)"``.
     formula : str or dict, optional
         How the log of life depends on covariates, such as ``"arrhenius(celsius) + log(volts)"``.
         A dict such as ``{"life": "log(volts)", "shape": "design"}`` lets a parameter vary too.
@@ -170,9 +171,8 @@ def _fill(
 
 def _terms(formula: Formula, family: Family) -> dict[str, Kind]:
     """The names of the formula's parameters, but for the levels, which come with the data."""
-    targets_of(formula, formulas_of(family, live=True))
     found = {spread_name(column): SPREAD for column in formula.batches}
-    for side in formula.sides:
+    for side in sides_of(formula, formulas_of(family, live=True)).values():
         each = (side.prefix + ":".join(factor.name for factor in term) for term in side.terms)
         found |= dict.fromkeys(each, COEFFICIENT)
     return found
@@ -238,7 +238,8 @@ def _regression(model: Model, sample: Sample, formulas: Formulas) -> Regression 
 def problem_of(model: Model, sample: Sample, formulas: Formulas | None = None) -> Problem:
     """The model on a sample, with its own priors alone."""
     formulas = formulas or formulas_of(model.family)
-    regression = _regression(model, check_sample(sample), formulas)
+    sample = with_causes_among(formulas.modes, check_sample(sample))
+    regression = _regression(model, sample, formulas)
     law = model._law  # noqa: SLF001
     known = [*formulas.kinds, *(regression.kinds if regression else ())]
     known += MECHANISMS[law].kinds if law else ()

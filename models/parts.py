@@ -11,23 +11,28 @@ from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from lifetest.likelihoods import row_kinds
+from lifetest.likelihoods import causes, row_kinds
 from lifetest.likelihoods.compiler.expression import Expression
 from lifetest.likelihoods.distribution import observe
 from lifetest.likelihoods.formulas import Formulas
+from lifetest.likelihoods.interval_cells import ROMBERG, Cells, cells_of
 from lifetest.likelihoods.kinds import Kind
 from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.races import race
 from lifetest.likelihoods.removals import MECHANISMS, stages
+from lifetest.likelihoods.row_kinds import BLAMED, CELL, TIMES, Block
 from lifetest.likelihoods.rows import Rows
 from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.schemes.designs import pieces
 from lifetest.likelihoods.schemes.progressive import removals_of
-from lifetest.likelihoods.support.deferred import pm
+from lifetest.likelihoods.support.deferred import pm, pt
 from lifetest.likelihoods.support.types import Array, Tensor
-from lifetest.likelihoods.terms import Layers, Term
+from lifetest.likelihoods.terms import Layers, Link, Term
+from scipy import sparse
 
 OBSERVED = "life"  # the name of the lifetimes' observed variable
 UNIT = "unit"  # and of its dimension
+_CHANCES = "the chance of each cell"
 Names = tuple[tuple[str, ...], tuple[str, ...]]  # of the free parameters, and of the fixed
 
 
@@ -87,28 +92,54 @@ class LifetimePart:
         self.kinds: Mapping[str, Kind] = formulas.kinds
 
     @functools.cached_property
-    def _blocks(self) -> dict[str, row_kinds.Block]:
+    def _blocks(self) -> dict[str, Block]:
         return dict(row_kinds.blocks(self.formulas, self.rows))
 
+    @property
+    def _changes(self) -> tuple[float, ...]:
+        """The times at which the pace changes."""
+        return ()
+
+    @functools.cached_property
+    def _cells(self) -> Cells:
+        lower, upper, *marks = self._blocks[BLAMED].columns
+        return cells_of(lower, upper, marks, self._changes)
+
     def terms(self, fixed: Mapping[str, float]) -> list[Term]:
-        return [self._term(kind, free_and_fixed(self.kinds, fixed)) for kind in self._blocks]
+        return [
+            self._sum_of_cells() if kind == BLAMED else self._term(kind, block, fixed)
+            for kind, block in self._blocks.items()
+        ]
 
     def layers(self, fixed: Mapping[str, float]) -> Layers:
         """The blocks of values that the terms need beyond the parameters."""
-        return {}
+        if BLAMED not in self._blocks:
+            return {}
+        (interval, _, times, marks), labels = self._cells, self._blocks[BLAMED].labels
+        labels = None if labels is None else labels[interval]
+        block = Block((*times, *marks), np.ones(interval.size), labels)
+        return {_CHANCES: self._term(CELL, block, fixed)}
 
-    def _term(self, kind: str, names: Names) -> Term:
-        formulas, columns = self.formulas, row_kinds.COLUMNS[kind]
+    def _term(self, kind: str, block: Block, fixed: Mapping[str, float]) -> Term:
+        formulas, names = self.formulas, free_and_fixed(self.kinds, fixed)
 
-        def graph(values: list[Tensor], *times: Tensor) -> Tensor:
-            return row_kinds.term(formulas.at(values), kind, *times)
+        def graph(values: list[Tensor], *columns: Tensor) -> Tensor:
+            modes, times = formulas.modes_at(values), columns[: TIMES[kind]]
+            return race(modes, kind, [times] * len(modes), marks=columns[TIMES[kind] :])
 
         def make() -> Expression:
+            columns = len(block.columns)
             return expression_of(graph, self.kinds, names, columns, not formulas.built_in)
 
-        times, weights, _ = self._blocks[kind]
         expression = formulas.remembered(("term", kind, names), make)
-        return Term(expression, *names, times, weights)
+        return Term(expression, *names, block.columns, block.weights)
+
+    def _sum_of_cells(self) -> Term:
+        """The intervals that have causes. See `interval_cells`."""
+        weights, total = np.outer(ROMBERG, self._blocks[BLAMED].weights).ravel(), self._cells.total
+        matrix = sparse.csr_array((np.ones(total.size), (total, np.arange(total.size))))
+        link = Link((_CHANCES,), matrix, np.zeros(weights.size))
+        return Term(_log(), (), weights=weights, links=(link,))
 
     def observe(self, parameters: Mapping[str, Tensor]) -> None:
         lives = Lives(self.formulas, [parameters[name] for name in self.kinds])
@@ -122,7 +153,7 @@ class LifetimePart:
         times = np.concatenate([rows.lower, rows.entry])
         kinks = np.unique(times[times < rows.first_failure])
         # Exact failures are likelier the later an exponential starts, and so are survivors.
-        rises = self.formulas.built_in and not rows.inspected
+        rises = self.formulas.habits.is_memoryless and not (rows.inspected or rows.is_cut_off)
         fine = mean_life / rows.units.sum()
         attained = self.formulas.includes_origin
         return Edge(name, rows.first_failure, kinks, fine, mean_life, attained, rises)
@@ -135,14 +166,24 @@ class LifetimePart:
             return None
         if first_failure == np.inf:
             return "no unit failed, so ever longer lives fit ever better"
-        if not lower.any() and not self.formulas.threshold:
+        if not lower.any() and not self.formulas.threshold and not self.rows.is_cut_off:
             return "no unit was seen working, so ever shorter lives fit ever better"
         if self.formulas.built_in and len(own) > 1 and lower.max() <= first_failure:
             return (
                 f"every unit could have failed at the one time {first_failure:g}, so the data "
                 "say nothing about the spread of lives"
             )
+        has_failed = (self.rows.upper < np.inf) & (self.rows.units > 0)
+        is_possible = causes.candidates(self.formulas.modes, self.rows)[has_failed].any(axis=0)
+        for (name, mode), has_any in zip(self.formulas.modes.items(), is_possible):
+            if not has_any and not set(own).isdisjoint(mode.names):
+                return f"no unit failed by {name}, so ever longer lives for it fit ever better"
         return None
+
+
+@functools.cache
+def _log() -> Expression:
+    return Expression.of(lambda x: [pt.log(x)], moving=1)
 
 
 class RemovalPart:

@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from lifetest.likelihoods.compiler.graph import double_precision
-from lifetest.likelihoods.formulas import Formulas
+from lifetest.likelihoods.formulas import Formulas, Twins
 from lifetest.likelihoods.kinds import Clues, Kind
 from lifetest.likelihoods.removals import MECHANISMS
 from lifetest.likelihoods.sample import Sample, rows_of
 from lifetest.likelihoods.support.errors import DataError, FitError
 from lifetest.likelihoods.support.types import Array
 from lifetest.likelihoods.terms import Layers, Term, total_of
-from lifetest.likelihoods.time_scale import time_scale
 
 from .formulas.factors import quoted
-from .formulas.frame import Frame, frame_of, framed_defaults
+from .formulas.frame import Frame, frame_of, framed_defaults, plain_frame
 from .formulas.identification import collinear
 from .formulas.parameters import Parameters
 from .formulas.part import RegressionPart
 from .formulas.regression import Batch, Regression
+from .ordering import like_twins
 from .parts import OBSERVED, UNIT, Edge, LifetimePart, Part, RemovalPart
 from .priors.forward import declare_in_range, draw_prior
 from .priors.joint import JointPrior
@@ -84,7 +84,7 @@ class Problem:
         if len(self.priors) == len(self.kinds):
             return self
         self._check_collinearity(set(self.kinds) - set(self.priors), ", or give it a prior")
-        special = self.formulas.habits.default_priors(self.clues.scale)
+        special = self.formulas.default_priors(self.clues.scale)
         framed = framed_defaults(self.regression, self.frame, self.clues) if self.regression else {}
         priors = {
             name: self.priors.get(name)
@@ -144,7 +144,24 @@ class Problem:
 
     @functools.cached_property
     def clues(self) -> Clues:
-        return self.formulas.clues(time_scale(self.rows, self.formulas.threshold is not None))
+        return self.formulas.clues(self.formulas.scale_of(self.rows))
+
+    @functools.cached_property
+    def guesses(self) -> dict[str, float]:
+        """A first guess at each parameter, on its working scale."""
+        usual = {name: kind.guess(self.clues) for name, kind in self.kinds.items()}
+        return usual | (self.formulas.guesses(self.clues.scale) if self.has_lifetimes else {})
+
+    @functools.cached_property
+    def starts(self) -> list[dict[str, float]]:
+        """See `Formulas.starts`."""
+        return self.formulas.starts(self.rows) if self.has_lifetimes else []
+
+    @functools.cached_property
+    def twins(self) -> list[Twins]:
+        """The mixtures whose components are to be kept in order."""
+        varying = self.regression.codings if self.regression else ()
+        return like_twins(self.formulas, self.fixed, varying) if self.has_lifetimes else []
 
     @functools.cached_property
     def joint(self) -> JointPrior:
@@ -163,9 +180,9 @@ class Problem:
 
     @functools.cached_property
     def frame(self) -> Frame:
-        """What frees a regression from its covariates' units. Without one it is empty."""
+        """What frees the parameters from the units of time and of the covariates."""
         if self.regression is None:
-            return Frame()
+            return plain_frame(self.formulas, self.clues) if self.has_lifetimes else Frame()
         return frame_of(self.regression, self.clues, capped=self.formulas.threshold in self.free)
 
     @functools.cached_property
@@ -201,7 +218,8 @@ class Problem:
         is_plain = self.formulas.built_in and not (self.edge or self.law or self.has_wall)
         if regression := self.regression:
             is_plain &= regression.exposure.is_steady and len(regression.codings) == 1
-        return is_plain and self.formulas.habits.one_peak and not (self.rows.entry > 0).any()
+            is_plain &= not self.formulas.whole_line
+        return is_plain and self.formulas.habits.one_peak and not self.rows.is_truncated
 
     @property
     def without_priors(self) -> Problem:

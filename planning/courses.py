@@ -12,11 +12,17 @@ from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.removals import Binomial
 from lifetest.likelihoods.schemes import (
     AdaptiveProgressive,
+    GeneralizedProgressiveHybrid,
+    ImprovedAdaptive,
+    ProgressiveFirstFailure,
     ProgressiveHybrid,
+    ProgressiveHybridMax,
+    ProgressiveInterval,
     ProgressiveTypeI,
     RandomRemovals,
 )
-from lifetest.likelihoods.schemes.hybrid import Hybrid, rule_of
+from lifetest.likelihoods.schemes.hybrid import Hybrid, Rule, rule_of
+from lifetest.likelihoods.schemes.inspections import withdrawn
 from lifetest.likelihoods.schemes.progressive import required_law
 from lifetest.likelihoods.support.types import Array, Floats
 from scipy import special
@@ -36,9 +42,24 @@ def course(scheme: Any, life: Lives) -> Course:
     """The exact course of a test."""
     if isinstance(scheme, Hybrid):
         return _hybrid(scheme, life)
-    if isinstance(scheme, ProgressiveTypeI):
+    if isinstance(scheme, (ProgressiveTypeI, ProgressiveInterval)):
         return _by_time(scheme, life)
+    if isinstance(scheme, (AdaptiveProgressive, ImprovedAdaptive)):
+        return _adaptive(scheme, life)
     return _by_failure(scheme, life)
+
+
+def stopping_rule(scheme: Any) -> Rule:
+    """When a scheme that counts failures stops. X(i) is the i-th failure that it records."""
+    if isinstance(scheme, Hybrid):
+        return rule_of(scheme)
+    if isinstance(scheme, ProgressiveHybrid):
+        return Rule(r=scheme.m, T2=scheme.T)
+    if isinstance(scheme, GeneralizedProgressiveHybrid):
+        return Rule(k=scheme.k, r=scheme.m, T2=scheme.T)
+    if isinstance(scheme, ProgressiveHybridMax):
+        return Rule(r=scheme.m, T1=scheme.T, T2=scheme.T2)
+    return Rule(r=scheme.m, T2=getattr(scheme, "T2", math.inf))
 
 
 def together(courses: Sequence[Course], kinks: Iterable[float]) -> Course:
@@ -56,18 +77,27 @@ def together(courses: Sequence[Course], kinks: Iterable[float]) -> Course:
 
 def fewest_left(scheme: Any, life: Lives) -> float:
     """The fewest units whose survival can keep the test running for ever; inf with a time limit."""
-    if isinstance(scheme, Hybrid):
-        k, r, _, late = rule_of(scheme)
-        awaited = k if late < math.inf else max(k, r)
-        return scheme.n - awaited + 1 if awaited else math.inf
-    if isinstance(scheme, (ProgressiveTypeI, ProgressiveHybrid)):
+    if isinstance(scheme, (ProgressiveTypeI, ProgressiveInterval)):
+        return math.inf
+    k, r, _, late = stopping_rule(scheme)
+    awaited = k if late < math.inf else max(k, r)
+    if not awaited:
         return math.inf
     if isinstance(scheme, RandomRemovals):
-        nobody_leaves = scheme.m == 1 or required_law(scheme) == Binomial(0)
-    else:
-        nobody_leaves = isinstance(scheme, AdaptiveProgressive) and life.logcdf(scheme.T) == -np.inf
-    last = 0 if isinstance(scheme, RandomRemovals) else scheme.removals[-1]
-    return 1 + (scheme.n - scheme.m if nobody_leaves else last)
+        nobody_leaves = required_law(scheme) == Binomial(0)
+        return scheme.n - awaited + 1 if nobody_leaves or awaited == 1 else 1
+    removals = getattr(scheme, "removals", ())
+    if isinstance(scheme, (AdaptiveProgressive, ImprovedAdaptive)):
+        removals = removals if life.logcdf(_last_withdrawal(scheme)) > -np.inf else ()
+    return _group_size(scheme) * (scheme.n - awaited + 1 - sum(removals[: awaited - 1]))
+
+
+def _group_size(scheme: Any) -> int:
+    return scheme.k if isinstance(scheme, ProgressiveFirstFailure) else 1
+
+
+def _last_withdrawal(scheme: AdaptiveProgressive | ImprovedAdaptive) -> float:
+    return scheme.T if isinstance(scheme, AdaptiveProgressive) else scheme.T1
 
 
 def _fewer_than(r: Floats, n: Floats, log_survival: Floats) -> Floats:
@@ -95,70 +125,117 @@ def _hybrid(scheme: Hybrid, life: Lives) -> Course:
         return _fewer_than(np.where(t >= late, k, np.where(t < early, n, r)), n, life.logsf(t))
 
     def capped(cap: int, time: float) -> float:
-        """The expectation of min(failures by `time`, cap)."""
-        logsf = life.logsf(time)
-        below = _fewer_than(cap - 1, n - 1, logsf) if n > 1 else float(cap > 1)
-        return -n * np.expm1(logsf) * below + cap * (1 - _fewer_than(cap, n, logsf))
+        return _capped(cap, n, life.logsf(time))
 
-    # The first k failures are always seen, those up to r if by T2, and the rest if by T1.
-    failures = k + capped(r, late) - capped(k, late) + capped(n, early) - capped(r, early)
+    # The first k failures are seen whenever they come, those up to r if by T2, the rest if by T1.
+    failures = capped(k, math.inf) + capped(r, late) - capped(k, late)
+    failures += capped(n, early) - capped(r, early)
     return Course(running, float(failures), tuple(t for t in (early, late) if math.isfinite(t)))
 
 
+def _capped(cap: int, n: int, log_survival: float) -> float:
+    """The expectation of min(failures among n units, cap)."""
+    below = _fewer_than(cap - 1, n - 1, log_survival) if n > 1 else float(cap > 1)
+    return -n * np.expm1(log_survival) * below + cap * (1 - _fewer_than(cap, n, log_survival))
+
+
+class _Recorded:
+    """When each failure of a progressive Type-II test comes. See `ranks`."""
+
+    def __init__(self, n: int, stages: dict[int, Array], logsf: Callable[[Floats], Floats]) -> None:
+        self._n, self._stages, self._logsf = n, stages, logsf
+
+    @classmethod
+    def planned(
+        cls, n: int, removals: Sequence[int], logsf: Callable[[Floats], Floats]
+    ) -> _Recorded:
+        chances = (x[:, 0] for x in ranks.planned(n, np.array([removals])))
+        return cls(n, dict(enumerate(chances, 1)), logsf)
+
+    def _by_count(self, i: int, t: Floats) -> tuple[Array, Array]:
+        """For each count of failures among all n: its chance, and that of the i-th's rank."""
+        counts, rank = np.arange(self._n + 1), np.zeros(self._n + 1)
+        rank[i : i + self._stages[i].size] = self._stages[i]
+        return _binomial(counts, self._n, np.expand_dims(self._logsf(t), -1)), rank
+
+    def pending(self, i: int, t: Floats) -> Floats:
+        """The probability that the i-th failure is yet to come."""
+        if not i:
+            return np.zeros(np.shape(t))
+        chances, rank = self._by_count(i, t)
+        return chances @ np.append(rank[:0:-1].cumsum()[::-1], 0.0)
+
+    def come(self, i: int, t: float) -> float:
+        """One minus that, with all its digits."""
+        chances, rank = self._by_count(i, t)
+        return float(chances @ rank.cumsum())
+
+
 def _by_failure(scheme: Any, life: Lives) -> Course:
-    n, m, counts = scheme.n, scheme.m, np.arange(scheme.n + 1)
+    (k, m, early, late), n = stopping_rule(scheme), scheme.n
+
+    def logsf(t: Floats) -> Floats:
+        return _group_size(scheme) * life.logsf(t)
+
     if isinstance(scheme, RandomRemovals):
-        stages = {m - 1: ranks.last_under_law(n, m, required_law(scheme))}
-    else:
-        stages = {i: x[:, 0] for i, x in enumerate(ranks.planned(n, np.array([scheme.removals])))}
-
-    def pending(i: int) -> Array:
-        """For each count of failures among all n, the probability that failure i is yet to come."""
-        return np.concatenate([np.ones(i), stages[i][::-1].cumsum()[::-1], np.zeros(m - i)])
-
-    def before_last(t: Array) -> Array:
-        return _binomial(counts, n, life.logsf(t)[:, None]) @ pending(m - 1)
-
-    if not hasattr(scheme, "T"):
-        return Course(before_last, m)
-    by_limit = _binomial(counts, n, life.logsf(scheme.T))
-    waiting = np.array([by_limit @ pending(i) for i in range(m)])
-    if isinstance(scheme, ProgressiveHybrid):
-        come = (
-            np.concatenate([np.zeros(i + 1), x.cumsum(), np.ones(m - i - 1)])
-            for i, x in stages.items()
-        )
-        failures = sum(float(by_limit @ chances) for chances in come)
-        return Course(lambda t: before_last(t) * (t < scheme.T), failures, (scheme.T,))
-    # After T nobody is withdrawn: the units then on test owe the failures that are missing.
-    active = n - np.arange(m) - np.cumsum([0, *scheme.removals[:-1]])
-    shares = np.maximum(np.diff(waiting, prepend=0.0), 0)
+        test = _Recorded(n, {m: ranks.last_under_law(n, m, required_law(scheme))}, logsf)
+        return Course(lambda t: test.pending(m, t), m)
+    removals = list(scheme.removals)
+    if early > -math.inf:  # the last removals may stay, and fail one by one
+        removals[-1:] = [0] * (removals[-1] + 1)
+    test = _Recorded.planned(n, removals, logsf)
 
     def running(t: Array) -> Array:
-        later = (
-            _fewer_than(m - np.arange(m), active, life.logsf_between(scheme.T, t)[:, None]) @ shares
+        found, awaited = (
+            np.zeros(t.size),
+            np.where(t >= late, k, np.where(t < early, len(removals), m)),
         )
-        return np.where(t < scheme.T, before_last(t), later)
+        for i in np.unique(awaited):
+            found[awaited == i] = test.pending(i, t[awaited == i])
+        return found
 
-    return Course(running, m, (scheme.T,))
+    limits = (
+        math.inf if i <= k else late if i <= m else early for i in range(1, len(removals) + 1)
+    )
+    failures = sum(test.come(i, limit) for i, limit in enumerate(limits, 1))
+    return Course(running, failures, tuple(t for t in (early, late) if math.isfinite(t)))
 
 
-def _by_time(scheme: ProgressiveTypeI, life: Lives) -> Course:
+def _adaptive(scheme: AdaptiveProgressive | ImprovedAdaptive, life: Lives) -> Course:
+    """Once withdrawals have ceased, the units then on test owe the failures that are missing."""
+    n, m, turn, late = scheme.n, scheme.m, _last_withdrawal(scheme), stopping_rule(scheme).T2
+    test, had = _Recorded.planned(n, scheme.removals, life.logsf), np.arange(m)
+    active = n - had - np.cumsum([0, *scheme.removals[:-1]])
+    shares = np.maximum(np.diff([test.pending(i, turn) for i in range(m + 1)]), 0)
+
+    def running(t: Array) -> Array:
+        later = _fewer_than(m - had, active, life.logsf_between(turn, t)[:, None]) @ shares
+        return np.where(t < turn, test.pending(m, t), later) * (t < late)
+
+    rest = life.logsf_between(turn, late)
+    owed = [_capped(m - i, units, rest) for i, units in enumerate(active)]
+    failures = sum(test.come(i, turn) for i in range(1, m + 1)) + shares @ owed
+    return Course(running, float(failures), tuple(t for t in (turn, late) if math.isfinite(t)))
+
+
+def _by_time(scheme: ProgressiveTypeI | ProgressiveInterval, life: Lives) -> Course:
     counts, failures = np.arange(scheme.n + 1), 0.0
     spans = list(itertools.pairwise([-math.inf, *scheme.times]))
     on_test = [1.0 * (counts == scheme.n)]  # the distribution of that number as each span starts
-    for (start, end), leaving in zip(spans, [*scheme.removals, scheme.n]):
+    for stage, (start, end) in enumerate(spans):
         logsf = life.logsf_between(start, end)
         failures -= np.expm1(logsf) * (on_test[-1] @ counts)
         failed = counts[:, None] - counts
         left = on_test[-1] @ (_binomial(abs(failed), counts[:, None], logsf) * (failed >= 0))
-        on_test.append(np.bincount(np.maximum(counts - leaving, 0), left, counts.size))
+        on_test.append(np.bincount(counts - withdrawn(scheme, stage, counts), left, counts.size))
 
     def running(t: Array) -> Array:
         found = np.zeros(t.size)
         for (start, end), chances in zip(spans, on_test):
             within = (t >= start) & (t < end)
             failing = -np.expm1(life.logsf_between(start, t[within]))
+            if isinstance(scheme, ProgressiveInterval):  # nobody sees them before the inspection
+                failing = 0 * failing
             found[within] = (1 - failing[:, None] ** counts) @ chances
         return found
 

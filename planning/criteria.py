@@ -33,11 +33,25 @@ def _scores(formulas: Formulas) -> Program:
     return formulas.remembered("scores", make)
 
 
+def _slopes(life: Lives, t: Array) -> tuple[Array, Array]:
+    """Each mode's `_scores`, on a last axis. A hazard's is weighted by the root of its share."""
+    of_hazard, of_survival = [], []
+    for mode in life.modes:
+        kinds, (age, _) = mode.formulas.kinds.values(), mode.aged(t)
+        working = [kind.working(x) for kind, x in zip(kinds, mode.values)]
+        found = [x + np.zeros(t.shape) for x in _scores(mode.formulas)(*working, age)]
+        share = 1.0 if mode is life else np.sqrt(mode.hazard(t) / life.hazard(t))
+        of_hazard += [share * x for x in found[: len(kinds)]]
+        of_survival += found[len(kinds) :]
+    return np.stack(of_hazard, -1), np.stack(of_survival, -1)
+
+
 class Criteria:
     """Expectations for each order statistic of n, which a plan's ranks then mix.
 
     A failure at t adds the outer product of the gradient of the log hazard at t to the expected
-    information, whatever the censoring. `life` holds one or more equally likely lifetimes.
+    information, whatever the censoring; with its cause, that is the hazard of its mode. `life`
+    holds one or more equally likely lifetimes.
     """
 
     def __init__(self, n: int, life: Lives, free: Sequence[str], p: float) -> None:
@@ -50,28 +64,24 @@ class Criteria:
         exists = has_mean(life.tail_index * (n - rank + 1)).all(axis=1)
         self.finite = (weights @ np.where(np.isfinite(times), times, 0.0)).mean(axis=1) * exists
         self.infinite = 1.0 * ~exists
-        self.regular = life.formulas.threshold not in free
+        self.regular = not any(
+            own.starts_lives and name in free
+            for mode in life.formulas.modes.values()
+            for name, own in zip(mode.names, mode.formulas.kinds.values())
+        )
         if not self.regular:
             return
-        life = life.unpaced  # a factor on all lives changes no information
-        times = life.time_at(logsf[:, None])
-        kinds, scores = life.formulas.kinds, _scores(life.formulas)
-        logs = [kind.working(x) for kind, x in zip(kinds.values(), life.values)]
-        places = [list(kinds).index(name) for name in free]
-
-        def gradient(t: Array, offset: int) -> Array:
-            found = scores(*logs, t)
-            return np.stack([found[offset + place] + np.zeros(t.shape) for place in places], -1)
-
+        places = [list(life.formulas.kinds).index(name) for name in free]
         with np.errstate(all="ignore"):
-            slope = gradient(times, 0)
-            slope = np.where(
-                np.isfinite(slope) & (abs(logits) < _FAR_LOGIT)[:, None, None], slope, 0.0
-            )
+            usable = np.isfinite(times) & (abs(logits) < _FAR_LOGIT)[:, None]
             percentile = life.quantile(p)
             stretch = life.hazard(percentile) * percentile
-            self.direction = gradient(percentile, len(kinds)) / stretch[:, None]
+            self.direction = _slopes(life, percentile)[1][..., places] / stretch[:, None]
+            slope = _slopes(life, times)[0][..., places]
+            slope = np.where(np.isfinite(slope) & usable[..., None], slope, 0.0)
+        modes = np.array([life.formulas.mode_of(name) for name in free])
         self.information = np.tensordot(weights, slope[..., None] * slope[..., None, :], 1)
+        self.information *= modes[:, None] == modes
 
     def __call__(self, plans: Array) -> dict[str, Array]:
         width = max(self.n, self.information[0].size if self.regular else 1)

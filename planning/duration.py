@@ -11,14 +11,21 @@ from lifetest.likelihoods import limits
 from lifetest.likelihoods.lifetime import lifetime_of
 from lifetest.likelihoods.lives import Lives, has_mean
 from lifetest.likelihoods.sample import Sample
-from lifetest.likelihoods.schemes import ProgressiveHybrid, Scheme, as_scheme
+from lifetest.likelihoods.schemes import (
+    ProgressiveInterval,
+    ProgressiveTypeI,
+    RandomRemovals,
+    Records,
+    Scheme,
+    as_scheme,
+)
 from lifetest.likelihoods.schemes.designs import Truth, runs_of
 from lifetest.likelihoods.schemes.hybrid import Hybrid
 from lifetest.likelihoods.support.errors import FitError, warn
 from lifetest.likelihoods.support.types import Array
 from scipy import special
 
-from .courses import Course, course, fewest_left, together
+from .courses import Course, course, fewest_left, stopping_rule, together
 
 _LOG_AGES = (-700.0, 345.0)  # past 1e150 only a power-law tail counts, and it has a formula
 _SLOW_DECAY = 3  # a tail that falls faster than this power has nothing left out there
@@ -48,12 +55,14 @@ def expected_duration(scheme: Scheme | str, lifetime: Truth) -> float:
     """
     scheme = as_scheme(scheme)
     runs = [(run, run.lives(lifetime)) for run in runs_of(scheme)]
+    if any(isinstance(run.scheme, Records) for run, _ in runs):
+        raise FitError("Records are taken from a sequence of any length, so they have no duration.")
     decay = float(np.fmin.reduce([_decay(run.scheme, life) for run, life in runs]))
     if not (has_mean(decay) or math.isnan(decay)):
         return math.inf
     if any(_too_large(run.scheme) for run, _ in runs):
         return _simulated(scheme, lifetime, lambda sample: sample.stop_time)
-    origins = [float(life.origin) for _, life in runs]
+    origins = [float(mode.origin) for _, life in runs for mode in life.modes]
     kinks = [*origins, *(float(t) for run, _ in runs if run.steps for t in run.steps.start)]
     whole = together([course(run.scheme, life) for run, life in runs], kinks)
     return _integral(whole, min(origins), decay)
@@ -61,7 +70,8 @@ def expected_duration(scheme: Scheme | str, lifetime: Truth) -> float:
 
 def _decay(scheme: Scheme, life: Lives) -> float:
     """The power of time with which the chance of still running falls."""
-    decay = float(life.tail_index) * fewest_left(scheme, life)
+    left = fewest_left(scheme, life)
+    decay = math.inf if left == math.inf else float(life.tail_index) * left
     if decay < _SLOW_DECAY and not life.is_power_law:
         raise FitError(
             f"The lives of {lifetime_of(life)!r} spread beyond floating point. Check its "
@@ -87,8 +97,12 @@ def expected_failures(scheme: Scheme | str, lifetime: Truth) -> float:
 
 
 def _failures(scheme: Scheme, life: Lives) -> float:
-    if hasattr(scheme, "m") and not isinstance(scheme, ProgressiveHybrid):
-        return float(scheme.m)
+    if not isinstance(scheme, (ProgressiveTypeI, ProgressiveInterval)):
+        k, r, early, late = stopping_rule(scheme)
+        if not life.formulas.is_limited and math.isinf(early) and math.isinf(late):
+            return float(max(k, r))
+    if isinstance(scheme, (RandomRemovals, Records)):
+        raise FitError("Some units never fail, so this test may never end. Give it a time limit.")
     if _too_large(scheme):
         return _simulated(scheme, lifetime_of(life), lambda sample: sample.n_failures)
     return float(course(scheme, life).failures)

@@ -120,7 +120,7 @@ def _prior_digest(job: Job) -> float:
 
 def _typical_time(job: Job) -> float:
     if job.truth.data is None:
-        return abs(float(lives_of(job.truth.life).quantile(0.5))) or 1.0
+        return abs(float(lives_of(job.truth.life).among_failures(0.5))) or 1.0
     return abs(float(np.median(job.truth.data))) or 1.0
 
 

@@ -116,7 +116,8 @@ def _lifetimes(source: Lifetime | Fit | MLEFit) -> tuple[Lives, list[str]]:
         one = single(source)
         return one.rebuilt([np.array([x]) for x in one.inputs]), list(one.formulas.kinds)
     fitted = fitted_of(source)
-    free = [name for name in fitted.problem.formulas.kinds if name not in fitted.problem.fixed]
+    shown = fitted.viewpoint.shown(fitted.problem.formulas.kinds)
+    free = [label for label, name in shown.items() if name not in fitted.problem.fixed]
     if not isinstance(fitted, Posterior):
         return fitted.central.select(None), free
     index = fitted.draws.index.ravel()

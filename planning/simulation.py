@@ -9,12 +9,13 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from lifetest.inference.methods.dispatch import CHAINED, METHODS, checked_settings, serving
 from lifetest.inference.methods.draws import Settings
 from lifetest.inference.results import quantities
 from lifetest.likelihoods import limits
 from lifetest.likelihoods.families import Family
-from lifetest.likelihoods.lifetime import Lifetime, formulas_of
+from lifetest.likelihoods.lifetime import Lifetime, formulas_of, lives_of
 from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.schemes import RandomRemovals, Scheme, as_scheme
 from lifetest.likelihoods.schemes.designs import runs_of
@@ -169,7 +170,7 @@ def _trial(scheme: Scheme, truth: Truth, model: Model, method: str) -> Problem |
     if truth.function is None:
         if method == "exact":
             with contextlib.suppress(DataError):
-                sample = Sample(abs(truth.life.quantile([0.2, 0.5, 0.8])))
+                sample = Sample(abs(lives_of(truth.life).among_failures(np.array([0.2, 0.5, 0.8]))))
                 closed_form(posterior_problem(model, sample))
         return None
     make = likelihood_problem if method == "mle" else posterior_problem

@@ -13,14 +13,17 @@ from lifetest.likelihoods import covariates
 from lifetest.likelihoods.families import Family
 from lifetest.likelihoods.lifetime import Lifetime, lifetime_of, lives_of, single
 from lifetest.likelihoods.lives import Lives
-from lifetest.likelihoods.sample import Sample
-from lifetest.likelihoods.schemes import Complete, Scheme
+from lifetest.likelihoods.sample import Sample, rows_of
+from lifetest.likelihoods.schemes import Complete, Records, Scheme
+from lifetest.likelihoods.schemes.base import units_of
 from lifetest.likelihoods.schemes.designs import Design, joined, runs_of, true_lives
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.formulas.parameters import Parameters
 from lifetest.models.formulas.regression import Regression
 from lifetest.models.model import FormulaText, Model, as_model
+from lifetest.models.ordering import in_order, like_twins
+from lifetest.models.priors.records import Fixed
 from scipy import optimize
 
 _SHARES = np.array([0.05, 0.2, 0.5, 0.8, 0.95])  # failed, at which a model must meet the truth
@@ -33,6 +36,7 @@ class Truth(NamedTuple):
     life: Lifetime
     function: Callable[..., Lifetime] | None = None
     data: Array | None = None  # complete, to be censored again and again
+    with_causes: Sample | None = None  # the same data, if they have causes
 
     @property
     def subject(self) -> Any:
@@ -46,7 +50,7 @@ class Truth(NamedTuple):
     def sample(self, scheme: Scheme, rng: np.random.Generator) -> Sample:
         if self.data is None:
             return scheme.simulate(self.subject, rng)
-        return scheme.censor(self.data, rng)
+        return scheme.censor(self.with_causes or self.data, rng)
 
     def neighbours(self, factor: float, size: int) -> list[Any]:
         """Subjects within a factor of the truth, by which a user's targets can be told apart."""
@@ -63,10 +67,22 @@ class Truth(NamedTuple):
 def nearby(life: Lifetime, factor: float, size: int) -> Lives:
     """Lifetimes within a factor of this one."""
     steps = np.geomspace(1 / factor, factor, size)
-    each = ((x, np.roll(steps, i * size // 3)) for i, x in enumerate(life.params.values()))
-    return Lives(
-        lives_of(life).formulas, [x * ratios if x else np.log(ratios) for x, ratios in each]
-    )
+    formulas, values = lives_of(life).formulas, []
+    for place, (kind, x) in enumerate(zip(formulas.kinds.values(), life.params.values())):
+        ratios = np.roll(steps, place * size // 3)
+        if kind.is_fraction:
+            values.append(kind.shifted(x, np.log(ratios)))
+        else:
+            values.append(x * ratios if x else np.log(ratios))
+    return Lives(formulas, values)
+
+
+def in_fitted_order(life: Lifetime, model: Model) -> Lifetime:
+    """The same lifetime, with its like components in the order that the model's fits give them."""
+    formulas = lives_of(life).formulas
+    fixed = {name: x.value for name, x in model.priors.items() if isinstance(x, Fixed)}
+    twins = like_twins(formulas, fixed, ()) if model.family is type(life) else []
+    return type(life)(**in_order(twins, life.params)) if twins else life
 
 
 def truth_and_model(
@@ -79,11 +95,11 @@ def truth_and_model(
     """From the arguments of `study`."""
     if callable(given) or isinstance(given, (Lifetime, str)):
         lives = [run.lives(given) for run in runs_of(scheme)]
-        life = lifetime_of(lives[0].unpaced)
+        life = lifetime_of(Lives(lives[0].formulas, lives[0].values))
         chosen = as_model(type(life) if model is None else model, formula, reference)
         if not isinstance(given, Lifetime):
-            return Truth(life, given), chosen
-        life = lifetime_of(single(given))
+            return Truth(in_fitted_order(life, chosen), given), chosen
+        life = in_fitted_order(lifetime_of(single(given)), chosen)
         return Truth(life, (lambda **_: life) if chosen.formula else None), chosen
     if isinstance(scheme, Design):
         raise DataError(
@@ -93,15 +109,24 @@ def truth_and_model(
     scheme.censor(given, seed=0)  # refuses data that are incomplete, or of another size
     if model is None:
         raise DataError("With data as the truth, say which family to fit, as in model='weibull'.")
-    complete, chosen = Complete(scheme.n).censor(given), as_model(model, formula, reference)
-    return Truth(mle(complete, chosen).lifetime, data=complete.failures), chosen
+    chosen = as_model(model, formula, reference)
+    if isinstance(given, Sample):
+        complete, data = given, given.lower[rows_of(given).of_each_unit]
+    else:
+        data = np.ravel(np.asarray(given, dtype=float))
+        complete = Complete(data.size).censor(data)
+    data = data if isinstance(scheme, Records) else np.sort(data)
+    causes = given if isinstance(given, Sample) and given.cause is not None else None
+    return Truth(mle(complete, chosen).lifetime, data=data, with_causes=causes), chosen
 
 
 def survivors_of(scheme: Scheme) -> Sample:
     """A stand-in for the design's samples, whose units meet all its conditions and do not fail."""
     runs = runs_of(scheme)
     end = 1.0 + 2 * max(run.steps.start.max() if run.steps else 0.0 for run in runs)
-    return joined(scheme, [Sample.from_times([end], [False], [run.scheme.n]) for run in runs])
+    return joined(
+        scheme, [Sample.from_times([end], [False], [units_of(run.scheme)]) for run in runs]
+    )
 
 
 @np.errstate(all="ignore")
@@ -112,7 +137,9 @@ def true_parameters(
     conditions = [condition for run in runs_of(scheme) for condition in run.conditions]
     table = {name: [x[name] for x in conditions] for name in conditions[0]}
     coded = regression.code(covariates.checked_columns("the conditions", table), len(conditions))
-    wanted = np.transpose([true_lives(truth.subject, x).quantile(_SHARES) for x in conditions])
+    by_mode = list(zip(*(true_lives(truth.subject, x).modes for x in conditions)))
+    shares = [_SHARES[:, None] * np.exp([x.logcdf(np.inf) for x in mode]) for mode in by_mode]
+    wanted = [np.transpose([x.among_failures(_SHARES) for x in mode]) for mode in by_mode]
     kinds = {**regression.formulas.kinds, **regression.kinds}
 
     def natural(working: Array) -> dict[str, float]:
@@ -120,7 +147,8 @@ def true_parameters(
 
     def gaps(working: Array) -> Array:
         lives = Parameters(regression.formulas, regression, natural(working)).at_each(coded)
-        return np.nan_to_num(np.log(lives.quantile(_SHARES[:, None]) / wanted), nan=1e3).ravel()
+        found = [mode.quantile(own) for mode, own in zip(lives.modes, shares)]
+        return np.clip(np.nan_to_num(np.log(np.divide(found, wanted)), nan=1e3), -1e3, 1e3).ravel()
 
     start = np.array(
         [kind.working(truth.life.params.get(name, 0.0)) for name, kind in kinds.items()]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,10 +10,12 @@ import numpy as np
 from lifetest.inference.results import scales
 from lifetest.inference.results.base import Fitted
 from lifetest.inference.results.mle_estimate import MLEEstimate
+from lifetest.inference.results.optimum import Optimum
 from lifetest.inference.results.posterior import Posterior
 from lifetest.inference.results.scales import Scale
 from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.errors import FitError
 from lifetest.likelihoods.support.types import Array, Floats
 from lifetest.models.formulas.parameters import Parameters
 
@@ -50,10 +53,14 @@ def _of_time(
 
 
 def reliability(fit: Fitted) -> Curve:
-    may_be_one = fit.problem.formulas.threshold is not None
+    formulas = fit.viewpoint.formulas
     return _of_time(
-        fit, lambda lives, t: np.exp(lives.logsf(t)), lambda t: scales.reliability(t, may_be_one)
+        fit, lambda lives, t: np.exp(lives.logsf(t)), lambda t: scales.reliability(t, formulas)
     )
+
+
+def share(fit: Fitted, at: Callable[[Lives, Floats], Array]) -> Curve:
+    return _of_time(fit, at, lambda t: scales.fraction(lambda lives: at(lives, t)))
 
 
 def positive(fit: Fitted, at: Callable[[Lives, Floats], Array]) -> Curve:
@@ -67,6 +74,13 @@ def centre_of(fit: Fitted, places: Array, curve: Curve) -> Array:
     return curve.at(fit.central_parameters, places)
 
 
+def _is_wald(fit: Optimum) -> bool:
+    """Whether profiles would be too slow for a band."""
+    problem = fit.problem
+    is_intricate = problem.formulas.has_parts or (problem.edge and len(problem.free) > 2)
+    return fit.maximum.is_regular and bool(is_intricate or problem.rows.size > _WALD_FROM)
+
+
 def band_of(fit: Fitted, places: Array, curve: Curve, prob: float) -> Band:
     prob = checks.probability("prob", prob)
     if isinstance(fit, Posterior):
@@ -77,11 +91,11 @@ def band_of(fit: Fitted, places: Array, curve: Curve, prob: float) -> Band:
         levels = [0.5, (1 - prob) / 2, (1 + prob) / 2]
         return Band(*np.quantile(values, levels, axis=0, method="inverted_cdf"))
     ends = np.full((2, places.size), np.nan)
-    is_large = fit.maximum.is_regular and fit.problem.rows.size > _WALD_FROM
     chosen = np.unique(np.linspace(0, places.size - 1, _PROFILES).round().astype(int))
     for i in chosen if fit.has_intervals else ():
         estimate = MLEEstimate(f"the curve at {places[i]:g}", fit, curve.scale(places.item(i)))
-        ends[:, i] = estimate.interval(prob, "wald" if is_large else "profile")
+        with contextlib.suppress(FitError):  # at a threshold, a curve has no standard error
+            ends[:, i] = estimate.interval(prob, "wald" if _is_wald(fit) else "profile")
     return Band(centre_of(fit, places, curve), *ends)
 
 
@@ -89,7 +103,8 @@ def labels(fit: Fitted, prob: float) -> tuple[str, str]:
     """What the centre is, and what the band is."""
     if isinstance(fit, Posterior):
         return "posterior median", f"{100 * prob:g}% credible band"
-    return "maximum likelihood", f"{100 * prob:g}% confidence band"
+    kind = "Wald confidence" if _is_wald(fit) else "confidence"
+    return "maximum likelihood", f"{100 * prob:g}% {kind} band"
 
 
 def shade(ax: Axes, places: Array, lower: Array, upper: Array, colour: str, label: str) -> None:

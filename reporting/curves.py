@@ -18,11 +18,14 @@ from . import bands, observed, style
 from .style import Axes
 
 
-def _time_grid(fit: Fitted, rows: Rows | None, until: float | None) -> Array:
+def time_grid(fit: Fitted, rows: Rows | None, until: float | None) -> Array:
     """Times from the origin to a little past the data or, without any, past most lives."""
     life = fit.central
     if rows is None:
-        start, stop = min(0.0, float(life.origin)), min(float(life.quantile(0.8)), 1e300)
+        start, stop = (
+            min(0.0, float(life.origin if life.formulas.threshold else 0.0)),
+            min(float(life.among_failures(0.8)), 1e300),
+        )
     else:
         start, stop = observed.span_of(rows)
     end = start + 1.1 * (stop - start) if until is None else checks.number("until", until)
@@ -53,7 +56,7 @@ def plot_reliability(
     """
     fitted = fitted_of(fit)
     rows = observed.own_rows(fitted)
-    times = _time_grid(fitted, rows, until)
+    times = time_grid(fitted, rows, until)
     ax = style.axes(ax, style.timed("Time", fit.sample), "Reliability")
     band = bands.draw(ax, fitted, times, bands.reliability(fitted), prob)
     lowest, start = np.nanmin(band), min(0.0, times[0])
@@ -91,7 +94,7 @@ def _rate_plot(
     prob: float,
     until: float | None,
 ) -> Axes:
-    times = _time_grid(fit, observed.own_rows(fit), until)
+    times = time_grid(fit, observed.own_rows(fit), until)
     ax = style.axes(ax, style.timed("Time", fit.problem.sample), label)
     lines = np.array(bands.draw(ax, fit, times, bands.positive(fit, curve), prob))
     # Near 0 the curve may be unbounded, which must not flatten the rest of it.

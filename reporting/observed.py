@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 from lifetest.inference.checks import nonparametric
-from lifetest.inference.checks.residuals import residuals
+from lifetest.inference.checks.residuals import residuals_of
 from lifetest.inference.results.base import Fitted
 from lifetest.likelihoods import covariates
 from lifetest.likelihoods.covariates import Condition
 from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.schemes.designs import has_records
 from lifetest.likelihoods.support.types import Array
 
 from . import style
@@ -24,23 +25,29 @@ def at(fit: Fitted, condition: object, what: str = "the condition") -> Fitted:
 
 def own_rows(fit: Fitted) -> Rows | None:
     """Those of the units that were kept at the fit's condition throughout, if any were."""
-    rows, regression = fit.problem.rows, fit.problem.regression
-    if regression is None:
+    rows, regression = fit.viewpoint.rows, fit.problem.regression
+    if has_records(fit.problem.sample):  # with one unit at risk at a time, they have no curve
+        return None
+    if regression is None or rows is None:
         return rows
     exposure, _ = regression.planned  # those that failed before a change are no fair sample
     is_own = fit.viewpoint.meets(exposure)[exposure.condition].all(axis=1) & (rows.units > 0)
     return rows.take(is_own) if is_own.any() else None
 
 
-def moved_rows(fit: Fitted, lives: Lives) -> Rows:
+def moved_rows(fit: Fitted, lives: Lives) -> Rows | None:
     """All the rows, each time replaced by the one at which `lives` have met as much hazard."""
-    hazards = residuals(fit.problem.rows, fit.central_parameters.of_rows())
+    if (rows := fit.viewpoint.rows) is None:
+        return None
+    own = fit.viewpoint.narrowed(fit.central_parameters).of_rows()
+    hazards = residuals_of(fit.problem, own, rows)
 
     def moved(hazard: Array) -> Array:
         is_inside = (hazard > 0) & (hazard < np.inf)
-        return np.where(is_inside, lives.time_at(-np.where(is_inside, hazard, 1.0)), hazard)
+        times = np.minimum(lives.time_at(-np.where(is_inside, hazard, 1.0)), 1e300)
+        return np.where(is_inside, times, hazard)
 
-    return Rows(moved(hazards.lower), moved(hazards.upper), hazards.units, moved(hazards.entry))
+    return hazards.retimed(moved)
 
 
 def tested_conditions(fit: Fitted) -> list[Condition]:
@@ -57,12 +64,15 @@ def tested_conditions(fit: Fitted) -> list[Condition]:
 
 
 def curve_of(rows: Rows, life: Lives) -> nonparametric.Curve:
-    """The data's own curve. If units entered late, it starts from the fitted one."""
+    """The data's own curve. Where truncation leaves its ends open, they are the fitted ones."""
     curve = nonparametric.estimate(rows)
     level, shown = np.exp(life.logsf(curve.start)), style.thinned(curve.left.size)
     name = curve.name if level == 1 else f"{curve.name}, from age {curve.start:g}"
+    floor = np.exp(life.logsf(curve.end)) if curve.end < np.inf else 0.0
+    name = f"{name}, scaled to the fit at {curve.end:g}" if floor else name
     left, right, before, after = (column[shown] for column in curve[:4])
-    return nonparametric.Curve(left, right, level * before, level * after, curve.start, name)
+    before, after = (floor + (level - floor) * x for x in (before, after))
+    return curve._replace(left=left, right=right, before=before, after=after, name=name)
 
 
 def plotting_positions(curve: nonparametric.Curve) -> tuple[Array, Array]:

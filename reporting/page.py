@@ -18,7 +18,6 @@ from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
 from lifetest.inference.results.base import Fitted, fitted_of
 from lifetest.inference.results.display import table_html
-from lifetest.inference.results.optimum import Optimum
 from lifetest.inference.results.posterior import Posterior
 from lifetest.inference.results.viewpoint import Viewpoint
 from lifetest.likelihoods.covariates import level_text
@@ -29,6 +28,8 @@ from lifetest.likelihoods.support.files import as_path, write_whole
 
 from . import observed, style
 from .curves import plot_density, plot_hazard, plot_reliability
+from .figures import with_interval
+from .modes import mode_table, plot_modes
 from .paper import plot_probability
 from .posteriors import plot_prior_posterior
 from .residuals import plot_residuals
@@ -92,14 +93,7 @@ def report(
 
 
 def _percentile(fit: Fit | MLEFit, percent: float, prob: float) -> dict[str, float]:
-    """A posterior median with its equal-tailed interval, or an estimate with its profile one."""
-    if isinstance(fit, Fit):
-        life = fit.quantile(percent / 100)
-        return dict(zip(("median", "lower", "upper"), (life.median, *life.equal_tailed(prob))))
-    best, optimum = fit.quantile(percent / 100), fitted_of(fit)
-    has_ends = isinstance(optimum, Optimum) and optimum.has_intervals
-    ends = best.interval(prob) if has_ends else (np.nan, np.nan)
-    return dict(zip(("estimate", "lower", "upper"), (best.value, *ends)))
+    return with_interval(fit, fit.quantile(percent / 100), prob)
 
 
 def life_percentiles(fit: Fit | MLEFit, prob: float = 0.95) -> pd.DataFrame:
@@ -153,6 +147,7 @@ def _sections(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
     percentiles = life_percentiles(fit, prob)
     yield _table(percentiles)
     yield from map(_text, _reach(fitted, percentiles))
+    yield from _modes(fit, prob)
     yield "<h2>Estimates</h2>"
     if fitted.problem.regression:
         yield from map(_text, fitted.viewpoint.heading[len(repr(sample).splitlines()) :])
@@ -174,7 +169,8 @@ def _sections(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
     yield _text(f"{sample.n:,} units, {sample.n_failures:,} failed. {sample.source or ''}")
     yield _text(f"Scheme: {sample.scheme!r}" if sample.scheme else "No censoring scheme was given.")
     yield _figure("The course of the test", lambda ax: plot_test(fit, ax))
-    rows = sample.to_frame().dropna(axis=1, how="all").head(_MOST_ROWS).map(checks.number_text)
+    rows = sample.to_frame().dropna(axis=1, how="all").head(_MOST_ROWS)
+    rows = rows.astype(object).fillna("").map(level_text)
     used = fitted.problem.regression.formula.columns if fitted.problem.regression else []
     known = sample.covariates.head(_MOST_ROWS).filter(used).map(level_text)
     size = sample.count.size
@@ -184,12 +180,28 @@ def _sections(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
     yield from checked
 
 
+def _modes(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
+    if (table := mode_table(fit, prob)) is None:
+        return
+    yield "<h2>Failure modes</h2>"
+    yield _text(
+        "The life of a mode alone, and the life without it, rest on the modes being independent, "
+        "which the data cannot show."
+    )
+    yield _table(table)
+    yield '<div class="plots">'
+    for kind, caption in (("alone", "Each mode alone"), ("incidence", "Each mode's incidence")):
+        yield _figure(caption, functools.partial(plot_modes, fit, kind=kind, prob=prob))
+    yield "</div>"
+
+
 def _reach(fit: Fitted, percentiles: pd.DataFrame) -> Iterator[str]:
     """What the percentiles rest on, besides the data."""
     if not fit.viewpoint.has_one_life:
         yield "For the life in use, make the report from fit.at(...), with the use condition."
     elif (rows := observed.own_rows(fit)) is None:
-        yield "No unit was kept at this condition, so these rest on the formula and the family."
+        if fit.problem.regression and fit.viewpoint.rows is not None:
+            yield "No unit was kept at this condition, so these rest on the formula and the family."
     elif beyond := list(percentiles.index[percentiles.iloc[:, 0] > observed.span_of(rows)[1]]):
         yield f"Past the data, so resting on the choice of family: {', '.join(beyond)}."
 
@@ -197,7 +209,8 @@ def _reach(fit: Fitted, percentiles: pd.DataFrame) -> Iterator[str]:
 def _plots(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
     fitted = fitted_of(fit)
     regression, has_one_life = fitted.problem.regression, fitted.viewpoint.has_one_life
-    whole: Any = type(fit)(fitted.seen_from(Viewpoint(fitted.problem)))  # type: ignore[arg-type]
+    unplaced = Viewpoint(fitted.problem, kept=fitted.viewpoint.kept)
+    whole: Any = type(fit)(fitted.seen_from(unplaced))  # type: ignore[arg-type]
     stresses = regression.formula.stresses[:_MOST_STRESSES] if regression else []
     for stress in stresses:
         draw = functools.partial(plot_life_stress, fit, stress=stress, prob=prob)
@@ -205,7 +218,7 @@ def _plots(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
     if has_one_life:
         yield _figure("Reliability", functools.partial(plot_reliability, fit, prob=prob))
     draw = functools.partial(plot_probability, whole, prob=prob, use=fitted.viewpoint.asked)
-    yield _figure("Probability plot: a good fit is straight", draw)
+    yield _figure("Probability plot: a good fit follows the points", draw)
     if has_one_life:
         yield _figure("Hazard", functools.partial(plot_hazard, fit, prob=prob))
         yield _figure("Density", functools.partial(plot_density, fit, prob=prob))

@@ -11,6 +11,8 @@ from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
 from lifetest.inference.results.base import Fitted, fitted_of
 from lifetest.likelihoods import covariates
+from lifetest.likelihoods.families import Normal, Weibull
+from lifetest.likelihoods.lifetime import lives_of
 from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.rows import Rows
 from lifetest.likelihoods.support.errors import DataError
@@ -21,6 +23,7 @@ from .style import Axes
 
 _TICKS = [0.5, 0.1, 0.9, 0.01, 0.99, *10.0 ** -np.arange(3, 13), 0.3, 0.7, 0.05, 0.2, 0.02, 0.999]
 _TICKS += [0.005, 0.002, 0.0005, 0.0002]
+_NEARLY_ALL = 0.999  # of the units that ever fail
 _STRAIGHT = 1e-6  # of a line's length, by which it may bend
 
 
@@ -75,6 +78,7 @@ def plot_probability(
     Each failure is plotted at the middle of its Kaplan-Meier step, which allows for censoring.
     Failures in intervals are plotted at Turnbull's estimate, at the end of the interval.
     A further fit on the same axes is drawn on the first one's paper, if it is straight there too.
+    Mixtures, competing modes and limited populations are drawn on Weibull paper, where they bend.
 
     A regression has a line for each condition tested. If those are many or change in steps, the
     data are moved to one condition by the fitted model.
@@ -143,12 +147,16 @@ def _lines(fit: Fitted, use: object) -> list[_Line]:
     rows = None if is_all and fit.problem.regression else observed.own_rows(in_use)
     if rows is None:
         moved = observed.moved_rows(in_use, in_use.central)
-        return [_Line(in_use, moved, remark=", moved to this condition")]
+        return [
+            _Line(in_use, moved, remark=", moved to this condition" * bool(fit.problem.regression))
+        ]
     return [_Line(in_use, rows)]
 
 
 def _paper(life: Lives, times: Array, earlier: list[_Paper]) -> _Paper:
-    own = _Paper(life, not life.formulas.threshold and bool((times > 0).all()))
+    if life.formulas.has_parts or life.formulas.is_limited:  # its bends are what there is to see
+        life = lives_of(Weibull(1.0, 1.0)) if (times > 0).all() else lives_of(Normal(0.0, 1.0))
+    own = _Paper(life, life.formulas.starts_at_zero and bool((times > 0).all()))
     paper = earlier[0] if earlier else own
     if not paper.suits(own):
         raise DataError(
@@ -162,14 +170,16 @@ def _paper(life: Lives, times: Array, earlier: list[_Paper]) -> _Paper:
 def _times(line: _Line, failures: Array, shares: Array, logged: bool) -> Array:
     """Across a line's data or, for one of several, across the shares that all of them reach."""
     if line.name:
-        ends = line.fit.central.quantile([shares.min(initial=0.01) / 1.5, shares.max(initial=0.5)])
+        life = line.fit.central
+        reach = np.array([shares.min(initial=0.01) / 1.5, shares.max(initial=0.5)])
+        ends = life.quantile(np.minimum(reach, _NEARLY_ALL * np.exp(life.logcdf(np.inf))))
         first, last = np.clip(ends, 1e-300 if logged else -1e300, 1e300)
         first, last = failures.min(initial=first), failures.max(initial=last)
         return (np.geomspace if logged else np.linspace)(first, last, 100)
     if line.rows is not None and failures.size:
         first, last = failures.min(), observed.span_of(line.rows)[1]
     else:
-        first, last = line.fit.central.quantile([0.01, 0.9])
+        first, last = line.fit.central.among_failures(np.array([0.01, 0.9]))
     if logged:
         return np.geomspace(first / 1.3, last * 1.3, 100)
     return first + np.linspace(-0.05, 1.05, 100) * (last - first or 1.0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from lifetest.inference.checks.residuals import residuals, unit_exponential
+from lifetest.inference.checks.residuals import residuals_of, unit_exponential
 from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
 from lifetest.inference.results.base import fitted_of
@@ -37,7 +37,7 @@ def plot_residuals(fit: Fit | MLEFit, ax: Axes = None, *, against: str | None = 
     matplotlib.axes.Axes
     """
     fitted = fitted_of(fit)
-    rows = residuals(fitted.problem.rows, fitted.central_parameters.of_rows())
+    rows = residuals_of(fitted.problem, fitted.central_parameters.of_rows())
     ax = _on_paper(ax, rows) if against is None else _against(ax, rows, fit.sample, against)
     style.title(ax, fitted, "residuals")
     ax.legend(frameon=False, fontsize="small")

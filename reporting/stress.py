@@ -18,7 +18,6 @@ from lifetest.likelihoods.support.errors import DataError, unknown
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.formulas.factors import ABSOLUTE_ZERO, FUNCTIONS, Operation
 from lifetest.models.formulas.regression import Coded, Regression
-from lifetest.models.formulas.syntax import LIFE
 
 from . import bands, observed, scatter, style
 from .style import Axes
@@ -77,8 +76,9 @@ def plot_life_stress(
     if regression.planned[0].is_steady:
         condition = regression.exposure.condition[:, 0]
         own = _coded(regression, held, stress, tested).take(condition)
-        rows = observed.moved_rows(fitted, fitted.central_parameters.at_each(own))
-        scatter.draw_rows(ax, places[condition], rows)
+        lives = fitted.viewpoint.narrowed(fitted.central_parameters).at_each(own)
+        if (rows := observed.moved_rows(fitted, lives)) is not None:
+            scatter.draw_rows(ax, places[condition], rows)
     else:
         rug = {"color": style.GREY, "markersize": 14, "transform": ax.get_xaxis_transform()}
         ax.plot(places[: tested.size], np.zeros(tested.size), "|", label="steps", **rug)
@@ -131,7 +131,8 @@ def _number_axis(
     """As `_level_axis`. The scale is the one on which the formula's first term is straight."""
     places = known.astype(float)
     values = np.linspace(places.min(), places.max(), _PLACES)
-    first = next((x.node for x in regression.codings[LIFE].factors if x.columns == [stress]), None)
+    factors = (factor for coding in regression.codings.values() for factor in coding.factors)
+    first = next((x.node for x in factors if x.columns == [stress]), None)
     call = first.name if isinstance(first, Operation) and first.arguments == (stress,) else ""
     if call.startswith("log"):
         ax.set_xscale("log")
@@ -159,8 +160,10 @@ def _coded(regression: Regression, held: Condition, stress: str, values: Array) 
 def _quantiles(fit: Fitted, coded: Coded, p: float) -> bands.Curve:
     """Its places are the indices of the conditions."""
 
+    narrowed = fit.viewpoint.narrowed
+
     def scale(place: float) -> scales.Scale:
         one = coded.take(np.array([int(place)]))
-        return scales.time(fit.problem, lambda parameters: parameters.lives(one).quantile(p))
+        return scales.time(fit.problem, lambda x: narrowed(x).lives(one).quantile(p))
 
-    return bands.Curve(lambda parameters, at: parameters.at_each(coded.take(at)).quantile(p), scale)
+    return bands.Curve(lambda x, at: narrowed(x).at_each(coded.take(at)).quantile(p), scale)

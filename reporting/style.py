@@ -61,8 +61,9 @@ def thinned(size: int) -> Array:
 
 def family_name(fit: Fitted) -> str:
     """The family's name, in words."""
-    name = fit.problem.formulas.name.replace("_", " ")
-    return (name[0].upper() + name[1:]).replace("weibull", "Weibull").replace("$", "")
+    name = fit.viewpoint.formulas.name.replace("_", " ")
+    name = (name[0].upper() + name[1:]).replace("weibull", "Weibull").replace("$", "")
+    return f"{name}, {fit.viewpoint.modes_text}" if fit.viewpoint.kept else name
 
 
 def title(ax: Axes, fit: Fitted, remark: str | None = None) -> None:

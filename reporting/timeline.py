@@ -26,7 +26,7 @@ def plot_test(fit: Fit | MLEFit | Sample, ax: Axes = None) -> Axes:
     """
     sample = fit if isinstance(fit, Sample) else fitted_of(fit).problem.sample
     occupied = rows_of(sample).occupied
-    lower, upper, count, entry = occupied
+    lower, upper, count, entry, *_ = occupied
     times, start, failed = occupied.times, min(0.0, lower.min()), upper < np.inf
     # At one time, units enter first, then fail, then leave.
     kinds = np.concatenate([np.zeros(count.size), np.where(failed, 1, 2)])

@@ -15,6 +15,10 @@ def carried(recorded: Sample, expected: Sample) -> Columns:
     A row that merges units with different values has none. Nor have survivors that only the
     scheme knows of, unless the column is the same throughout.
     """
+    if recorded.n_failures != expected.n_failures:  # the rest failed unrecorded
+        columns = circumstances_of(recorded).covariates
+        same = {name: x for name, x in columns.items() if (x == x[0]).all()}
+        return covariates.take(same, np.zeros(expected.count.size, dtype=int))
     source, target = _in_order(recorded), _in_order(expected)
     known, ends = recorded.count[source].cumsum(), expected.count[target].cumsum()
     first, last = np.zeros((2, expected.count.size), dtype=int)

@@ -53,7 +53,7 @@ def check_unused(table: Table, roles: Roles, free: Sequence[Column], request: Re
         unused = _Unused(table, column, roles, request)
         side = "upper" if column.key in names.USUAL["upper"] else "lower"
         for test, meaning, option in (
-            (unused.right_truncation, "gives right truncation, which is not supported", None),
+            (unused.right_truncation, "gives the ages by which units had to fail", "cutoff"),
             (unused.mixed_units, "gives the times different units", None),
             (unused.other_censoring, "marks failures that need lower and upper ends", None),
             (unused.at_risk, "implies survivors, which need rows of their own", None),

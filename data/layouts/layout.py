@@ -10,11 +10,11 @@ from lifetest.data import names
 from lifetest.data.formats.numerals import read_numbers
 from lifetest.data.formats.table import Column, Table, plural
 from lifetest.data.request import Request
+from lifetest.likelihoods.causes import tidy
+from lifetest.likelihoods.row_checks import Locate, checked_rows
 from lifetest.likelihoods.sample import (
     Circumstances,
-    Locate,
     Sample,
-    checked_rows,
     circumstances_of,
     rows_of,
     sample_of,
@@ -25,9 +25,22 @@ from lifetest.likelihoods.support.types import Array
 from . import doubts
 from .covariates import kept_columns
 from .roles import Roles
-from .status import FAILED, INTERVAL, LEFT, R_INTERVAL, SURPYVAL, SURVIVED, codes, read_status
+from .status import (
+    BLANK,
+    FAILED,
+    INTERVAL,
+    LEFT,
+    R_INTERVAL,
+    SURPYVAL,
+    SURVIVED,
+    WORDS,
+    code,
+    codes,
+    read_status,
+)
 
 _LISTS = ("failure_times", "censored_times")
+_WORDED = ("status", "second_status", "cause")
 _PHRASES = {
     "time": "times",
     "lower": "lower ends",
@@ -40,6 +53,8 @@ _PHRASES = {
     "failure_count": "numbers failed",
     "censored_count": "numbers surviving",
     "entry": "entry times",
+    "cutoff": "cutoffs",
+    "cause": "causes",
     "removed": "removals",
 }
 
@@ -67,7 +82,7 @@ class Layout:
         self.table, self.roles, self.request = table, roles, request
         self.remarks: dict[str, str] = {}
         self.lists = any(role in roles for role in _LISTS)
-        numeric = {role: column for role, column in roles.items() if "status" not in role}
+        numeric = {role: column for role, column in roles.items() if role not in _WORDED}
         found = read_numbers(table, list(numeric.values()), request.decimal, roles.get("time"))
         self.numbers = {role: found[column] for role, column in numeric.items()}
         self.values = {role: numbers.values for role, numbers in self.numbers.items()}
@@ -97,7 +112,9 @@ class Layout:
         def where(i: int) -> str:
             return self.table.locate(int(rows[i]))
 
-        checked = checked_rows(lower, upper, count, entry, where)
+        checked = checked_rows(
+            lower, upper, count, entry, where, self.values.get("cutoff"), self.causes(upper)
+        )
         account = ", ".join(
             f"{phrase} from {roles[role].label}"
             + (f" ({self.remarks[role]})" if role in self.remarks else "")
@@ -106,6 +123,23 @@ class Layout:
         )
         known = Circumstances(kept_columns(self.table, kept, self.request.decimal)).take(rows)
         return Reading(sample_of(checked, circumstances=known), removed, where, account)
+
+    def causes(self, upper: Array) -> Array | None:
+        """The column of causes. Where nothing else marks survivors, it must not seem to."""
+        if "cause" not in self.roles:
+            return None
+        column = self.roles["cause"]
+        (causes,) = kept_columns(self.table, [column], self.request.decimal).values()
+        if (upper < np.inf).all() and not self.roles.keys() & {"status", "upper", "removed"}:
+            marks = [code(tidy(x) or "") for x in causes.tolist()]
+            self.forbid(
+                np.array([x in (BLANK, "0", "none") or WORDS.get(x) == SURVIVED for x in marks]),
+                "cause",
+                "names no mode, so this may be a survivor, and no column gives the status. If "
+                f"this one does, give status={column.option} too, with censored= the survivors' "
+                "value, or 'blank', and failed= the modes. If not, add a column of status.",
+            )
+        return causes
 
     def forbid(self, rows: Array, role: str, problem: str) -> None:
         """Refuse the first of `rows`, if there is one."""

@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import numpy as np
 from lifetest.likelihoods import covariates, limits
-from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.causes import carried_causes
+from lifetest.likelihoods.row_checks import Locate, checked_rows
+from lifetest.likelihoods.rows import Rows, stacked
 from lifetest.likelihoods.sample import (
     Circumstances,
-    Locate,
     Sample,
     check_listable,
-    checked_rows,
     circumstances_of,
     rows_of,
     sample_of,
 )
-from lifetest.likelihoods.schemes import ProgressiveTypeII, RandomRemovals, Scheme
+from lifetest.likelihoods.schemes import (
+    MultiplyTypeII,
+    ProgressiveInterval,
+    ProgressiveTypeII,
+    RandomRemovals,
+    Records,
+    Scheme,
+)
 from lifetest.likelihoods.schemes.designs import Design, joined, runs_of
 from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array
@@ -35,13 +42,14 @@ def under_scheme(reading: Reading, scheme: Scheme | None, removals_named: bool) 
     if removed is not None:
         _check_removals_are_meant(removed, removals_named)
         sample = _with_removed(sample, removed)
-        checked_rows(*rows_of(sample))
+        checked_rows(*rows_of(sample)[:4], cutoff=sample.cutoff)
     if scheme is None:
         return sample
     return _with_covariates(_observed(sample, scheme, reading.locate), sample)
 
 
 def _with_covariates(expected: Sample, recorded: Sample) -> Sample:
+    expected = sample_of(carried_causes(rows_of(recorded), rows_of(expected)), expected.scheme)
     known = Circumstances(carried(recorded, expected))
     return sample_of(rows_of(expected), expected.scheme, None, known)
 
@@ -54,7 +62,10 @@ def _under_design(reading: Reading, design: Design, removals_named: bool) -> Sam
             samples.append(under_scheme(reading.take(rows), run.scheme, removals_named))
             tables.append(circumstances_of(samples[-1]).covariates)
         else:
-            samples.append(run.scheme.observe([]))
+            nothing = (
+                [0] * len(run.scheme.times) if isinstance(run.scheme, ProgressiveInterval) else []
+            )
+            samples.append(run.scheme.observe(nothing))
             tables.append(dict.fromkeys(columns, np.full(samples[-1].count.size, None)))
     whole = joined(design, samples)
     own, others = circumstances_of(whole), covariates.stacked(tables)
@@ -83,10 +94,13 @@ def _rows_of_runs(reading: Reading, design: Design) -> list[Array]:
 
 def _observed(sample: Sample, scheme: Scheme, locate: Locate) -> Sample:
     """Failures, and perhaps the survivors too."""
-    lower, upper, count, entry = rows_of(sample)
+    if isinstance(scheme, (ProgressiveInterval, MultiplyTypeII, Records)):
+        return _with_more_than_times(sample, scheme)
+    lower, upper, count, entry, *_ = rows_of(sample)
     for rows, what in (
         ((lower != upper) & (upper < np.inf), "a failure in an interval"),
         (entry > 0, "a late entry"),
+        (rows_of(sample).cutoffs < np.inf, "a cutoff"),
     ):
         if (found := rows & (count > 0)).any():
             where = locate(int(found.argmax()))
@@ -104,6 +118,32 @@ def _observed(sample: Sample, scheme: Scheme, locate: Locate) -> Sample:
         expected = scheme.observe(failures)
     if times.size:
         _compare(times, units, expected)
+    return expected
+
+
+def _with_more_than_times(
+    sample: Sample, scheme: ProgressiveInterval | MultiplyTypeII | Records
+) -> Sample:
+    """The file has what `observe` takes, and perhaps other rows, which the scheme must give too."""
+    rows = rows_of(sample).occupied
+    exact = rows.take(rows.lower == rows.upper)
+    if isinstance(scheme, ProgressiveInterval):
+        expected = scheme.observe([rows.units[rows.upper == end].sum() for end in scheme.times])
+    else:
+        check_listable(int(exact.units.sum()), "Leave scheme= out.")
+        expected = scheme.observe(exact.lower[exact.of_each_unit])
+    due = rows_of(expected)
+    if not rows.is_truncated:
+        due = due._replace(entry=np.full(due.size, np.nan), cutoff=None)
+    known = set(zip(due.lower, due.upper, np.fmax(due.entry, 0), due.cutoffs))
+    for row in zip(rows.lower, rows.upper, np.fmax(rows.entry, 0), rows.cutoffs):
+        is_same = (rows.lower == row[0]) & (rows.upper == row[1])
+        wanted = due.units[(due.lower == row[0]) & (due.upper == row[1])].sum()
+        if row not in known or rows.units[is_same].sum() != wanted:
+            raise DataError(
+                f"The data contradict {shown(scheme, 100)} in the units from {row[0]:g} to "
+                f"{row[1]:g}. Correct the data or the scheme, or leave scheme= out."
+            )
     return expected
 
 
@@ -143,7 +183,8 @@ def _with_removed(sample: Sample, removed: Array) -> Sample:
     units = np.minimum(removed[rows], limits.UNITS + 1).astype(np.int64)
     extra = rows_of(sample).times[rows], np.full(rows.size, np.inf), units, sample.entry[rows]
     known = circumstances_of(sample).take(np.append(np.arange(removed.size), rows))
-    return sample_of(Rows(*map(np.concatenate, zip(rows_of(sample), extra))), circumstances=known)
+    cutoff = None if sample.cutoff is None else sample.cutoff[rows]
+    return sample_of(stacked([rows_of(sample), Rows(*extra, cutoff)]), circumstances=known)
 
 
 def _merged(times: Array, units: Array) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ import itertools
 import re
 from collections.abc import Collection, Sequence
 
+import numpy as np
 from lifetest.data import names
 from lifetest.data.formats.table import Column, Table
 from lifetest.data.request import Request, position
@@ -68,15 +69,17 @@ def assign(table: Table, request: Request) -> tuple[Roles, list[Column]]:
     taken: dict[Column, str] = dict.fromkeys(picked(table, "ignore", request.ignore), "ignore")
     kept = [("covariates", column) for column in picked(table, "covariates", request.covariates)]
     for role, column in [*kept, *roles.items()]:
-        if taken.setdefault(column, role) != role:
+        if role != "cause" and taken.setdefault(column, role) != role:
             raise DataError(f"{taken[column]}= and {role}= both name {column.label}. Change one.")
+    if "cause" in roles:  # one column may give the status and the cause
+        taken.setdefault(roles["cause"], "cause")
     search = _Search(table, roles, [column for column in table.columns if column not in taken])
     groups = (("time",), ("lower", "upper"), ("failure_times", "censored_times"))
     asked = [next(r for r in group if r in roles) for group in groups if roles.keys() & set(group)]
     if len(asked) > 1:
         raise DataError(f"{asked[0]}= and {asked[1]}= describe different layouts. Give only one.")
     if search.two_lists(bool(asked)):
-        for role in ("status", "count", "entry", "removed"):
+        for role in ("status", "count", "entry", "removed", "cutoff", "cause"):
             if role in roles:
                 raise DataError(f"{role}= does not apply to two lists of times. Leave it out.")
     else:
@@ -165,6 +168,7 @@ class _Search:
             self.take("status", found)
             self.take("count", [c for c in self.candidates("count") if self.may_count(c)])
             self.take("entry", self.candidates("entry"))
+            self.take("cutoff", [c for c in self.candidates("cutoff") if _has_a_limit(c)])
             short = "status" in self.roles or "upper" in self.roles
             self.take(
                 "removed",
@@ -253,7 +257,7 @@ class _Search:
         censored = self.named(names.CENSORED_TALLY | {"censored", "suspended", "survived"})
         if any(column.key in names.FAILURE_TALLY for column in failures):
             censored = censored or self.named(names.USUAL["removed"])
-        if self.named({"status", "event"}) or self.asked & {"entry", "removed"}:
+        if self.named({"status", "event"}) or self.asked & {"entry", "removed", "cutoff", "cause"}:
             return
         if failures and censored and all(c.numeric for c in failures + censored):
             flags = all(c.key in names.USUAL["status"] for c in failures + censored)
@@ -263,6 +267,15 @@ class _Search:
                 return
             self.take("failure_count", failures, "ignore")
             self.take("censored_count", censored, "ignore")
+
+
+def _has_a_limit(column: Column) -> bool:
+    """SurPyval writes a column of infinities where there is no truncation."""
+    cells = column.text()
+    return (
+        column.numeric
+        and not (column.blank | (np.strings.find(np.strings.lower(cells), "inf") >= 0)).all()
+    )
 
 
 def _whole(cell: str) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 from lifetest.inference.methods.weighted import RELIABLE_K, array_stats
@@ -12,9 +12,7 @@ from lifetest.inference.results import idata
 from lifetest.inference.results.base import Fitted, Result, fitted_of
 from lifetest.inference.results.optimum import Optimum
 from lifetest.inference.results.posterior import Posterior
-from lifetest.likelihoods import covariates
 from lifetest.likelihoods.rows import Rows
-from lifetest.likelihoods.sample import rows_of
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, shown, warn
 from lifetest.likelihoods.support.types import Array
@@ -27,28 +25,44 @@ _NO_EFFECT, _SLIGHT_EFFECT = 1e-6, 1e-3  # in log-likelihood, of leaving one uni
 
 def _distinct(rows: Rows) -> Rows:
     """The same units, with equal rows merged and in a fixed order."""
-    lower, upper, count, entry = rows.occupied
-    columns = [lower, upper, np.where(np.isnan(entry), -np.inf, entry)]
-    (lower, upper, entry), which = np.unique(columns, axis=1, return_inverse=True)
-    merged = np.bincount(which.ravel(), count).astype(np.int64)
-    return Rows(lower, upper, merged, np.where(entry == -np.inf, np.nan, entry))
+    merged, _ = rows.merged()
+    columns = [merged.lower, merged.upper, merged.entry, merged.cutoffs, merged.causes.astype(str)]
+    return merged.take(np.lexsort(columns[::-1]))
+
+
+def _scored(rows: Rows, modes: Collection[str]) -> Rows:
+    """A family with one mode says nothing of causes."""
+    return rows if len(modes) > 1 else rows._replace(cause=None)
+
+
+def check_alike(samples: Sequence[Rows], modes: Sequence[Collection[str]]) -> None:
+    """Refuse to set a score of the times beside one of the times and their causes."""
+    explained = {any(_scored(rows, own).causes) for rows, own in zip(samples, modes)}
+    if len(explained) > 1:
+        raise DataError(
+            "Competing modes explain the causes as well as the times, and a family with one mode "
+            "only the times, so their scores do not compare. Compare like with like, or use a "
+            "sample without causes."
+        )
+
+
+def _rows_of(fit: Fitted) -> Rows:
+    return _scored(fit.problem.rows, fit.problem.formulas.modes)
 
 
 def _shared(fits: Collection[Posterior], rows: Rows) -> tuple[Rows, Array]:
     """Groups of units that no fit tells apart, and a row of the regressions' sample for each."""
-    regressions = [fit.problem.regression for fit in fits if fit.problem.regression]
+    regressions = [fit for fit in fits if fit.problem.regression]
     if not regressions:
         return rows, np.zeros(rows.size, dtype=int)
-    rows = rows_of(regressions[0].sample)
-    if not all(np.array_equal(rows_of(x.sample), rows, equal_nan=True) for x in regressions):
+    rows = _rows_of(regressions[0])
+    if not all(rows.is_same_as(_rows_of(fit)) for fit in regressions):
         raise DataError(
             "The fits have the same times in another order, so their units cannot be matched. "
             "Fit them all to one sample."
         )
-    courses = (regression.exposure.courses()[1] for regression in regressions)
-    first, group = covariates.distinct([rows.lower, rows.upper, rows.entry, *courses], rows.size)
-    units = np.bincount(group, rows.units).astype(np.int64)
-    return rows.take(first)._replace(units=units).occupied, first[units > 0]
+    each = (fit.problem.regression for fit in regressions)
+    return rows.merged(*(x.exposure.courses()[1] for x in each if x))
 
 
 def leave_one_out(fit: Posterior, rows: Rows, which: Array) -> tuple[Array, Array, Array]:
@@ -103,12 +117,12 @@ def compare(fits: Mapping[str, Result] | Iterable[Result]) -> pd.DataFrame:
     """
     named = _named(fits)
     (first, best), *others = named.items()
-    rows = _distinct(best.problem.rows)
+    problems = [fitted.problem for fitted in named.values()]
+    check_alike([x.rows for x in problems], [x.formulas.modes for x in problems])
+    rows = _distinct(_rows_of(best))
     for name, other in others:
-        is_same = other.problem.sample is best.problem.sample or np.array_equal(
-            _distinct(other.problem.rows), rows, equal_nan=True
-        )
-        if not is_same:
+        is_same = other.problem.sample is best.problem.sample
+        if not (is_same or rows.is_same_as(_distinct(_rows_of(other)))):
             raise DataError(
                 f"{shown(name)} was fitted to a different sample from {shown(first)}. "
                 "Scores compare only on the same data, in the same unit."

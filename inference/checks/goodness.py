@@ -26,7 +26,7 @@ from tqdm import tqdm
 
 from . import nonparametric
 from .replay import replay_of
-from .residuals import residuals, unit_exponential
+from .residuals import needs_residuals, residuals_of, unit_exponential
 
 _TIED = 1e-6  # distances closer than this are equal, but for the optimiser's tolerance
 
@@ -39,7 +39,10 @@ def distance(curve: nonparametric.Curve, life: Lives) -> float:
     """
     if not curve.after.size:
         return 0.0
-    fitted = -np.expm1(life.logsf_between(curve.start, np.array([curve.left, curve.right])))
+    ends = np.array([curve.left, curve.right])
+    if life.formulas.whole_line:  # left censoring is from the start of lives, and not from 0
+        ends[0, (curve.left == 0) & (curve.right > 0)] = -np.inf
+    fitted = -np.expm1(life.logsf_between(curve.start, ends))
     seen = 1 - np.array([curve.before, curve.after])
     seen = np.where(curve.left == curve.right, seen.mean(axis=0), seen)
     gaps = (np.arcsin(np.sqrt(seen)) - np.arcsin(np.sqrt(fitted))) ** 2
@@ -52,7 +55,7 @@ def goodness_of_fit(
     """Replay the test on the fitted model, and compare distances to the Kaplan-Meier curve.
 
     Without a scheme, censoring is drawn from the data. A small p-value speaks against the model.
-    For a regression, the curve is that of the Cox-Snell residuals of all the units.
+    For a regression, right truncation or records, the curve is that of the Cox-Snell residuals.
 
     Parameters
     ----------
@@ -83,7 +86,7 @@ def goodness_of_fit(
     best, gauge = _refit(problem, sample), _gauge(problem, problem.rows)
     pairs: dict[str, list[tuple[float, float]]] = {"family": [], "posterior": []}
     observed = gauge(best) if best else math.nan
-    _warn_of_a_gap(problem.rows, fitted.central_parameters.of_rows() if regression else None)
+    _warn_of_a_gap(problem, fitted.central_parameters.of_rows())
     for _ in tqdm(range(replications), disable=not progress, delay=3, leave=False):
         if isinstance(fitted, Posterior):
             truth = fitted.parameters.select(rng.choice(fitted.draws.index.ravel()))
@@ -113,17 +116,18 @@ def goodness_of_fit(
 
 def _gauge(problem: Problem, rows: Rows) -> Callable[[Lives], float]:
     """The `distance` of some rows from their lives. A regression's is that of its residuals."""
-    if problem.regression is None:
+    if not needs_residuals(problem):
         curve = nonparametric.estimate(rows)
         return lambda lives: distance(curve, lives.select(0))
     unit = unit_exponential()
-    return lambda lives: distance(nonparametric.estimate(residuals(rows, lives)), unit)
+    return lambda lives: distance(nonparametric.estimate(residuals_of(problem, lives, rows)), unit)
 
 
-def _warn_of_a_gap(rows: Rows, lives: Lives | None) -> None:
+def _warn_of_a_gap(problem: Problem, lives: Lives) -> None:
+    rows = residuals_of(problem, lives) if needs_residuals(problem) else problem.rows
     if not (rows.entry > 0).any():
         return
-    curve = nonparametric.estimate(rows if lives is None else residuals(rows, lives))
+    curve = nonparametric.estimate(rows)
     if (curve.after[:-1] == 0).any():
         warn(
             "At some age every unit then at risk failed, and others entered later. The "

@@ -19,6 +19,7 @@ class Curve(NamedTuple):
     """The survival function drops from `before` to `after` somewhere from `left` to `right`.
 
     With late entry it is conditional on surviving to `start`, and leaves out earlier failures.
+    With right truncation it is conditional on failing by `end`.
     """
 
     left: Array
@@ -27,6 +28,7 @@ class Curve(NamedTuple):
     after: Array
     start: float
     name: str
+    end: float = np.inf
 
 
 def product_limit(times: Array, counts: Array, events: Array, entry: Array) -> tuple[Array, Array]:
@@ -52,44 +54,44 @@ def _start(times: Array, counts: Array, entry: Array) -> float:
 
 
 def estimate(rows: Rows) -> Curve:
-    """Kaplan-Meier, or Turnbull if some failures are known only to lie in intervals."""
+    """Kaplan-Meier, or Turnbull if some failures are known only to lie in intervals, or cut off."""
     rows = rows.occupied
     start = _start(rows.times, rows.units, rows.entry)
     rows = rows.take(rows.times >= start)
-    lower, upper, count, entry = rows
+    lower, upper, count, entry, *_ = rows
     entry = np.fmax(entry, start) if start > -np.inf else entry
-    if rows.inspected:
-        return _turnbull(lower, upper, count, entry, start)
+    if rows.inspected or rows.is_cut_off:
+        return _turnbull(rows._replace(entry=entry), start)
     knots, after = product_limit(lower, count, lower == upper, entry)
     return Curve(knots, knots, np.append(1.0, after)[:-1], after, start, "Kaplan-Meier")
 
 
-def _turnbull(lower: Array, upper: Array, count: Array, entry: Array, start: float) -> Curve:
+def _turnbull(rows: Rows, start: float) -> Curve:
+    (lower, upper, count, entry, *_), cutoff = rows, rows.cutoffs
     # Rows are (lower, upper], so an exact failure starts just below its time.
     exact = lower == upper
     opens = np.where(exact, np.nextafter(lower, -np.inf), np.fmax(lower, entry))
     entered = np.minimum(np.nan_to_num(entry, nan=-np.inf, neginf=-np.inf), opens)
     closes = np.unique(np.concatenate([upper, entered[entered > max(start, -1e308)]]))
-    starts = np.unique(opens)
+    starts = np.unique(np.concatenate([opens, cutoff[cutoff < cutoff.max()]]))
     closes = closes[closes > starts[0]]
     # Mass lies only on the innermost intervals: a start followed directly by an end.
     left, first = np.unique(starts[starts.searchsorted(closes) - 1], return_index=True)
     right, size = closes[first], first.size
-    low, high, since = (
-        left.searchsorted(opens),
-        right.searchsorted(upper, "right"),
-        left.searchsorted(entered),
-    )
-    (low, high, since), which = np.unique([low, high, since], axis=1, return_inverse=True)
+    seen_in = left.searchsorted(opens), right.searchsorted(upper, "right")
+    watched = left.searchsorted(entered), right.searchsorted(cutoff, "right")
+    (low, high, since, until), which = np.unique([*seen_in, *watched], axis=1, return_inverse=True)
     count, mass = np.bincount(which.ravel(), count), np.full(size, 1 / size)
 
     def improve(mass: Array) -> Array:
         beyond = np.append(mass[::-1].cumsum()[::-1], 0.0)
         seen = count / np.maximum(beyond[low] - beyond[high], 1e-300)
         pull = np.bincount(low, seen, size + 1) - np.bincount(high, seen, size + 1)
-        # Units that failed before they could enter are unseen, and are added in expectation.
-        unseen = np.bincount(since, count / np.maximum(beyond[since], 1e-300), size + 1)
-        new = mass * np.maximum(pull.cumsum()[:-1] + unseen[::-1].cumsum()[::-1][1:], 0)
+        # Units that failed outside their time of watching are unseen, and are added in expectation.
+        implied = count / np.maximum(beyond[since] - beyond[until], 1e-300)
+        earlier = np.bincount(since, implied, size + 1)[::-1].cumsum()[::-1][1:]
+        later = np.bincount(until, implied, size + 1).cumsum()[:-1]
+        new = mass * np.maximum(pull.cumsum()[:-1] + earlier + later, 0)
         return new / new.sum()
 
     for _ in range(_MOST_STEPS):  # self-consistency, with squared extrapolation to speed it up
@@ -106,4 +108,5 @@ def _turnbull(lower: Array, upper: Array, count: Array, entry: Array, start: flo
     shown = (right < np.inf) & (mass > _NO_MASS * mass[right < np.inf].max())
     left = np.where(np.nextafter(left, np.inf) == right, right, left)
     after = np.append(before[1:], 0.0)
-    return Curve(left[shown], right[shown], before[shown], after[shown], start, "Turnbull")
+    drops = left[shown], right[shown], before[shown], after[shown]
+    return Curve(*drops, start, "Turnbull", float(cutoff.max()))

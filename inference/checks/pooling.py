@@ -8,18 +8,18 @@ import numpy as np
 from lifetest.data.names import is_label
 from lifetest.inference.results.base import Fitted
 from lifetest.likelihoods import covariates
+from lifetest.likelihoods.formulas import LIFE
 from lifetest.likelihoods.rows import Rows
 from lifetest.likelihoods.sample import circumstances_of
 from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.formulas.factors import quoted
-from lifetest.models.formulas.syntax import LIFE
 from lifetest.models.model import FormulaText, Model, as_model, formula_of, posterior_problem
 from lifetest.models.problem import Problem
 from scipy import special
 
 from . import nonparametric
-from .residuals import residuals
+from .residuals import needs_residuals, residuals_of
 
 _MOST_LEVELS = 12
 _FALSE_ALARMS = 0.002  # of fits whose columns are all noise
@@ -45,8 +45,8 @@ def of_pooling(fitted: Fitted, model: Model) -> Iterator[str]:
     if not candidates or not problem.sample.n_failures:
         return
     rows = problem.rows
-    if problem.regression:
-        rows = residuals(rows, fitted.central_parameters.of_rows())
+    if needs_residuals(problem):
+        rows = residuals_of(problem, fitted.central_parameters.of_rows())
     failed, expected = _failed_and_expected(rows)
     for name, codes in candidates.items():
         p = _log_rank(codes, failed, expected)

@@ -28,6 +28,8 @@ _VAGUE = 0.5  # a standard error in a log, past which the data alone say little
 _UNMOVED = 0.9  # a posterior this wide beside its prior has four fifths of its precision from it
 _STRONG_PULL = 0.6  # and this wide, a third, which is much for a prior that nobody chose
 _LOOSE_SHAPE = 0.45  # the width of a log shape. Equally vague priors differ by as many widths
+_UNIFORM_SD = 12**-0.5
+_MANY_DRAWS, _FEW_SEEN, _A_TAIL = 400, 0.2, 0.025  # such a tail is inside a 95% interval
 _SLIVER = 1e-3  # of a prior's mass
 _ADVICE = "Use priors that you can defend, and compare several with lt.prior_sensitivity."
 
@@ -42,6 +44,7 @@ def of_priors(posterior: Posterior) -> Iterator[str]:
         is_checked = (has_own or problem.edge) and not problem.batches  # they have no maximum
         found = list(_against_the_data(posterior)) if is_checked else []
         yield from found or [*_strong_defaults(posterior), *_extrapolation(posterior)]
+        yield from _past_the_cutoff(posterior)
     yield from _slivers(posterior)
 
 
@@ -191,16 +194,34 @@ def _extrapolation(posterior: Posterior) -> Iterator[str]:
         )
 
 
+def _past_the_cutoff(posterior: Posterior) -> Iterator[str]:
+    """Once few lives end by the cutoff, still longer ones fit right-truncated data as well."""
+    problem, rows = posterior.problem, posterior.problem.rows.occupied
+    scales = [x for x in problem.free if problem.kinds[x].sets_time_scale]
+    if (rows.cutoffs == np.inf).any() or set(scales) <= set(posterior.own_priors):
+        return
+    points = posterior.parameters.select(systematic(posterior.draws.shares, _MANY_DRAWS))
+    last = np.array([problem.rows.cutoffs.argmax()])
+    seen = np.exp(points.of_rows(last, planned=True).logcdf(problem.rows.cutoffs[last]))
+    if (seen < _FEW_SEEN).mean() > _A_TAIL:
+        yield (
+            "The data are right-truncated, and allow that most lives end long after the cutoff. "
+            f"So the default prior on {', '.join(scales)} sets how long they may be. {_ADVICE}"
+        )
+
+
 def _pull(posterior: Posterior, name: str) -> float:
-    """How much a normal or lognormal prior narrows the posterior or, in its sds, shifts it."""
+    """How much a default prior narrows the posterior or, in its sds, shifts it."""
     problem, bell = posterior.problem, posterior.problem.priors[name].bell
+    values, weights = posterior.values(name), posterior.draws.shares
+    if problem.kinds[name].is_fraction and name in problem.formulas.kinds:
+        return math.sqrt(weights @ (values - weights @ values) ** 2) / _UNIFORM_SD
     if bell is None:
         return 0.0
-    values, weights = posterior.values(name), posterior.draws.shares
     if bell.of != "value":
         values = np.log(np.clip(values, TINY, HUGE))
-    if bell.of == "log over shape" and problem.joint.shape:
-        values = values / np.maximum(posterior.values(problem.joint.shape), TINY)
+    if bell.of == "log over shape" and (shape := problem.kinds[name].shape):
+        values = values / np.maximum(posterior.values(shape), TINY)
     if isinstance(prior := problem.priors[name], Given):
         values = values - prior.shift.at(posterior.parameters.values)
     mean = weights @ values

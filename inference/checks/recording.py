@@ -71,6 +71,7 @@ def rounded(rows: Rows, rounding: Rounding) -> Rows:
     exact = rows.lower == rows.upper
     follows = (rows.upper == np.inf) & np.isin(rows.lower, rows.lower[exact])
     lower = np.where(exact | follows, np.fmax(rounding(rows.lower), rows.entry), rows.lower)
+    lower = np.minimum(lower, rows.cutoffs)
     return rows._replace(lower=lower, upper=np.where(exact, lower, rows.upper))
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
+from lifetest.likelihoods.causes import candidates
 from lifetest.likelihoods.lifetime import lifetime_of
 from lifetest.likelihoods.lives import Lives
-from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.racing import with_drawn_causes
+from lifetest.likelihoods.rows import Rows, stacked
 from lifetest.likelihoods.sample import Sample, check_listable, rows_of
 from lifetest.likelihoods.schemes import ProgressiveTypeII, RandomRemovals, Scheme, check_scheme
 from lifetest.likelihoods.schemes.designs import pieces
@@ -41,9 +43,25 @@ def replay_of(sample: Sample, courses: Array | None = None) -> Replay:
 
     def replay(lives: LivesOfRows, rng: np.random.Generator) -> Replayed:
         rows, origins = unrounded(lives, rng)
+        rows, each = rows._replace(cause=None), lives(origins)
+        if sample.cause is not None and len(each.formulas.modes) > 1:
+            rows, kept = with_drawn_causes(rows, each, rng)
+            rows, origins = _masked(rows, rows_of(sample), each.formulas.modes, rng), origins[kept]
         return rounded(rows, rounding) if rounding else rows, origins
 
     return replay
+
+
+def _masked(rows: Rows, like: Rows, modes: Collection[str], rng: np.random.Generator) -> Rows:
+    """Each true cause becomes one of the sample's labels that allow it, at their own rates."""
+    seen = like.take((like.upper < np.inf) & (like.units > 0))
+    allowed, causes = candidates(modes, seen), rows.causes.copy()
+    shares = allowed * (seen.units / allowed.sum(axis=1))[:, None]
+    for mode, own in zip(modes, shares.T):
+        if own.any():
+            which = np.flatnonzero(rows.causes == mode)
+            causes[which] = rng.choice(seen.causes, which.size, p=own / own.sum())
+    return rows._replace(cause=causes)
 
 
 def _repeatable(run: Sample) -> Scheme:
@@ -62,20 +80,21 @@ def _by_schemes(
         for row, scheme in schemes.items()
     ]
     origins = np.repeat(list(schemes), [rows.size for rows in each])
-    return Rows(*map(np.concatenate, zip(*each))), origins
+    return stacked(each), origins
 
 
 class _FromData:
     """The conditional bootstrap.
 
     Each unit keeps its entry time, and a survivor its censoring time. A unit that failed gets a
-    censoring time from the reverse Kaplan-Meier curve of its course, beyond its failure.
+    censoring time from the reverse Kaplan-Meier curve of its course, beyond its failure. One with
+    a cutoff fails again by then.
     """
 
     def __init__(self, sample: Sample, courses: Array) -> None:
         check_listable(sample.n_failures, "There are too many failures to simulate the test.")
         rows = rows_of(sample).occupied
-        lower, upper, count, entry = rows
+        lower, upper, count, entry, *_ = rows
         failed = upper < np.inf
         self.alive = lower[~failed], count[~failed], entry[~failed]
         self.failed = [np.repeat(column[failed], count[failed]) for column in (lower, upper, entry)]
@@ -83,6 +102,7 @@ class _FromData:
         left_at = np.where(failed, np.nextafter(rows.times, -np.inf), rows.times)
         places = np.flatnonzero(sample.count)
         self.origins = np.concatenate([np.repeat(places[failed], count[failed]), places[~failed]])
+        self.cutoff = rows_of(sample).cutoffs[self.origins]
         courses = courses if courses.max() < _MOST_COURSES else 0 * courses
         self.censoring = [
             (
@@ -115,17 +135,19 @@ class _FromData:
         limit = np.concatenate([self._limits(rng), self.alive[0]])
         count = np.concatenate([np.ones(own, dtype=np.int64), self.alive[1]])
         entry = np.concatenate([self.failed[2], self.alive[2]])
+        is_cut = self.cutoff < np.inf
+        limit = np.where(is_cut, self.cutoff, limit)
         at_entry = life.logsf(np.where(np.isnan(entry), -np.inf, entry))
         with np.errstate(invalid="ignore"):
             chance = np.nan_to_num(-np.expm1(life.logsf(limit) - at_entry), nan=1.0)
-        failures = rng.binomial(count, np.clip(chance, 0, 1) + 0.0)
+        failures = np.where(is_cut, count, rng.binomial(count, np.clip(chance, 0, 1) + 0.0))
         check_listable(int(failures.sum()), "There are too many failures to simulate the test.")
         row = np.repeat(np.arange(count.size), failures)
         life = lives(self.origins[row])
         time = life.time_at(at_entry[row] + np.log1p(-chance[row] * rng.random(row.size)))
         time = np.clip(
             time,
-            np.fmax(entry[row], -1e300 if life.formulas.threshold else 1e-300),
+            np.fmax(entry[row], 1e-300 if life.formulas.starts_at_zero else -1e300),
             np.minimum(limit[row], 1e300),
         )
         lower, upper = self._inspect(time, row, limit[row], rng) if self.inspected else (time, time)
@@ -136,6 +158,8 @@ class _FromData:
             np.concatenate([np.ones(row.size, dtype=np.int64), (count - failures)[left]]),
             np.concatenate([entry[row], entry[left]]),
         )
+        if is_cut.any():
+            rows = rows._replace(cutoff=np.concatenate([self.cutoff[row], self.cutoff[left]]))
         return rows, np.concatenate([self.origins[row], self.origins[left]])
 
     def _inspect(

@@ -76,7 +76,7 @@ def tempered(problem: Problem, rng: np.random.Generator) -> tuple[Draws, tuple[A
         points = np.concatenate(clouds)[systematic(weights, _CHAINS // fewer)]
         points = Moves(clouds, rng)(points, posterior, _LENGTH // 2)
         if rough is not exact:
-            points, _ = _travel(points, [rough, exact], rng)
+            points, _ = _travel(points, [rough, _fenced(exact, exact)], rng)
     except _LostError:
         raise FitError(
             "This fit has nothing to be checked against: tempering did not reach the posterior."
@@ -94,13 +94,16 @@ def _wide(points: Array) -> Array:
 
 
 def _fenced(density: Function, objective: Objective) -> Function:
-    """The density, less the shapes at which a user's formulas cannot be trusted."""
-    places = [axis.place for axis in objective.axes if axis.kind.is_shape]
-    if objective.problem.formulas.built_in or not places:
-        return density
-    return lambda x: np.where(
-        abs(x[:, places]).max(axis=1) < _LARGEST_LOG_SHAPE, density(x), -np.inf
-    )
+    """The density where components are in order, and where a user's formulas can be trusted."""
+    problem = objective.problem
+    places = [x.place for x in objective.axes if x.kind.is_shape and not problem.formulas.built_in]
+
+    def fenced(points: Array) -> Array:
+        is_inside = abs(points[:, places]).max(axis=1, initial=0.0) < _LARGEST_LOG_SHAPE
+        whole = np.pad(points, [(0, 0), (0, objective.size - points.shape[1])])
+        return np.where(is_inside & objective.are_in_order(whole), density(points), -np.inf)
+
+    return fenced if places or problem.twins else density
 
 
 def _travel(

@@ -6,7 +6,7 @@ as a threshold or a Laplace prior makes.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from lifetest.likelihoods.support.types import Array
@@ -22,16 +22,19 @@ _STEP = 0.1  # for differences, in standard deviations: large enough for a billi
 _TOLERANCE = 0.03  # standard deviations: the mode only centres a method
 
 
-def by_kinds(objective: Objective) -> Array:
-    """Each parameter at the guess of its kind."""
+def by_kinds(objective: Objective, guesses: Mapping[str, float] | None = None) -> Array:
+    """Each parameter at its own guess, or at one of these."""
     start, anchored = objective.space.start, objective.anchored
     point = np.pad(start, (0, objective.size - start.size))  # batch effects start at 0
-    for axis in objective.axes:
+    for axis in sorted(objective.axes, key=lambda axis: not axis.is_direct):
+        guess = (guesses or {}).get(axis.name, axis.guess)
         if axis.is_direct:
-            point[axis.place] = 0.0 if axis == anchored else axis.guess
+            point[axis.place] = 0.0 if axis == anchored else guess
+        elif axis == anchored:
+            point[axis.place] = 0.0
         else:
             points = line(point, axis.place, FAR)
-            miss = abs(objective.inputs(points)[axis.name] - axis.guess)
+            miss = abs(objective.inputs(points)[axis.name] - guess)
             point = points[np.nan_to_num(miss, nan=np.inf).argmin()]
     if len(objective.axes) < len(objective.problem.free):  # one is an expression of other variables
         owned = {axis.place for axis in objective.axes}
@@ -41,12 +44,20 @@ def by_kinds(objective: Objective) -> Array:
     return point
 
 
+def best_first(objective: Objective, starts: Sequence[Mapping[str, float]]) -> Array:
+    """The points at these sets of guesses, from the highest down."""
+    points = np.array([by_kinds(objective, guesses) for guesses in starts])
+    return points[np.argsort(-objective(points), kind="stable")]
+
+
 def first_guess(objective: Objective, thorough: bool = True) -> Array:
     """From `by_kinds`, each parameter at the best point along its own axis.
 
     Unless `thorough`, a shape that anchors the time scale is left at its guess.
     """
     point, anchored = by_kinds(objective), objective.anchored
+    if starts := objective.problem.starts:
+        point = best_first(objective, [{}, *starts])[0]
     axes = sorted(objective.axes, key=lambda axis: axis.kind.is_shape)  # the time scale first
     axes = axes if thorough or not anchored else [anchored]
     for offsets in (NEAR, FAR):

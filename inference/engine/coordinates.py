@@ -8,6 +8,7 @@ anchored, where the family says how (see `Lifetime._anchor`). Batch effects foll
 from __future__ import annotations
 
 import functools
+import math
 from typing import NamedTuple
 
 from lifetest.likelihoods.compiler.expression import Expression
@@ -44,6 +45,7 @@ class Anchoring(NamedTuple):
     centre: float = 0.0  # the likelihood's, in the anchored coordinate
     lean: float = 0.0  # the likelihood's width there, over the prior's width
     prior_centre: float = 0.0
+    origin: float = -math.inf  # from which `log_time` is measured, where lives have a threshold
 
 
 class Coordinates:
@@ -58,8 +60,8 @@ class Coordinates:
         unconstrained variables.
     anchored, plain : str or None
         The parameter that is anchored, and the name of its plain coordinate.
-    indirect : str or None
-        A threshold whose coordinate is not its value, though its raw variable may be.
+    indirect : set of str
+        Thresholds and locations whose coordinate is not their value, though the raw variable is.
     """
 
     @double_precision()
@@ -83,12 +85,13 @@ class Coordinates:
         unused = iter(numbers)
         framed, log_jacobian = _framed(space, formulas, with_numbers(frame, lambda _: next(unused)))
         graphs = dict(zip(graphs, substitute(list(graphs.values()), framed)))
-        self.indirect = formulas.threshold if frame.moves else None
+        kinds = formulas.kinds.items()
+        self.indirect = {name for name, kind in kinds if kind.is_signed_time and frame.moves}
         if has_prior:
             graphs[LOG_JACOBIAN] = log_jacobian + 0.0 * settings[0]
 
         point, self.anchored, self.plain = list(space.raw), None, ""
-        if anchor := _anchor(space, formulas, anchoring.log_time, has_batches):
+        if anchor := _anchor(space, formulas, anchoring, has_batches):
             self.anchored, offset, width = anchor
             if has_prior:
                 stretch = space.parameters[power] if power else 1.0
@@ -136,9 +139,9 @@ def _framed(
         if name not in space.direct or (kind.starts_lives and space.log_prior is not None):
             continue
         raw, values = space.raw[space.own[name]], {x: guide(x) for x in shift.names + stretch.names}
-        shape = guide(formulas.shape) if formulas.shape else 1.0
+        shape = guide(kind.shape) if kind.shape else 1.0
         framed[raw] = kind.stretched(unit * raw + shift.at(values), stretch.at(values), shape)
-        log_jacobian += pt.log(unit)
+        log_jacobian += pt.log(unit) + (stretch.at(values) if kind.is_signed_time else 0.0)
 
     if frame.ages and formulas.threshold in space.ends:
         raw = space.raw[space.own[formulas.threshold]]
@@ -159,18 +162,21 @@ def _framed(
 
 
 def _anchor(
-    space: Unconstrained, formulas: Formulas, log_time: Tensor, has_batches: bool
+    space: Unconstrained, formulas: Formulas, anchoring: Anchoring, has_batches: bool
 ) -> tuple[str, Tensor, Tensor] | None:
     """The parameter that can be anchored, with the offset and the width of its coordinate."""
     name = next((name for name, kind in formulas.kinds.items() if kind.sets_time_scale), None)
     if name is None or name not in space.direct:
         return None
-    if has_batches:  # they add to log time, so a step in the coordinate should do the same
-        kind, shape = formulas.kinds[name], space.parameters.get(formulas.shape or "", 1.0)
+    kind, log_time = formulas.kinds[name], anchoring.log_time
+    if has_batches and not kind.is_location:  # they add to log time, as a step here then does
+        shape = space.parameters.get(kind.shape or "", 1.0)
         width = as_float(abs(kind.stretched(0.0, 1.0, shape)))
         anchor: tuple[Tensor, Tensor] | None = kind.stretched(0.0, log_time, shape), width
     else:
-        anchor = formulas.anchor([space.parameters[key] for key in formulas.kinds], log_time)
+        anchor = formulas.anchor(
+            [space.parameters[x] for x in formulas.kinds], log_time, anchoring.origin
+        )
     if anchor is None:
         return None
     offset, width = substitute(anchor)
@@ -181,7 +187,7 @@ def _leaning(
     offset: Tensor, width: Tensor, anchoring: Anchoring, stretch: Tensor
 ) -> tuple[Tensor, Tensor]:
     """The offset and the width of the product of the likelihood's bell and the prior's."""
-    _, _, centre, lean, prior_centre = anchoring
+    centre, lean, prior_centre = anchoring.centre, anchoring.lean, anchoring.prior_centre
     odds = pt.switch(lean > 0, pt.sqr(lean / stretch * width), 0.0)  # of the prior's precision
     offset = (offset + width * centre + odds * prior_centre * stretch) / (1 + odds)
     return offset, width / pt.sqrt(1 + odds)

@@ -18,7 +18,7 @@ from .climbing import first_guess
 from .edges import best_beside, stops_along
 from .objective import Axis, Objective
 from .optimiser import Mode, maximize
-from .starts import scouts
+from .starts import from_the_parts, scouts
 from .walls import along_the_barrier, past_the_kinks
 
 _TOLERANCE = 1e-6  # standard errors
@@ -30,6 +30,8 @@ _SAME_PEAK = 0.1  # standard errors
 _SAME_PLATEAU = 0.01  # in log-likelihood, between two climbs that ran off without an end
 _MOST_REPEATS = 2  # of such a climb, which is slow, before the rest are given up
 _MOST_PEAKS = 3  # along an edge, that are refined
+_SPIKE = 9.0  # the log of a failure's density per unit of log time, at which a part is only a spike
+_GONE = 3.0  # in a coordinate: a parameter that has run so far is on its way to a limit
 _LARGEST = 1e300
 
 
@@ -126,9 +128,9 @@ def search(problem: Problem) -> Maximum:
     if problem.has_wall and isinstance(problem.lifetimes, RegressionPart):
         return _beside_wall(objective, problem.lifetimes)
     anchored = _highest(objective)
-    if not (objective.anchored and (problem.rows.entry > 0).any()):
+    if not (objective.anchored and problem.rows.is_truncated):
         return anchored
-    # An anchor follows the share that has failed, of which late entrants may say nothing. It can
+    # An anchor follows the share that has failed, of which truncated data may say nothing. It can
     # then bend a ridge instead of straightening it.
     plain = _highest(objective.reanchored(on=0.0))
     lead = plain.located.mode.value - anchored.located.mode.value
@@ -145,21 +147,35 @@ def _highest(objective: Objective) -> Maximum:
     if objective.problem.has_one_peak and first.mode.converged:
         return Maximum(first)
     ends, repeats = [first.mode], 0
-    for start in scouts(objective.rough, first.mode):
+    shared = from_the_parts(objective.rough, first.mode.point)
+    for place, start in enumerate([*shared, *scouts(objective.rough, first.mode)]):
         end = locate(objective.rough, start).mode
         plateaus = [known.value for known in ends if not known.converged]
         if not end.converged and any(abs(end.value - x) < _SAME_PLATEAU for x in plateaus):
-            repeats += 1
+            repeats += place >= len(shared)
             if repeats == _MOST_REPEATS and objective.problem.formulas.built_in:
                 break
             continue
         if not any(end.converged and _is_same_peak(end, known) for known in ends):
             ends.append(end if objective.rough is objective else locate(objective, end.point).mode)
-    peaks = [end for end in ends if end.converged]
-    best = max(peaks, key=lambda end: end.value, default=first.mode)
-    if first.mode.value > best.value + _HIGHER:
+    best = max((end for end in ends if end.converged), key=lambda end: end.value, default=None)
+    if objective.problem.formulas.has_parts:  # a spike is higher than any peak, and means nothing
+        best = best or max(ends, key=lambda end: end.value)
+        ends = [end for end in ends if not _is_spike(objective, end)]
+    elif best is None or first.mode.value > best.value + _HIGHER:
         best = first.mode
     return Maximum(Located(objective, best), others=tuple(end for end in ends if end is not best))
+
+
+@np.errstate(all="ignore")
+def _is_spike(objective: Objective, end: Mode) -> bool:
+    """Whether a climb ran off with one part of the family closing in on a failure."""
+    rows = objective.problem.rows
+    exact = np.flatnonzero((rows.lower == rows.upper) & (rows.units > 0))
+    if end.converged or not objective.problem.formulas.has_parts or not exact.size:
+        return False
+    lives = objective.parameters(end.point[None]).select(0).of_rows(exact)
+    return bool((lives.logpdf(rows.lower[exact]) + np.log(abs(rows.lower[exact])) > _SPIKE).any())
 
 
 def _beside_wall(objective: Objective, part: RegressionPart) -> Maximum:
@@ -192,13 +208,7 @@ def _along_edge(slices: Slices) -> Maximum:
     values = [best_beside(slices.height, stops.tolist(), i) for i in peaks]
     best = max((x for x in values if slices.at(x).mode.converged), key=slices.height, default=None)
     if best is None or heights[0] > slices.height(best) - level:
-        runs_down = heights[0] > heights[-1] - level
-        way = (
-            "towards minus infinity"
-            if runs_down
-            else "to the first failure, which the family cannot start at (see includes_origin)"
-        )
-        raise _no_maximum(f"it keeps rising, or stays level, as {edge.name} moves {way}")
+        raise _no_maximum(_along_the_edge_in_words(slices, heights[0] > heights[-1] - level))
     if best != edge.bound and best not in edge.kinks:
         whole, held = Objective.likelihood(slices.problem), slices.at(best).mode
         place = whole.space.own[edge.name]
@@ -214,18 +224,7 @@ def _check(located: Located) -> None:
         raise FitError("The data are impossible with the fixed values. Check their unit.")
     working = located.working
     if not mode.converged:
-        problem = objective.problem
-        if problem.regression and (reason := runaway(problem.regression, problem.fixed)):
-            raise _no_maximum(reason)
-        units = {move.name: move.unit for move in problem.frame.moves}
-
-        def distance(axis: Axis) -> float:
-            return abs(working[axis.name] - axis.guess) / units.get(axis.name, 1.0)
-
-        axis = max(objective.axes, key=distance)
-        low = "0" if axis.kind.positive else "minus infinity"
-        way = "infinity" if working[axis.name] > axis.guess else low
-        raise _no_maximum(f"it keeps rising, or stays level, as {axis.name} runs off towards {way}")
+        raise _no_maximum(_running_off_in_words(located))
     for axis in objective.axes:
         limit = math.log(_LARGEST) if axis.kind.positive else _LARGEST
         if not abs(working[axis.name]) < limit:
@@ -233,6 +232,46 @@ def _check(located: Located) -> None:
                 f"The estimate of {axis.name} is beyond floating point. Give the times in a unit "
                 "that makes them near 1, or try another family."
             )
+
+
+def _along_the_edge_in_words(slices: Slices, runs_down: bool) -> str:
+    name = slices.edge.name
+    if runs_down:
+        return f"it keeps rising, or stays level, as {name} moves towards minus infinity"
+    if slices.problem.formulas.built_in:
+        return f"it is unbounded as {name} nears the first failure, and has no peak on the way"
+    return (
+        f"it keeps rising, or stays level, as {name} moves to the first failure, which the family "
+        "cannot start at (see includes_origin)"
+    )
+
+
+def _running_off_in_words(located: Located) -> str:
+    (objective, mode), problem = located, located.objective.problem
+    if problem.regression and (reason := runaway(problem.regression, problem.fixed)):
+        return reason
+    if _is_spike(objective, mode):
+        return "it is unbounded as one part closes in on a failure, and has no other peak"
+    working, units = located.working, {move.name: move.unit for move in problem.frame.moves}
+
+    def moved(axis: Axis) -> float:
+        if axis.kind.is_fraction:
+            return float(mode.point[axis.place])
+        return (working[axis.name] - axis.guess) / units.get(axis.name, 1.0)
+
+    def limit(axis: Axis) -> str | None:
+        is_gone = abs(moved(axis)) > _GONE
+        return (
+            problem.formulas.limits.get((axis.name, 1 if moved(axis) > 0 else -1))
+            if is_gone
+            else None
+        )
+
+    axis = max(objective.axes, key=lambda axis: (bool(limit(axis)), abs(moved(axis))))
+    end = axis.kind.upper if moved(axis) > 0 else axis.kind.lower
+    way = {math.inf: "infinity", -math.inf: "minus infinity"}.get(end, f"{end:g}")
+    reason = f"it keeps rising, or stays level, as {axis.name} runs off towards {way}"
+    return f"{reason}, where {limit(axis)}" if limit(axis) else reason
 
 
 def _no_maximum(reason: str) -> FitError:

@@ -10,7 +10,7 @@ from .climbing import first_guess, widened
 from .hierarchy import with_fitted_effects
 from .objective import Objective
 from .propriety import check_propriety
-from .starts import along_the_edge, from_the_data, from_the_prior, scouts
+from .starts import along_the_edge, from_the_data, from_the_parts, from_the_prior, mirrored, scouts
 from .whitened import Whitened, climbed, straightest
 
 _APART = 2.0  # standard deviations, beyond which two modes are not one
@@ -34,11 +34,12 @@ def whiten(objective: Objective, surely_integrates: bool) -> Whitened:
         check_propriety(first.objective, first.mode.point, first.mode.converged)
     rivals = [] if objective.effects else _other_modes(objective, best)
     modes = sorted((x for x in (best, *rivals) if x.mode.converged), key=lambda x: -x.mode.log_mass)
+    modes, doubts = _in_order(modes)
     if modes and modes[0] is not best:
         start = objective.anchor(modes[0].plain_point)
         again = straightest(climbed(objective, start), start)
         best = again if _is_near(modes[0], again.plain_point) else modes[0]
-    best = best._replace(doubts=_of_several(modes))
+    best = best._replace(doubts=(*doubts, *_of_several(modes)))
     if not best.mode.converged:
         raise FitError(
             "The posterior has no mode that floating point can resolve. If many failures share "
@@ -67,7 +68,10 @@ def _other_modes(objective: Objective, found: Whitened) -> list[Whitened]:
     anchored = from_the_data(found.objective.rough, found.mode)
     starts += list(found.objective.unanchor(np.reshape(anchored, (-1, found.size))))
     if not (objective.problem.has_one_peak and mode.converged):
+        starts += list(objective.unanchor(from_the_parts(rough, mode.point)))
         starts += list(objective.unanchor(scouts(rough, mode)))
+    if objective.problem.twins:
+        starts = [mirrored(plain, start) for start in [home, *starts]]
     if not starts:
         return []
     # A mode moves a little with the coordinates, and may exist in only one set of them.
@@ -82,6 +86,21 @@ def _other_modes(objective: Objective, found: Whitened) -> list[Whitened]:
             if end.mode.converged and not any(_is_near(x, end.plain_point) for x in known):
                 known.append(end)
     return known[count:]
+
+
+def _in_order(modes: list[Whitened]) -> tuple[list[Whitened], tuple[str, ...]]:
+    """The modes at which like components are in order, and the warning if those count little."""
+    if not modes or not modes[0].objective.problem.twins:
+        return modes, ()
+    kept = [x for x in modes if x.objective.are_in_order(x.mode.point[None])[0]]
+    if kept and kept[0].mode.log_mass > modes[0].mode.log_mass - _NEGLIGIBLE:
+        return kept, ()
+    if not kept:  # the draws are still put in order, or refused
+        return modes[:1], ()
+    return kept, (
+        "The priors favour a first component that outlives the second, but like components are "
+        "ordered by median. Give the priors of the shorter lives to the first.",
+    )
 
 
 def _is_near(known: Whitened, plain_point: Array) -> bool:

@@ -17,6 +17,7 @@ from lifetest.likelihoods.support.types import Array, Floats
 from lifetest.likelihoods.terms import Layers, Term, total_of, with_layers
 from lifetest.models.formulas.parameters import Parameters
 from lifetest.models.linear import form_of, numbers_in
+from lifetest.models.ordering import is_in_order, is_reversed, swapped
 from lifetest.models.priors.unconstrained import Unconstrained, without_prior
 from lifetest.models.problem import Problem
 
@@ -56,11 +57,13 @@ class Objective:
         frame = problem.frame if space.log_prior is not None else problem.frame._replace(ages=())
         form = free, power, form_of(frame), bool(problem.batches)
         self.coordinates = coordinates_for(space, problem.formulas, *form)
-        self.anchoring, self._frame = Anchoring(problem.clues.scale.log_failure), numbers_in(frame)
+        scale, self._frame = problem.clues.scale, numbers_in(frame)
+        origin = -math.inf if problem.regression else scale.origin
+        self.anchoring = Anchoring(scale.log_failure, origin=origin)
         self.constants = {name: np.float64(x) for name, x in joint.constants.items()}
-        direct = space.direct - {self.coordinates.indirect}
+        direct = space.direct - self.coordinates.indirect
         self.axes = [
-            Axis(name, space.own[name], kind, name in direct, kind.guess(problem.clues))
+            Axis(name, space.own[name], kind, name in direct, problem.guesses[name])
             for name, kind in free
             if name in space.own
         ]
@@ -185,14 +188,23 @@ class Objective:
         return {**self.space.values(raw, self.problem.joint), **effects}
 
     def parameters(self, points: Array) -> Parameters:
-        """The parameters of a likelihood at each point."""
+        """The parameters of a likelihood at each point, with like components in order."""
         problem, inputs, values, working = self.problem, self.inputs(points), {}, {}
         for name, kind in problem.kinds.items():
             x, is_fixed = inputs[name] + np.zeros(len(points)), name in problem.fixed
             values[name] = x if is_fixed else kind.natural(x)
             working[name] = kind.working(x) if is_fixed else x
+        for twins in problem.twins:
+            where = is_reversed(twins, values)
+            values, working = swapped(twins, values, where), swapped(twins, working, where)
         own = [working[name] for name in problem.formulas.kinds]
         return Parameters(problem.formulas, problem.regression, values, own)
+
+    def are_in_order(self, points: Array) -> Array:
+        """Whether the like components of a posterior's mixtures are, at each point."""
+        if not self.problem.twins:
+            return np.ones(len(points), dtype=bool)
+        return is_in_order(self.problem.twins, self.values(points) | self.problem.fixed)
 
     def expand(self, point: Array, basis: Array) -> Expansion:
         """By exact derivatives where they exist and are finite, and otherwise by differences."""

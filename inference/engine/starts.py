@@ -7,6 +7,7 @@ import itertools
 
 import numpy as np
 from lifetest.likelihoods.support.types import Array
+from lifetest.models.ordering import is_reversed
 from scipy import special
 
 from .climbing import FAR, by_kinds, climb_along, searched_axes
@@ -23,6 +24,8 @@ _VALLEY = 0.01  # in log density: a dip that rounding does not make
 _FINE = np.sinh(np.linspace(-7.2, 7.2, 20_001))  # shows a bump in a prior that is 0.01% wide
 _PRIOR_PREFERS = 3.0  # in log density: the prior's own mode is then somewhere else
 _PRIOR_PULLS = 1.0  # in log density, over two standard deviations of the posterior
+_SHARINGS = 10  # ways in which a family's parts could share the rows, that are climbed from
+_DIGITS = 6  # starts whose heights agree to so many places are mirror images
 _MOST_TOPS = 4  # along one line
 
 
@@ -64,6 +67,42 @@ def scouts(objective: Objective, peak: Mode) -> Array:
     ways = points[:, None] + _ON_THE_WAY[:, None] * (peak.point - points)[:, None]
     along = objective(ways.reshape(-1, objective.size)).reshape(len(points), -1)
     return points[(along < np.maximum.accumulate(along, axis=1) - _VALLEY).any(axis=1)]
+
+
+def from_the_parts(objective: Objective, home: Array) -> Array:
+    """The likeliest of the family's own starts. A regression's rows are aged as at `home`."""
+    problem, starts = objective.problem, objective.problem.starts
+    if starts and problem.regression and np.isfinite(aged := _aged(objective, home)).all():
+        starts = problem.formulas.starts(problem.rows.retimed(lambda t: t * aged))
+    if not starts:
+        return np.empty((0, objective.size))
+    points = np.array([by_kinds(objective, guesses) for guesses in starts])
+    held = [axis.place for axis in objective.axes if axis.name not in problem.formulas.kinds]
+    points[:, held] = home[held]
+    heights, first = np.unique(-objective(points).round(_DIGITS), return_index=True)
+    return points[first[heights < np.inf][:_SHARINGS]]
+
+
+@np.errstate(all="ignore")
+def _aged(objective: Objective, point: Array) -> Array:
+    """By what factor each row has aged faster than the failures have on average."""
+    rows, lives = objective.problem.rows, objective.parameters(point[None]).select(0).of_rows()
+    times = np.where(rows.times > 0, rows.times, 1.0)
+    logs = np.mean([np.log(mode.aged(times)[0] / times) for mode in lives.modes], axis=0)
+    return np.exp(logs - np.average(logs, weights=rows.units * (rows.upper < np.inf) + 1e-9))
+
+
+def mirrored(objective: Objective, point: Array) -> Array:
+    """A posterior's point, with its like components in order if their coordinates are alike."""
+    point, own = point.copy(), objective.space.own
+    for twins in objective.problem.twins:
+        if is_reversed(twins, objective.values(point[None]) | objective.problem.fixed):
+            pairs = zip(twins.first.names, twins.second.names)
+            for a, b in ((own[a], own[b]) for a, b in pairs if a in own and b in own):
+                point[[a, b]] = point[[b, a]]
+            if twins.weight in own:
+                point[own[twins.weight]] *= -1
+    return point
 
 
 def _tops(heights: Array) -> Array:

@@ -91,7 +91,9 @@ def _leaning(found: Whitened) -> Whitened:
     objective, mode, _ = found
     axis = objective.anchored
     bell = objective.problem.priors[axis.name].bell if axis else None
-    if not (axis and bell and mode.converged) or (bell.of == "value") == axis.kind.positive:
+    if not (axis and axis.is_direct and bell and mode.converged):
+        return found
+    if (bell.of == "value") == axis.kind.positive:
         return found
     start = mode.point.copy()
     start[axis.place] = 0.0

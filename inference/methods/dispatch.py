@@ -22,6 +22,7 @@ from lifetest.models.problem import Problem
 
 from . import by_pymc, importance, metropolis, nuts, quadrature
 from .draws import COMPILED, PYMC, THINNING, Draws, Settings, in_order
+from .ordered import ordered
 
 METHODS = {  # each with the options that it takes
     "nuts": ("tune", "target_accept", "backend"),
@@ -75,7 +76,7 @@ def _checked(method: str, name: str, value: object) -> Any:
 
 
 def serving(method: str, problem: Problem) -> str:
-    """The method or, for a regression that is too large for quadrature, NUTS."""
+    """The method or, for a model that is too large for quadrature, NUTS."""
     is_small = len(problem.free) <= quadrature.MOST_PARAMETERS and not problem.batches
     return "nuts" if method == "quadrature" and not is_small else method
 
@@ -101,6 +102,7 @@ def run_method(problem: Problem, method: str, settings: Settings) -> Draws:
             f"The posterior is improper, or so nearly so that it cannot be computed: {reason}. "
             "Use proper, narrower priors, such as the defaults, or fix a parameter."
         ) from None
+    draws = ordered(draws, problem, settings)
     return dataclasses.replace(draws, doubts=[*posterior.doubts, *draws.doubts])
 
 

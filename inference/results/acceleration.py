@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from lifetest.likelihoods.support.errors import warn
+from lifetest.likelihoods.support.errors import DataError, warn
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.formulas.parameters import Parameters
-from lifetest.models.formulas.syntax import LIFE
 
 from .viewpoint import Viewpoint, required_regression
 
@@ -18,6 +17,12 @@ def log_acceleration(
 ) -> Callable[[Parameters], Array]:
     """The log of the life at `use` over that at `test`, as a function of the parameters."""
     regression = required_regression(viewpoint.problem)
+    mode, *others = viewpoint.modes
+    if others:
+        raise DataError(
+            f"Each mode has an acceleration of its own. Choose one, as in fit.mode({mode!r})."
+        )
+    own = viewpoint.problem.formulas.modes[mode].names
     fast, slow = (
         regression.code_one(viewpoint.at(what, given).asked or {})
         for what, given in (("test", test), ("use", use))
@@ -25,7 +30,7 @@ def log_acceleration(
     varying = [
         target
         for target, design in fast.designs.items()
-        if target != LIFE and not np.array_equal(design.matrix, slow.designs[target].matrix)
+        if target in own and not np.array_equal(design.matrix, slow.designs[target].matrix)
     ]
     if varying:
         warn(
@@ -34,5 +39,5 @@ def log_acceleration(
             "divide fit.at(...).quantile(p) at the two conditions."
         )
     return lambda parameters: (
-        parameters.predictors(slow)[LIFE] - parameters.predictors(fast)[LIFE]
+        parameters.predictors(slow)[mode] - parameters.predictors(fast)[mode]
     )[..., 0]

@@ -37,6 +37,14 @@ class Result(Displayed):
         viewpoint = self._fitted.viewpoint.at("the condition", merged(condition, values))
         return type(self)(self._fitted.seen_from(viewpoint))
 
+    def mode(self, name: str) -> Self:
+        """The fit of one `Competing` mode, as if it acted alone. Its names lose their prefix."""
+        return type(self)(self._fitted.seen_from(self._fitted.viewpoint.of_mode(name)))
+
+    def without(self, name: str, *more: str) -> Self:
+        """The fit with these `Competing` modes designed out."""
+        return type(self)(self._fitted.seen_from(self._fitted.viewpoint.without([name, *more])))
+
 
 def fitted_of(fit: object) -> Fitted:
     """What is behind a result of `fit` or `mle`. Anything else is refused."""

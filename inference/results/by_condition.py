@@ -45,7 +45,7 @@ class LifeByCondition:
     def __call__(self, *args: Any, **values: Any) -> Lifetime:
         (parameters, signature), regression = self._every, self._every.parameters.regression
         if regression is None:
-            return lifetime_of(parameters.at_reference)
+            return lifetime_of(parameters.lives(None))
         if signature is None:
             given = merged(args[0] if args else None, values)
         else:
@@ -66,4 +66,8 @@ class LifeByCondition:
 
 def subject_of(viewpoint: Viewpoint, parameters: Parameters) -> Lives | EveryCondition:
     """What a user's function of the life is about."""
-    return viewpoint.lives(parameters) if viewpoint.has_one_life else EveryCondition(parameters)
+    return (
+        viewpoint.lives(parameters)
+        if viewpoint.has_one_life
+        else EveryCondition(viewpoint.narrowed(parameters))
+    )

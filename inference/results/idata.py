@@ -88,6 +88,10 @@ def build(problem: Problem, draws: Draws, stated: dict[str, Array]) -> Inference
         "upper": sample.upper,
         "entry": sample.entry,
     }
+    if sample.cutoff is not None:
+        constants["cutoff"] = sample.cutoff
+    if sample.cause is not None:
+        constants["cause"] = np.array([cause or "" for cause in sample.cause])
     if not by_unit:
         constants["count"] = sample.count
     for name, column in circumstances_of(sample).covariates.items():
@@ -112,7 +116,7 @@ def build(problem: Problem, draws: Draws, stated: dict[str, Array]) -> Inference
 def add_predictive(
     idata: InferenceData, problem: Problem, draws: Draws, prior: bool, rng: np.random.Generator
 ) -> None:
-    """Add the prior or posterior predictive group. A unit that entered late outlives its entry."""
+    """Add the prior or posterior predictive group. Each life is truncated as its unit's was."""
     sample = problem.sample
     if not _by_unit(sample, draws.index.size):
         raise DataError(
@@ -125,7 +129,7 @@ def add_predictive(
         set_group(idata, "prior", _variables(problem, draws.resampled()))
     parameters = problem.parameters(draws.values).select(draws.index)
     lives = parameters.of_rows(problem.rows.of_each_unit, planned=True)
-    entry = np.repeat(sample.entry, sample.count)
-    times = lives.draw_after(entry, (*draws.index.shape, sample.n), rng)
+    units = problem.rows.take(problem.rows.of_each_unit)
+    times = lives.draw_between(units.entry, units.cutoffs, (*draws.index.shape, sample.n), rng)
     name = "prior_predictive" if prior else "posterior_predictive"
     set_group(idata, name, by_draw({OBSERVED: times}, UNIT))

@@ -36,6 +36,9 @@ class Optimum:
         self._objective, self._mode = self.maximum.located
         self.central_parameters = self._objective.parameters(self._mode.point[None]).select(0)
         self.viewpoint, self.warnings = Viewpoint(problem), self.maximum.doubts
+        if not problem.regression:
+            values = self.central_parameters.at_reference.values
+            self.warnings += problem.formulas.doubts(values, problem.rows)
         self.loglik, size = self._mode.value, len(problem.free)
         self.aic = 2 * size - 2 * self.loglik
         self.bic = size * math.log(problem.sample.n) - 2 * self.loglik
@@ -45,7 +48,7 @@ class Optimum:
         return Optimum, (self.problem,), {"viewpoint": self.viewpoint, "warnings": self.warnings}
 
     def seen_from(self, viewpoint: Viewpoint) -> Optimum:
-        """The same maximum at another condition."""
+        """The same maximum at another condition, or with other modes."""
         other = Optimum(self.problem, self.maximum)
         vars(other).update(viewpoint=viewpoint, warnings=self.warnings, _regions=self._regions)
         return other

@@ -44,20 +44,22 @@ class Posterior:
     draws: Draws
     warnings: list[str]
     asked: Condition | None = None  # the condition that was given to ``at``
+    kept: tuple[str, ...] | None = None  # see `Viewpoint`
 
     def __post_init__(self) -> None:
-        self.viewpoint = Viewpoint(self.problem, self.asked)
+        self.viewpoint = Viewpoint(self.problem, self.asked, self.kept)
         for values in self.draws.values.values():
             values.setflags(write=False)
 
     def seen_from(self, viewpoint: Viewpoint) -> Posterior:
-        """The same posterior at another condition."""
-        return dataclasses.replace(self, asked=viewpoint.asked)
+        """The same posterior at another condition, or with other modes."""
+        return dataclasses.replace(self, asked=viewpoint.asked, kept=viewpoint.kept)
 
     @property
     def whole(self) -> Posterior:
         """As it was fitted, at no condition but its reference."""
-        return self if self.asked is None else dataclasses.replace(self, asked=None)
+        is_whole = self.asked is None and self.kept is None
+        return self if is_whole else dataclasses.replace(self, asked=None, kept=None)
 
     @functools.cached_property
     def own_priors(self) -> list[str]:
@@ -102,7 +104,7 @@ class Posterior:
     def named(self, name: object) -> str:
         """The variable, or the batch's effect, that a user means."""
         effects = [x for batch in self.problem.batches for x in batch.elements]
-        return naming.find(name, list(dict.fromkeys([*self.names, *effects])))
+        return self.viewpoint.find(name, [*self.names, *effects])
 
     def values(self, name: str) -> Array:
         """A variable at each point."""
@@ -155,19 +157,20 @@ class Posterior:
 
     def summary(self, prob: float) -> tuple[DataFrame, list[str]]:
         """The table of `Fit.summary`, and what cannot be trusted in it."""
-        rows, priors = {}, self.priors
-        for name, one in self.marginals.items():
+        rows, priors, shown = {}, self.priors, self.viewpoint.shown(self.marginals)
+        for label, name in shown.items():
+            one = self.marginals[name]
             mixing = {"ess": self.draws.diagnostics.get("ess", math.nan), "r_hat": math.nan}
             if self.draws.weights is None:
                 mixing = self.convergence.get(name, mixing)
-            rows[name] = {
+            rows[label] = {
                 **one.row(prob),
                 "mcse": one.mcse(),
                 "ess": np.round(mixing["ess"]),
                 "r_hat": mixing["r_hat"],
                 "prior": priors.get(name, ""),
             }
-        doubts = [doubt for one in self.marginals.values() for doubt in one.doubts()]
+        doubts = [doubt for name in shown.values() for doubt in self.marginals[name].doubts()]
         return pd.DataFrame.from_dict(rows, orient="index"), doubts
 
     @property
@@ -188,8 +191,8 @@ class Posterior:
         title = f"{self.description}, with {100 * prob:g}% HPD intervals"
         where = "" if self.asked is None else ", at the reference"
         priors = [
-            f"Prior on {name}{where * (name in self.problem.formulas.kinds)}: {text}"
-            for name, text in self.priors.items()
+            f"Prior on {label}{where * (name in self.problem.formulas.kinds)}: {self.priors[name]}"
+            for label, name in self.viewpoint.shown(self.priors).items()
         ]
         return [title, *self.viewpoint.heading, *priors]
 
@@ -209,12 +212,12 @@ def elements_of(problem: Problem, variables: Mapping[str, Array], draws: Draws) 
 @np.errstate(all="ignore")
 def _working_means(problem: Problem, draws: Draws) -> dict[str, Array]:
     """Means on the scales on which a formula is linear, so that they agree at every condition."""
-    index, shape = draws.index.ravel(), problem.formulas.shape
+    index = draws.index.ravel()
     found = {batch.effects: draws.values[batch.effects][index].mean(0) for batch in problem.batches}
-    for name in sorted(problem.free, key=lambda name: name != shape):
+    for name in sorted(problem.free, key=lambda name: problem.kinds[name].to_power_of_shape):
         kind = problem.kinds[name]
         working = kind.working(draws.values[name][index])
-        if kind.to_power_of_shape and shape in draws.values:
-            working = working / draws.values[shape][index] * found[shape]
+        if kind.shape and kind.shape in draws.values:
+            working = working / draws.values[kind.shape][index] * found[kind.shape]
         found[name] = kind.natural(working[np.isfinite(working)].mean())
     return found

@@ -22,7 +22,7 @@ from .marginal import FINITE_K, Marginal
 from .several import KthOfSeveral
 from .survivors import Survivors
 
-_NODES = np.sinh(np.linspace(-3.6, 3.6, 37)) * np.pi  # logits, for the tanh-sinh rule
+NODES = np.sinh(np.linspace(-3.6, 3.6, 37)) * np.pi  # logits, for the tanh-sinh rule
 _END_SHARE = 0.05  # of a sum; if an end node has more, the integral goes on beyond it
 _CELLS = 1_000_000  # evaluated at once, which bounds the memory
 _MOST_NODES = 30_000  # in a predictive curve; quadrature has more only on awkward posteriors
@@ -124,13 +124,20 @@ class KthFailure(Marginal):
 
     def _rule_for(self, life: Lives) -> tuple[Array, Array]:
         """The failure time at each node, for each posterior point, and the nodes' weights."""
-        later, early = self.units - self.k + 1, _NODES < 0
-        tail = special.expit(-abs(_NODES))
+        tail = special.expit(-abs(NODES))
+        weights = tail * (1 - tail) * np.hypot(np.pi, NODES)
+        return self._times_at_nodes(life), weights / weights.sum()
+
+    def _times_at_nodes(self, life: Lives) -> Array:
+        later, early = self.units - self.k + 1, NODES < 0
+        tail = special.expit(-abs(NODES))
         with np.errstate(divide="ignore"):
             late = -np.log(special.betaincinv(later, self.k, tail))
             hazard = np.where(early, -np.log1p(-special.betaincinv(self.k, later, tail)), late)
-        weights = tail * (1 - tail) * np.hypot(np.pi, _NODES)
-        return life.time_after(self.age, hazard[:, None]), weights / weights.sum()
+        return life.time_after(self.age, hazard[:, None])
+
+    def _has_mean(self) -> Floats:
+        return has_mean(self._life.tail_index * (self.units - self.k + 1))
 
     def expect(self, function: Callable[[Array], Array], limit: float = RELIABLE_K) -> Checked:
         times, weights = self._rule
@@ -145,8 +152,7 @@ class KthFailure(Marginal):
     @np.errstate(all="ignore")
     def mean(self) -> Checked:
         times, weights = self._rule
-        exists = has_mean(self._life.tail_index * (self.units - self.k + 1))
-        return self.average(np.where(exists, weights @ times, np.inf))
+        return self.average(np.where(self._has_mean(), weights @ times, np.inf))
 
     def mcse(self) -> float:
         return Marginal(self.name, self._rule[1] @ self._rule[0], self.posterior).mcse()

@@ -14,6 +14,7 @@ from lifetest.likelihoods.sample import (
     Circumstances,
     Sample,
     circumstances_of,
+    named_columns,
     rows_of,
     sample_of,
 )
@@ -41,7 +42,9 @@ def packed(sample: Sample, used: Collection[str]) -> tuple[Record, dict[str, Dat
             raise DataError(f"{name} is not a built-in scheme, so it cannot be saved.")
     record: Record = {"scheme": scheme and repr(scheme), "source": sample.source, "unit": unit}
     record["covariates"], by_row = _as_numbers(fixed, used)
-    by_row, groups = {**dict(zip(COLUMNS, rows_of(sample))), **by_row}, {}
+    by_row, groups = {**named_columns(rows_of(sample)), **by_row}, {}
+    if sample.cause is not None:
+        record["causes"], by_row["cause"] = _coded(sample.cause)
     if steps and not steps.stresses.keys().isdisjoint(used):
         record["stresses"], by_step = _as_numbers(steps.stresses, used)
         groups["steps"] = _dataset("step", start=steps.start, profile=steps.profile, **by_step)
@@ -57,7 +60,9 @@ def unpacked(record: Record, groups: Groups) -> Sample:
         steps = Steps(by_step["start"], stresses, by_step["profile"], by_row["profile"])
     fixed = _as_columns(record.get("covariates", []), by_row)
     scheme = record["scheme"] and as_scheme(record["scheme"], limited=False)
-    rows = Rows(*(by_row[name] for name in COLUMNS))
+    if "cause" in by_row:
+        by_row = {**by_row, "cause": _decoded(record["causes"], by_row["cause"])}
+    rows = Rows._make(by_row.get(name) for name in COLUMNS)
     return sample_of(
         rows, scheme, record["source"], Circumstances(fixed, steps, record.get("unit"))
     )
@@ -75,9 +80,7 @@ def _as_numbers(
     for place, name in enumerate(name for name in columns if name in used):
         column, levels = columns[name], None
         if covariates.is_text(column):
-            is_given, codes = ~covariates.missing(column), np.full(column.size, -1)
-            levels, codes[is_given] = covariates.levels_of(column[is_given])
-            column = codes
+            levels, column = _coded(column)
         entries.append({"name": name, "levels": levels})
         arrays[f"column_{place}"] = column
     return entries, arrays
@@ -87,7 +90,15 @@ def _as_columns(entries: list[Record], arrays: Mapping[str, Array]) -> Columns:
     columns = {}
     for place, entry in enumerate(entries):
         column, levels = arrays[f"column_{place}"], entry["levels"]
-        columns[entry["name"]] = (
-            column if levels is None else np.array([*levels, None], object)[column]
-        )
+        columns[entry["name"]] = column if levels is None else _decoded(levels, column)
     return columns
+
+
+def _coded(text: Array) -> tuple[list[Any], Array]:
+    is_given, codes = ~covariates.missing(text), np.full(text.size, -1)
+    levels, codes[is_given] = covariates.levels_of(text[is_given])
+    return levels, codes
+
+
+def _decoded(levels: list[Any], codes: Array) -> Array:
+    return np.array([*levels, None], object)[codes]

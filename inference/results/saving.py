@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from lifetest.inference.methods.draws import COMPILED, Draws
-from lifetest.likelihoods.families import FAMILIES, Family
-from lifetest.likelihoods.schemes.designs import Design
+from lifetest.likelihoods.composed import find_family
+from lifetest.likelihoods.families import CLASSIC, Family
+from lifetest.likelihoods.lifetime import formulas_of
 from lifetest.likelihoods.support import names
 from lifetest.likelihoods.support.deferred import xarray
 from lifetest.likelihoods.support.errors import DataError
@@ -30,6 +31,11 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 FORMAT_VERSION = 2
+_SCHEMES_OF_FORMAT_1 = (
+    "Complete", "TypeI", "TypeII", "HybridTypeI", "HybridTypeII", "GeneralizedHybridTypeI",
+    "GeneralizedHybridTypeII", "UnifiedHybrid", "ProgressiveTypeI", "ProgressiveTypeII",
+    "ProgressiveHybrid", "AdaptiveProgressive", "RandomRemovals",
+)  # fmt: skip
 _SEAL = b"\nlifetest sha256 "
 
 
@@ -76,7 +82,11 @@ def _datasets(posterior: Posterior) -> dict[str, Dataset]:
 
 def _prior_entry(prior: Prior, is_default: bool) -> Record:
     if isinstance(prior, Given):
-        return {**_prior_entry(prior.base, is_default), "shift": prior.shift}
+        return {
+            **_prior_entry(prior.base, is_default),
+            "shift": prior.shift,
+            "stretch": prior.stretch,
+        }
     form = "text" if prior.portable else type(prior).__name__.lower()
     return {"text": str(prior), "default": is_default, "form": form}
 
@@ -91,6 +101,7 @@ def _record(posterior: Posterior) -> Record:
         "given_reference": posterior.model.reference,
         "reference": problem.regression and problem.regression.reference,
         "at": posterior.asked,
+        "modes": posterior.kept,
         "method": posterior.method,
         "backend": posterior.draws.backend,
         "seed": posterior.seed,
@@ -102,8 +113,11 @@ def _record(posterior: Posterior) -> Record:
 
 def _oldest_version(posterior: Posterior) -> int:
     """That can hold the fit, so that older releases open all that they can."""
-    sample = posterior.problem.sample
-    needs_2 = posterior.model.formula or sample.unit or isinstance(sample.scheme, Design)
+    sample, family = posterior.problem.sample, posterior.problem.formulas.family
+    is_later_family = family.__module__.startswith("lifetest.") and family.name not in CLASSIC
+    is_later_scheme = sample.scheme and type(sample.scheme).__name__ not in _SCHEMES_OF_FORMAT_1
+    has_more = sample.unit or sample.cause is not None or sample.cutoff is not None
+    needs_2 = posterior.model.formula or is_later_family or is_later_scheme or has_more
     return FORMAT_VERSION if needs_2 else 1
 
 
@@ -173,7 +187,8 @@ def load(path: object, model: Model | None) -> Posterior:
     if problem.regression:
         problem.regression.chosen = model.reference
     how = record["method"], record["seed"], _restore_draws(record, groups)
-    return Posterior(model, problem, *how, record["warnings"], record.get("at"))
+    kept = tuple(record["modes"]) if record.get("modes") else None
+    return Posterior(model, problem, *how, record["warnings"], record.get("at"), kept)
 
 
 def _restore_draws(record: Record, groups: Groups) -> Draws:
@@ -206,11 +221,17 @@ def _restore_priors(record: Record, given: Model | None) -> tuple[Family, dict[s
             f"This fit has {what}, which is your own code, and a file holds no code. Pass the "
             "model that was fitted, as load_fit(path, model=...)."
         )
-    family = given.family if given else FAMILIES[record["family"]]
+    family = given.family if given else find_family(record["family"], users=False)
     own = {names.compact(name): prior for name, prior in given.priors.items()} if given else {}
     if family.name != record["family"] or not set(family.parameters) <= set(saved):
         raise DataError(
             f"The file holds a fit of {record['family']}, with {', '.join(saved)}. Pass that model."
+        )
+    if formulas_of(family).built_in != record["built_in"]:
+        whose = "the built-in" if record["built_in"] else "your own"
+        raise DataError(
+            f"The file holds a fit of {whose} {family.name}, and this model has another family of "
+            "that name. Pass the class that was fitted."
         )
     if given and given.formula not in (None, record.get("formula")):
         formula = record.get("formula")
@@ -222,11 +243,15 @@ def _restore_priors(record: Record, given: Model | None) -> tuple[Family, dict[s
     }
 
 
+def _linear(weights: list[tuple[str, float]], offset: float) -> Linear:
+    return Linear(tuple((name, weight) for name, weight in weights), offset)
+
+
 def _restore_prior(name: str, entry: Record, given: Prior | None) -> Prior:
     text, is_text = entry["text"], entry["form"] == "text"
     if given is None and "shift" in entry:
-        weights, offset = entry["shift"]
-        return Given(saved_prior(text), Linear(tuple(map(tuple, weights)), offset))
+        stretch = _linear(*entry["stretch"]) if entry.get("stretch") else None
+        return Given(saved_prior(text), _linear(*entry["shift"]), stretch)
     if given is None and entry["form"] != "function":
         return saved_prior(text) if is_text else Opaque(None, text)
     if given is None or given.portable != is_text or (is_text and str(given) != text):

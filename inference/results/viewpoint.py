@@ -1,14 +1,17 @@
-"""The condition from which a fit is looked at."""
+"""The condition from which a fit is looked at, and the modes that are in view."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from lifetest.likelihoods import covariates
+from lifetest.likelihoods import causes, covariates, racing
 from lifetest.likelihoods.covariates import Condition
+from lifetest.likelihoods.formulas import Formulas
 from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.support import names as naming
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.formulas.exposure import Exposure
@@ -26,9 +29,14 @@ class Viewpoint:
         The condition that was given to ``at``. The family's parameters are then stated there.
     condition : dict or None
         That, or else the user's reference. A regression with neither has no one life.
+    kept : tuple or None
+        The modes that act, if some have been left out.
     """
 
-    def __init__(self, problem: Problem, asked: Condition | None = None) -> None:
+    def __init__(
+        self, problem: Problem, asked: Condition | None = None, kept: tuple[str, ...] | None = None
+    ) -> None:
+        self.kept = kept
         self.problem, self.asked, self.condition, self._coded = problem, asked, None, None
         if regression := problem.regression:
             self.condition = regression.default_condition if asked is None else asked
@@ -46,14 +54,69 @@ class Viewpoint:
         """At a condition that the user calls `what`. It may change only a part of this one."""
         changes = covariates.checked_condition(what, given)
         condition = required_regression(self.problem).completed({**(self.asked or {}), **changes})
-        return Viewpoint(self.problem, condition)
+        return Viewpoint(self.problem, condition, self.kept)
+
+    @property
+    def modes(self) -> list[str]:
+        return list(self.kept or self.problem.formulas.modes)
+
+    def of_mode(self, name: object) -> Viewpoint:
+        return Viewpoint(self.problem, self.asked, (racing.check_mode(name, self.modes),))
+
+    def without(self, names: Iterable[object]) -> Viewpoint:
+        return Viewpoint(self.problem, self.asked, racing.modes_without(list(names), self.modes))
+
+    @property
+    def formulas(self) -> Formulas:
+        """Those of the lives in view."""
+        return self.problem.formulas.keeping(self.kept) if self.kept else self.problem.formulas
+
+    @property
+    def rows(self) -> Rows | None:
+        """The sample, with failures by other modes as survivors; None if it cannot be put so."""
+        rows, modes = self.problem.rows, self.problem.formulas.modes
+        if self.kept is None:
+            return rows
+        candidates, is_kept = causes.candidates(modes, rows), np.isin(list(modes), self.kept)
+        is_own, is_other = candidates[:, is_kept].any(axis=1), candidates[:, ~is_kept].any(axis=1)
+        if (is_own & is_other & (rows.upper < np.inf)).any() or rows.inspected or rows.is_cut_off:
+            return None
+        return causes.counting_only(rows, is_own)
+
+    def shown(self, names: Iterable[str]) -> dict[str, str]:
+        """Those of these variables that are in view, by what they are called there.
+
+        A lone mode's are called what they would be in a fit of its own family.
+        """
+        regression = self.problem.regression
+        owners: dict[str, str] = {}
+        for mode, (_, own) in self.problem.formulas.modes.items():
+            designs = [regression.coded.designs.get(x) for x in (mode, *own)] if regression else []
+            coefficients = (name for design in designs if design for name in design.names)
+            owners |= dict.fromkeys([*own, *coefficients], mode)
+        prefix = f"{self.kept[0]}_" if self.kept and len(self.kept) == 1 else ""
+        return {
+            name.removeprefix(prefix) if name in owners else name: name
+            for name in names
+            if name not in owners or owners[name] in self.modes
+        }
+
+    def find(self, name: object, names: Iterable[str]) -> str:
+        """The variable in view that a user means, by either of its names."""
+        shown = self.shown(names)
+        known = shown | {whole: whole for whole in shown.values()}
+        return known[naming.find(name, known)]
+
+    def narrowed(self, parameters: Parameters) -> Parameters:
+        """The parameters, giving lives with only the modes in view."""
+        return parameters.keeping(self.kept)
 
     def lives(self, parameters: Parameters) -> Lives:
-        return parameters.lives(self._coded)
+        return self.narrowed(parameters).lives(self._coded)
 
     def stated(self, parameters: Parameters) -> Lives:
         """The lives whose parameters are reported."""
-        return parameters.at_reference if self.asked is None else self.lives(parameters)
+        return parameters.at_reference if self.asked is None else parameters.lives(self._coded)
 
     @property
     def reference(self) -> Condition | None:
@@ -78,9 +141,18 @@ class Viewpoint:
         return ", ".join(filter(None, parts))
 
     @property
+    def modes_text(self) -> str:
+        """The modes in view in words, which are none if all are."""
+        if self.kept is None:
+            return ""
+        gone = [name for name in self.problem.formulas.modes if name not in self.kept]
+        return f"{self.kept[0]} alone" if len(self.kept) == 1 else f"without {', '.join(gone)}"
+
+    @property
     def heading(self) -> list[str]:
         """The lines that say what was fitted to what."""
         regression, lines = self.problem.regression, repr(self.problem.sample).splitlines()
+        lines += [f"Modes in view: {self.modes_text}"] if self.kept else []
         if regression is None:
             return lines
         if self.asked is None:

@@ -18,6 +18,7 @@ from .graph import (
     stabilised,
     substitute,
     variables_in,
+    without_repeats,
 )
 from .program import program, taped
 from .tape import Program
@@ -61,7 +62,9 @@ class Expression:
         self.inputs, self.foreign = [*moving, *constants, *columns], foreign
         with double_precision():
             graphs = substitute([as_float(output) for output in outputs])
-            self.outputs = self._stable(self_contained(graphs) if foreign else graphs)
+            self.outputs = self._stable(
+                self_contained(graphs) if foreign else without_repeats(graphs)
+            )
 
     @classmethod
     def of(

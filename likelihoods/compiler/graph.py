@@ -111,6 +111,25 @@ def substitute(
     return rebuild(outputs, replacements or {}, cancel)
 
 
+def without_repeats(outputs: Sequence[Tensor]) -> list[Tensor]:
+    """The graphs, with whatever they compute twice computed once. That halves differentiation."""
+    constants: dict[Hashable, Tensor] = {}
+    swaps = {
+        x: constants.setdefault((x.type, x.data.tobytes()), x)
+        for x in variables_in(outputs)
+        if isinstance(x, pt.TensorConstant) and not x.ndim
+    }
+    results: dict[Hashable, Sequence[Tensor]] = {}
+    for node in nodes_in_order(outputs):
+        inputs = [swaps.get(x, x) for x in node.inputs]
+        key = (node.op, *map(id, inputs))
+        if key not in results:
+            is_same = all(now is before for now, before in zip(inputs, node.inputs))
+            results[key] = node.outputs if is_same else node.op.make_node(*inputs).outputs
+        swaps.update(zip(node.outputs, results[key]))
+    return [swaps.get(output, output) for output in outputs]
+
+
 def self_contained(outputs: Sequence[Tensor]) -> list[Tensor]:
     """Graphs that depend on nothing but their inputs, and that raise no error.
 

@@ -6,10 +6,10 @@ import pytensor.tensor as pt
 from lifetest.likelihoods import special
 from lifetest.likelihoods.support.types import Tensor
 
-from .shapes import Exponentiated, log_exprel
+from .shapes import PowerOfDistribution
 
 
-class ExponentiatedHalfLogistic(Exponentiated):
+class ExponentiatedHalfLogistic(PowerOfDistribution):
     """Exponentiated half-logistic lifetime: F(t) = tanh(t / (2 sigma))^lam for t > 0.
 
     Parameters
@@ -31,7 +31,7 @@ class ExponentiatedHalfLogistic(Exponentiated):
 
         loglog = special.piecewise(log_x, 3, near, lambda w: special.LOG_2 - special.exp(w))
         # G' / G is 1 / sinh(x).
-        ratio = -special.exp(log_x) - log_exprel(log_x + special.LOG_2)
+        ratio = -special.exp(log_x) - special.log_exprel(log_x + special.LOG_2)
         return loglog, ratio
 
     def _base_inverse(self, log_minus_log: Tensor) -> Tensor:

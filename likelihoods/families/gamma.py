@@ -31,6 +31,7 @@ class Gamma(Lifetime):
 
     parameters = {"shape": "shape", "scale": "scale"}
     _usual_log_shape = LARGE_SHAPES
+    _suits_jeffreys = True
 
     def _log_over_mean(self, t: Tensor) -> Tensor:
         return pt.log(t) - pt.log(self.scale) - pt.log(self.shape)

@@ -7,10 +7,10 @@ import pytensor.tensor as pt
 from lifetest.likelihoods import special
 from lifetest.likelihoods.support.types import Tensor
 
-from .shapes import Exponentiated, log_exprel
+from .shapes import PowerOfDistribution
 
 
-class GeneralizedExponential(Exponentiated):
+class GeneralizedExponential(PowerOfDistribution):
     """Generalized exponential lifetime: F(t) = (1 - exp(-t / scale))^shape for t > 0.
 
     Parameters
@@ -30,7 +30,7 @@ class GeneralizedExponential(Exponentiated):
         loglog = special.piecewise(
             log_x, 3.6, lambda w: pt.log(-special.log_gumbel(w)), lambda w: -special.exp(w)
         )
-        return loglog, -special.exp(log_x) - log_exprel(log_x)
+        return loglog, -special.exp(log_x) - special.log_exprel(log_x)
 
     def _base_inverse(self, log_minus_log: Tensor) -> Tensor:
         return -special.log_gumbel(log_minus_log)

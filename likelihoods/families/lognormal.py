@@ -23,7 +23,7 @@ class LogNormal(Lifetime):
 
     name = "lognormal"
     parameters = {"mu": "log_scale", "sigma": "shape"}
-    _one_peak = True
+    _one_peak = _suits_jeffreys = True
 
     def _z(self, t: Tensor) -> Tensor:
         return (pt.log(t) - self.mu) * pt.exp(-pt.log(self.sigma))
@@ -39,13 +39,7 @@ class LogNormal(Lifetime):
         return special.log_normal_cdf(self._z(t))
 
     def time_at(self, log_survival: Tensor) -> Tensor:
-        z = special.piecewise(
-            log_survival,
-            -special.LOG_2,
-            lambda y: pt.erfcinv(2 * pt.exp(y)),
-            lambda y: -pt.erfcinv(-2 * pt.expm1(y)),
-        )
-        return pt.exp(self.mu + self.sigma * math.sqrt(2) * z)
+        return pt.exp(self.mu + self.sigma * special.normal_at(log_survival))
 
     def expected_life(self) -> Tensor:
         return pt.exp(self.mu + self.sigma * self.sigma / 2)

@@ -7,24 +7,18 @@ import math
 import pytensor.tensor as pt
 from lifetest.likelihoods import special
 from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.support.calltext import Call
 from lifetest.likelihoods.support.types import Tensor
+from lifetest.likelihoods.time_scale import TimeScale
 
 # The usual log shape of the families that need a far larger shape for the same scatter of lives.
 LARGE_SHAPES = (1.0, 2.0)
-_TINY_LOG = -20  # the square of exp of this is lost beside 1
 _LARGEST_GUESS = 300.0  # of a log power, which leaves room for a search before exp overflows
 
 
 def log_shape_of_power(spread: float) -> float:
     """The `_log_shape` of a family whose shape is a power of the time."""
     return -math.log(spread)
-
-
-def log_exprel(log_x: Tensor) -> Tensor:
-    """log((1 - exp(-x)) / x), in which nothing cancels however small x is."""
-    return special.piecewise(
-        log_x, _TINY_LOG, lambda w: -pt.exp(w) / 2, lambda w: special.log_gumbel(w) - w
-    )
 
 
 class LogLocationScale(Lifetime):
@@ -46,10 +40,33 @@ class LogLocationScale(Lifetime):
     _log_shape = staticmethod(log_shape_of_power)
 
 
-class Exponentiated(Lifetime):
+class LocationScale(Lifetime):
+    """A family on the whole line, in which z = (t - mu) / sigma has one fixed distribution."""
+
+    _one_peak = True
+
+    def _z(self, t: Tensor) -> Tensor:
+        return (t - self.mu) * pt.exp(-pt.log(self.sigma))
+
+    def _anchor(self, log_time: Tensor) -> tuple[Tensor, Tensor]:
+        # A location is measured in units of exp(log_time).
+        return pt.ones_like(log_time), pt.exp(pt.log(self.sigma) - log_time)
+
+    @staticmethod
+    def _guesses(scale: TimeScale) -> dict[str, float]:
+        return {"sigma": scale.log_failure + math.log(scale.spread)}
+
+    @staticmethod
+    def _default_priors(scale: TimeScale) -> dict[str, Call]:
+        centre = LocationScale._guesses(scale)["sigma"]
+        return {"sigma": Call.of("LogNormal", mu=centre, sigma=scale.log_width + 1)}
+
+
+class PowerOfDistribution(Lifetime):
     """A family with F = G(t / scale)^power, where 1 - G(x) falls like exp(-x)."""
 
     _usual_log_shape = LARGE_SHAPES
+    _suits_jeffreys = True
 
     def _power_and_scale(self) -> tuple[Tensor, Tensor]:
         raise NotImplementedError

@@ -10,6 +10,7 @@ from lifetest.likelihoods.support.errors import DataError, shown, unknown
 
 from .base import Scheme, check_scheme
 from .designs import Cells, StepStress
+from .first_failure import ProgressiveFirstFailure
 from .hybrid import (
     Complete,
     GeneralizedHybridTypeI,
@@ -20,13 +21,20 @@ from .hybrid import (
     TypeII,
     UnifiedHybrid,
 )
+from .inspections import MultiplyTypeII, ProgressiveInterval
 from .progressive import (
-    AdaptiveProgressive,
-    ProgressiveHybrid,
     ProgressiveTypeI,
     ProgressiveTypeII,
     RandomRemovals,
 )
+from .progressive_hybrid import (
+    AdaptiveProgressive,
+    GeneralizedProgressiveHybrid,
+    ImprovedAdaptive,
+    ProgressiveHybrid,
+    ProgressiveHybridMax,
+)
+from .records import Records
 
 SCHEMES: dict[str, type[Scheme]] = {
     scheme.__name__: scheme
@@ -44,6 +52,13 @@ SCHEMES: dict[str, type[Scheme]] = {
         ProgressiveHybrid,
         AdaptiveProgressive,
         RandomRemovals,
+        ProgressiveFirstFailure,
+        GeneralizedProgressiveHybrid,
+        ProgressiveHybridMax,
+        ImprovedAdaptive,
+        ProgressiveInterval,
+        MultiplyTypeII,
+        Records,
     )
 }
 DESIGNS: dict[str, type[Scheme]] = {"Cells": Cells, "StepStress": StepStress}

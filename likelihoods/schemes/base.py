@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 from lifetest.likelihoods import limits
+from lifetest.likelihoods.causes import carried_causes, checked_causes
 from lifetest.likelihoods.lifetime import Lifetime, single
 from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.racing import with_drawn_causes
 from lifetest.likelihoods.rows import Rows
 from lifetest.likelihoods.sample import Sample, check_listable, rows_of, sample_of
 from lifetest.likelihoods.support import checks
@@ -38,20 +40,28 @@ class Scheme:
     def _set(self, **values: object) -> None:
         vars(self).update(values)
 
-    def observe(self, failures: ArrayLike) -> Sample:
+    @property
+    def _units(self) -> int:
+        """The number of units in a sample."""
+        return self.n
+
+    def observe(self, failures: ArrayLike, *, cause: Any = None) -> Sample:
         """The sample that a real test under this scheme recorded.
 
         Parameters
         ----------
         failures : array_like
             The observed failure times. The scheme supplies the censored units.
+        cause : array_like, optional
+            The mode of each, as in `Sample.from_times`.
 
         Raises
         ------
         DataError
             If the scheme cannot have produced these failures.
         """
-        return self._observe(np.sort(failure_times("failures", failures)))
+        times = failure_times("failures", failures)
+        return with_causes(self._observe(self._arranged(times)), times, cause)
 
     def censor(self, lifetimes: ArrayLike | Sample, seed: Seed = None) -> Sample:
         """The sample that this scheme would have recorded, given every unit's lifetime.
@@ -59,24 +69,35 @@ class Scheme:
         Parameters
         ----------
         lifetimes : array_like or Sample
-            Complete data on `n` units.
+            Complete data on every unit. One that never fails has the lifetime ``inf``.
         seed : int, optional
             For the choice of units to withdraw.
         """
-        if isinstance(lifetimes, Sample):
-            if not rows_of(lifetimes).complete:
-                raise DataError(
-                    "censor needs every unit's failure time, and this sample is already "
-                    "censored or truncated. For the record of a real test, use observe."
-                )
-            lifetimes = lifetimes.failures
-        times = failure_times("lifetimes", lifetimes)
-        if times.size != self.n:
+        if not isinstance(lifetimes, Sample):
+            return self._censor(self._lifetimes(lifetimes), checks.generator(seed))
+        rows = rows_of(lifetimes)
+        if not rows.complete:
             raise DataError(
-                f"{self!r} needs {self.n} lifetimes, not {times.size}. If these are the "
+                "censor needs every unit's failure time, and this sample is already "
+                "censored or truncated. For the record of a real test, use observe."
+            )
+        check_listable(lifetimes.n, "Censor a smaller sample.")
+        sample = self.censor(rows.lower[rows.of_each_unit], seed)
+        return sample_of(carried_causes(rows, rows_of(sample)), sample.scheme)
+
+    def _lifetimes(self, lifetimes: ArrayLike) -> Array:
+        times = checks.vector("lifetimes", lifetimes)
+        failure_times("lifetimes", times[times != np.inf])
+        if times.size != self._units:
+            raise DataError(
+                f"{self!r} needs {self._units} lifetimes, not {times.size}. If these are the "
                 "failures that a test recorded, use observe."
             )
-        return self._censor(np.sort(times), checks.generator(seed))
+        return np.sort(times)
+
+    def _arranged(self, failures: Array) -> Array:
+        """In the order in which the test saw them."""
+        return np.sort(failures)
 
     def simulate(self, lifetime: Lifetime, seed: Seed = None) -> Sample:
         """Run the test once on units with the given lifetime distribution.
@@ -84,9 +105,10 @@ class Scheme:
         Parameters
         ----------
         lifetime : Lifetime
+            With `Competing` modes, each failure gets its cause.
         seed : int, optional
         """
-        return self._simulate(single(lifetime), checks.generator(seed))
+        return simulated(self, single(lifetime), checks.generator(seed))
 
     def _simulate(self, lives: Lives, rng: np.random.Generator) -> Sample:
         check_listable(self.n, "Simulate a smaller test.")
@@ -109,8 +131,8 @@ class Scheme:
     def _record(self, lower: Array, upper: Array, count: Array) -> Sample:
         if not np.isfinite(lower[-1]):
             raise DataError(
-                "A simulated lifetime is too long for floating point. Use a lifetime with a "
-                "lighter tail, or a scheme with a time limit."
+                "The test waits for a failure that never comes, or is too late for floating "
+                "point. Use a lifetime with a lighter tail, or a scheme with a time limit."
             )
         return sample_of(Rows(lower, upper, count, np.full(lower.size, np.nan)), self)
 
@@ -121,7 +143,11 @@ class Scheme:
         )
 
     def _arguments(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {
+            field.name: getattr(self, field.name)
+            for field in dataclasses.fields(self)
+            if field.init
+        }
 
     def __repr__(self) -> str:
         def text(value: object) -> str:
@@ -140,7 +166,24 @@ def failure_times(name: str, values: ArrayLike) -> Array:
 
 def simulated(scheme: Scheme, lives: Lives, rng: np.random.Generator) -> Sample:
     """`Scheme.simulate`, for a plain scheme."""
-    return scheme._simulate(lives, rng)  # noqa: SLF001
+    sample = scheme._simulate(lives, rng)  # noqa: SLF001
+    if len(lives.formulas.modes) == 1:
+        return sample
+    return sample_of(with_drawn_causes(rows_of(sample), lives, rng)[0], scheme)
+
+
+def with_causes(sample: Sample, failures: Array, cause: Any) -> Sample:
+    """The sample that has these failures, with a user's cause for each if they gave any."""
+    if cause is None:
+        return sample
+    rows = Rows(failures, failures, np.ones(failures.size, int), np.full(failures.size, np.nan))
+    rows = rows._replace(cause=checked_causes(cause, rows, "index {}".format))
+    return sample_of(carried_causes(rows, rows_of(sample)), sample.scheme)
+
+
+def units_of(scheme: Scheme) -> int:
+    """The number of units in the scheme's samples."""
+    return scheme._units  # noqa: SLF001
 
 
 def still_running(scheme: Scheme, sample: Sample) -> int:

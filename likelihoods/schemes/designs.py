@@ -11,15 +11,16 @@ from lifetest.likelihoods import covariates
 from lifetest.likelihoods.covariates import Columns, Condition
 from lifetest.likelihoods.lifetime import Lifetime, single
 from lifetest.likelihoods.lives import Lives
-from lifetest.likelihoods.paced import PacedLives
-from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.racing import paced
+from lifetest.likelihoods.rows import stacked
 from lifetest.likelihoods.sample import Circumstances, Sample, rows_of, sample_of
 from lifetest.likelihoods.steps import START, Steps, checked_steps
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array, Seed
 
-from .base import Scheme, check_scheme, simulated
+from .base import Scheme, check_scheme, simulated, units_of
+from .records import Records
 
 Truth = Callable[..., Lifetime] | Lifetime
 _SHARES = np.array([0.1, 0.4, 0.8])  # failed, at which two lifetimes are set side by side
@@ -45,8 +46,11 @@ class Run(NamedTuple):
         first, *later = (true_lives(truth, condition) for condition in self.conditions)
         if self.steps is None:
             return first
-        stretches = [0.0, *(_stretch_between(first, other) for other in later)]
-        return PacedLives(first, self.steps.start.tolist(), stretches)
+        if any(other.formulas.modes.keys() != first.formulas.modes.keys() for other in later):
+            raise DataError("The truth must have the same modes at every step.")
+        by_mode = zip(first.modes, *(other.modes for other in later))
+        stretches = [[0.0, *(_stretch_between(own, x) for x in others)] for own, *others in by_mode]
+        return paced(first, self.steps.start.tolist(), stretches)
 
 
 def true_lives(truth: Truth, condition: Condition) -> Lives:
@@ -67,7 +71,8 @@ def true_lives(truth: Truth, condition: Condition) -> Lives:
 
 @np.errstate(all="ignore")
 def _stretch_between(first: Lives, other: Lives) -> float:
-    stretches = np.log(other.quantile(_SHARES) / first.quantile(_SHARES))
+    shares = _SHARES * np.exp(first.logcdf(np.inf))
+    stretches = np.log(other.quantile(shares) / first.quantile(shares))
     if not np.ptp(stretches) < 1e-7:
         raise DataError(
             "Cumulative exposure needs lives that differ from step to step only by a factor. "
@@ -82,7 +87,7 @@ class Design(Scheme):
     _runs: tuple[Run, ...]
 
     def _begin(self, runs: Sequence[Run]) -> None:
-        self._set(_runs=tuple(runs), n=sum(run.scheme.n for run in runs))
+        self._set(_runs=tuple(runs), n=sum(units_of(run.scheme) for run in runs))
         self.__post_init__()
 
     def simulate(self, lifetime: Truth, seed: Seed = None) -> Sample:
@@ -129,9 +134,9 @@ class StepStress(Design):
         self._set(scheme=scheme)
         self._begin([Run(scheme, {}, checked_steps(table, None, {}, 1))])
 
-    def observe(self, failures: Any, *removals: Any) -> Sample:
+    def observe(self, failures: Any, *removals: Any, **cause: Any) -> Sample:
         """The sample that a real test recorded. It takes what the scheme's own `observe` takes."""
-        return joined(self, [self.scheme.observe(failures, *removals)])
+        return joined(self, [self.scheme.observe(failures, *removals, **cause)])
 
     def censor(self, lifetimes: Any, seed: Seed = None) -> Sample:
         """The sample that would be recorded, given each unit's time of failure under the steps."""
@@ -188,7 +193,7 @@ class Cells(Design):
                 "stress, give a single step that starts at 0."
             )
 
-    def observe(self, failures: Any, removals: Any = None) -> Sample:
+    def observe(self, failures: Any, removals: Any = None, *, cause: Any = None) -> Sample:
         """The sample that a real test recorded.
 
         Parameters
@@ -197,13 +202,18 @@ class Cells(Design):
             The failure times of each cell, with an empty list where there were none.
         removals : list of array_like, optional
             For cells with `RandomRemovals`; None for any other.
+        cause : list of array_like, optional
+            The modes of each cell's failures.
         """
-        extras = [None] * len(self.schemes) if removals is None else removals
+        removals, cause = (
+            [None] * len(self.schemes) if x is None else x for x in (removals, cause)
+        )
 
-        def observed(scheme: Any, times: Any, removed: Any) -> Sample:
-            return scheme.observe(times) if removed is None else scheme.observe(times, removed)
+        def observed(scheme: Any, times: Any, removed: Any, modes: Any) -> Sample:
+            data = [times] if removed is None else [times, removed]
+            return scheme.observe(*data) if modes is None else scheme.observe(*data, cause=modes)
 
-        return self._by_cell(observed, failures=failures, removals=extras)
+        return self._by_cell(observed, failures=failures, removals=removals, cause=cause)
 
     def censor(self, lifetimes: Any, seed: Seed = None) -> Sample:
         """The sample that would be recorded, given a list of all the lifetimes of each cell."""
@@ -270,9 +280,17 @@ def runs_of(scheme: Scheme) -> tuple[Run, ...]:
     return scheme._runs if isinstance(scheme, Design) else (Run(scheme, {}),)  # noqa: SLF001
 
 
+def has_records(sample: Sample) -> bool:
+    """Whether units are truncated at one another's times."""
+    runs = runs_of(sample.scheme) if sample.scheme else ()
+    return any(isinstance(run.scheme, Records) for run in runs)
+
+
 def _slices(scheme: Scheme, count: Array) -> list[slice]:
     """The rows of each run, which follow one another."""
-    ends = 1 + count.cumsum().searchsorted(np.cumsum([run.scheme.n for run in runs_of(scheme)]))
+    ends = 1 + count.cumsum().searchsorted(
+        np.cumsum([units_of(run.scheme) for run in runs_of(scheme)])
+    )
     return [slice(start, end) for start, end in zip([0, *ends], ends)]
 
 
@@ -285,7 +303,7 @@ def pieces(scheme: Scheme, sample: Sample) -> Iterator[tuple[slice, Sample]]:
 def joined(scheme: Scheme, samples: Sequence[Sample]) -> Sample:
     """A design's sample, from that of each run."""
     runs = runs_of(scheme)
-    rows = Rows(*map(np.concatenate, zip(*map(rows_of, samples))))
+    rows = stacked([rows_of(sample) for sample in samples])
     run_of_row = np.repeat(np.arange(len(runs)), [sample.count.size for sample in samples])
     table = {name: [run.condition[name] for run in runs] for name in runs[0].condition}
     fixed = covariates.take(covariates.checked_columns("the conditions", table), run_of_row)

@@ -14,13 +14,31 @@ Withdraw = Callable[[int, float, int], int]
 
 
 class Plan(NamedTuple):
-    """A progressive test. Everyone leaves at the `m`-th failure and at the last of `times`."""
+    """A progressive test. Everyone leaves at the `m`-th failure and at the last of `times`.
+
+    But no time stops it before `least` failures, and no failure stops it up to `earliest`.
+    """
 
     n: int
     m: int
     at_failure: Withdraw  # (failures before this one, time, units left) -> units to withdraw
     times: Sequence[float] = ()
     at_times: Sequence[int] = ()
+    least: int = 0
+    earliest: float = -math.inf
+
+    def next_time(self, stage: int, failures: int) -> float:
+        """At which units leave, unless a failure comes first."""
+        if failures >= self.m:
+            return self.earliest
+        return self.times[stage] if stage < len(self.times) and failures >= self.least else math.inf
+
+    def leaving_at(self, failures: int, time: float, left: int) -> int:
+        """How many leave at a failure, which comes after so many others."""
+        if failures + 1 >= self.m:
+            return left if time > self.earliest else 0
+        is_overdue = failures + 1 == self.least and time > self.times[-1]
+        return left if is_overdue else self.at_failure(failures, time, left)
 
 
 class Recorded:
@@ -69,9 +87,9 @@ def run(plan: Plan, source: Recorded) -> tuple[Array, Array, Array]:
     rows = array.array("d")  # a tuple for each row would take six times the memory
     left, failures, stage = plan.n, 0, 0
     while left:
-        time = source.next_failure()
-        if stage < len(plan.times) and time > plan.times[stage]:
-            time = plan.times[stage]
+        time, due = source.next_failure(), plan.next_time(stage, failures)
+        if time > due:
+            time = due
             leaving = plan.at_times[stage] if stage < len(plan.at_times) else left
             stage += 1
         elif time == math.inf:
@@ -80,7 +98,7 @@ def run(plan: Plan, source: Recorded) -> tuple[Array, Array, Array]:
             source.fail()
             rows.extend((time, time, 1))
             left -= 1
-            leaving = left if failures + 1 == plan.m else plan.at_failure(failures, time, left)
+            leaving = plan.leaving_at(failures, time, left)
             failures += 1
         leaving = min(leaving, left)
         if leaving:

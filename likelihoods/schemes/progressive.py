@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from lifetest.likelihoods import limits
@@ -16,16 +17,44 @@ from lifetest.likelihoods.support.types import Array
 from numpy.typing import ArrayLike
 
 from . import events
-from .base import Scheme, failure_times
+from .base import Scheme, failure_times, with_causes
 from .events import Plan
 
 
-def _counts(removals: ArrayLike) -> tuple[int, ...]:
-    values = checks.vector("removals", removals)
+def checked_counts(removals: ArrayLike, name: str = "removals") -> tuple[int, ...]:
+    """Whole numbers of units."""
+    values = checks.vector(name, removals)
     valid = (values >= 0) & (values <= limits.UNITS) & (values == np.floor(values))
     for i in np.flatnonzero(~valid)[:1]:
-        checks.whole(f"removals[{i}]", values[i], 0, limits.UNITS)  # raises
+        checks.whole(f"{name}[{i}]", values[i], 0, limits.UNITS)  # raises
     return tuple(values.astype(np.int64).tolist())
+
+
+def checked_times(given: ArrayLike) -> tuple[float, ...]:
+    """The times at which a test is looked at."""
+    times = tuple(failure_times("times", given).tolist())
+    if not times or any(a >= b for a, b in itertools.pairwise((0, *times))):
+        raise DataError(f"times must be positive and increasing, not {shown(given)}.")
+    return times
+
+
+def check_one_fewer(name: str, values: Sequence[float], times: Sequence[float]) -> None:
+    if len(values) != len(times) - 1:
+        raise DataError(
+            f"{name} needs {len(times) - 1} entries, one fewer than times, not {len(values)}. "
+            "The units that remain all leave at the last time."
+        )
+
+
+def removals_between(given: ArrayLike, times: Sequence[float], n: int) -> tuple[int, ...]:
+    """The numbers to withdraw at each of the times but the last."""
+    removals = checked_counts(given)
+    check_one_fewer("removals", removals, times)
+    if sum(removals) > n:
+        raise DataError(
+            f"The removals add up to {sum(removals)}, more than n = {n}. Withdraw fewer units."
+        )
+    return removals
 
 
 def removals_of(sample: Sample) -> Array:
@@ -53,7 +82,7 @@ class Progressive(Scheme):
         source = events.Recorded(failures)
         lower, upper, count = events.run(plan, source)
         if lower[-1] == np.inf:
-            raise self._refuse(f"it runs to {plan.m} failures, not {failures.size}")
+            raise self._refuse(f"it runs to {plan.least or plan.m} failures, not {failures.size}")
         if source.used < failures.size:
             raise self._refuse(
                 f"it stops at {lower[-1]:g} with {source.used} failures, before the one at "
@@ -85,20 +114,8 @@ class ProgressiveTypeI(Progressive):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        times = tuple(failure_times("times", self.times).tolist())
-        if not times or any(a >= b for a, b in itertools.pairwise((0, *times))):
-            raise DataError(f"times must be positive and increasing, not {shown(self.times)}.")
-        self._set(times=times, removals=_counts(self.removals))
-        if len(self.removals) != len(times) - 1:
-            raise DataError(
-                f"removals needs {len(times) - 1} entries, one fewer than times, not "
-                f"{len(self.removals)}. The units that remain all leave at the last time."
-            )
-        if sum(self.removals) > self.n:
-            raise DataError(
-                f"The removals add up to {sum(self.removals)}, more than n = {self.n}. "
-                "Withdraw fewer units."
-            )
+        times = checked_times(self.times)
+        self._set(times=times, removals=removals_between(self.removals, times, self.n))
 
     def _plan(self, rng: np.random.Generator | None) -> Plan:
         return Plan(self.n, self.n, lambda *_: 0, self.times, self.removals)
@@ -115,15 +132,20 @@ class PlannedRemovals(Progressive):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(removals=_counts(self.removals))
+        self._set(removals=checked_counts(self.removals))
         if self.m + sum(self.removals) != self.n:
             raise DataError(
                 f"{self.m} failures and {sum(self.removals)} removals make "
                 f"{self.m + sum(self.removals)} units, not n = {self.n}. Give one entry for each "
                 "failure, the last being the units left at the end."
             )
-        if "T" in vars(self):
-            self._set(T=checks.number("T", vars(self)["T"], positive=True))
+        limits_given = [name for name in ("T", "T1", "T2") if name in vars(self)]
+        for name in limits_given:
+            value = checks.number(name, vars(self)[name], positive=True, finite=name != "T2")
+            self._set(**{name: value})
+        for low, high in itertools.pairwise(limits_given):
+            if vars(self)[low] > vars(self)[high]:
+                raise DataError(f"{low} = {vars(self)[low]:g} is greater than {high}. Swap them.")
 
     @property
     def m(self) -> int:
@@ -145,42 +167,6 @@ class ProgressiveTypeII(PlannedRemovals):
     removals : sequence of int
         One entry for each of the m failures, with m + sum(removals) = n.
     """
-
-
-@dataclasses.dataclass(frozen=True, repr=False)
-class ProgressiveHybrid(PlannedRemovals):
-    """Progressive Type-II that stops at T if the m-th failure has not come by then.
-
-    Parameters
-    ----------
-    n, removals
-        As in `ProgressiveTypeII`.
-    T : float
-        The time limit.
-    """
-
-    T: float
-
-    def _plan(self, rng: np.random.Generator | None) -> Plan:
-        return super()._plan(rng)._replace(times=(self.T,))
-
-
-@dataclasses.dataclass(frozen=True, repr=False)
-class AdaptiveProgressive(PlannedRemovals):
-    """Progressive Type-II that stops withdrawing after T, so as to reach m failures sooner.
-
-    Parameters
-    ----------
-    n, removals
-        As in `ProgressiveTypeII`.
-    T : float
-        Failures after it remove nobody, but for the m-th, at which the rest leave.
-    """
-
-    T: float
-
-    def _plan(self, rng: np.random.Generator | None) -> Plan:
-        return Plan(self.n, self.m, lambda i, time, _: self.removals[i] if time <= self.T else 0)
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -208,7 +194,9 @@ class RandomRemovals(Progressive):
                 f"law must be lt.BetaBinomial(xi, zeta) or lt.Binomial(p), not {shown(self.law)}."
             )
 
-    def observe(self, failures: ArrayLike, removals: ArrayLike | None = None) -> Sample:
+    def observe(
+        self, failures: ArrayLike, removals: ArrayLike | None = None, *, cause: Any = None
+    ) -> Sample:
         """The sample that a real test recorded.
 
         Parameters
@@ -217,13 +205,15 @@ class RandomRemovals(Progressive):
             The m failure times, in order.
         removals : array_like
             The number of units that left at each failure.
+        cause : array_like, optional
+            The mode of each failure.
         """
         if removals is None:
             raise DataError(
                 "Random removals are part of the data. Give them too: observe(failures, "
                 "removals), or a column called removed."
             )
-        times, counts = failure_times("failures", failures), _counts(removals)
+        times, counts = failure_times("failures", failures), checked_counts(removals)
         if len(counts) != self.m or self.m + sum(counts) != self.n:
             raise self._refuse(
                 f"it needs {self.m} removals that add up to {self.n - self.m}, not {len(counts)} "
@@ -231,7 +221,8 @@ class RandomRemovals(Progressive):
             )
         if (np.diff(times) < 0).any():
             raise self._refuse("the failures are not in order, so the removals are not either")
-        return self._replay(Plan(self.n, self.m, lambda i, *_: counts[i]), times)
+        sample = self._replay(Plan(self.n, self.m, lambda i, *_: counts[i]), times)
+        return with_causes(sample, times, cause)
 
     def _plan(self, rng: np.random.Generator | None) -> Plan:
         law, draws = required_law(self), checks.generator(rng)

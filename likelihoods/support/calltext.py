@@ -51,22 +51,25 @@ class Call(NamedTuple):
         return dict(bound.arguments)
 
 
-def parse(text: str, example: str, *, limited: bool = True) -> Any:
-    """Read one value. `example` shows the user what was expected when the text is wrong."""
+def parse(text: str, example: str, *, limited: bool = True, words: bool = False) -> Any:
+    """Read one value. `example` shows the user what was expected when the text is wrong.
+
+    With `words`, a name without arguments is read as text.
+    """
     if limited and len(text) > limits.TEXT_LENGTH:
         raise DataError(
             f"The text has {len(text):,} characters and the limit is {limits.TEXT_LENGTH:,}. "
             "Build the object in Python instead."
         )
-    parser = _Parser(text, example)
+    parser = _Parser(text, example, words)
     value = parser.value(0)
     parser.take("")
     return value
 
 
 class _Parser:
-    def __init__(self, text: str, example: str) -> None:
-        self.text, self.example, self.at = text, example, 0
+    def __init__(self, text: str, example: str, words: bool) -> None:
+        self.text, self.example, self.words, self.at = text, example, words, 0
         found = _TOKEN.finditer(text)
         self.tokens = [(match.lastgroup, match.group()) for match in found] + [("end", "")] * 2
 
@@ -77,8 +80,9 @@ class _Parser:
         problem = problem or (
             f"unexpected {shown(self.peek())}" if self.peek() else "it ends early"
         )
+        arguments = "its arguments" if self.words else "plain numbers"
         return DataError(
-            f"Cannot read {shown(self.text)}: {problem}. Write a name with plain numbers, "
+            f"Cannot read {shown(self.text)}: {problem}. Write a name with {arguments}, "
             f"such as {self.example}."
         )
 
@@ -102,6 +106,8 @@ class _Parser:
             return self.pairs(depth)
         if kind == "name":
             self.at += 1
+            if self.words and self.peek() != "(":
+                return _PREFIXES.sub("", word)
             self.take("(")
             return Call(_PREFIXES.sub("", word), *self.items(")", depth))
         if word not in _CLOSERS:

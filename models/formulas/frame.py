@@ -14,7 +14,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from lifetest.likelihoods.kinds import COEFFICIENT, Clues
+from lifetest.likelihoods import causes
+from lifetest.likelihoods.formulas import LIFE, Formulas
+from lifetest.likelihoods.kinds import COEFFICIENT, Clues, Kind
 from lifetest.likelihoods.sample import rows_of
 from lifetest.likelihoods.support.calltext import Call
 from lifetest.likelihoods.support.types import Array
@@ -25,7 +27,6 @@ from scipy import spatial
 
 from .coding import Column
 from .regression import Design, Regression
-from .syntax import LIFE
 
 ROUNDING = 1e-9  # of a column's spread: what is left of it below this is no part of the data
 _MOST_CEILING_NUMBERS = 1500  # each is an input of the compiled code
@@ -54,23 +55,39 @@ class Frame(NamedTuple):
     ages: tuple[Age, ...] = ()
 
 
+def plain_frame(formulas: Formulas, clues: Clues) -> Frame:
+    """Without a formula, only a location is not yet free of the unit of time."""
+    kinds = formulas.kinds.items()
+    return Frame(tuple(Move(name, kind.unit(clues)) for name, kind in kinds if kind.is_location))
+
+
 def frame_of(regression: Regression, clues: Clues, capped: bool) -> Frame:
     """The frame, with the `ages` if a threshold is to be `capped`."""
-    exposure, rows = regression.exposure, rows_of(regression.sample)
-    units, failed = exposure.units(rows.units), rows.units * (rows.upper < np.inf)
-    weights = np.bincount(exposure.at(rows.times), failed, exposure.size) if failed.any() else units
-    moves, to_reference = [], {}
+    formulas, units = regression.formulas, regression.exposure.units(regression.sample.count)
+    moves, to_reference, failures = [], {}, failures_by_mode(regression)
     for target, design in regression.coded.designs.items():
-        columns = regression.codings[target].columns
-        moves += _coefficient_moves(columns, design, units / units.sum())
+        is_life = target in formulas.modes
+        size = 1.0 if is_life else formulas.kinds[target].unit(clues)
+        own = _coefficient_moves(regression.codings[target].columns, design, units / units.sum())
+        moves += [move._replace(unit=size * move.unit) for move in own]
+        failed = failures[target if is_life else formulas.mode_of(target)]
+        weights = failed if failed.any() else units
         pivot, offset = (np.average(x, 0, weights) for x in (design.matrix, design.offset))
         to_reference[target] = Linear(tuple(zip(design.names, (-pivot).tolist())), -float(offset))
-    family = sorted(regression.formulas.kinds.items(), key=lambda item: item[1].time_power != 0)
-    for name, kind in family:
-        unit = clues.scale.time if kind.starts_lives else 1.0
-        stretch = to_reference[LIFE] if kind.time_power else Linear()
-        moves.append(Move(name, unit, to_reference.get(name, Linear()), stretch))
+    for name, kind in sorted(formulas.kinds.items(), key=lambda item: item[1].time_power != 0):
+        stretch = to_reference[formulas.mode_of(name)] if kind.time_power else Linear()
+        moves.append(Move(name, kind.unit(clues), to_reference.get(name, Linear()), stretch))
     return Frame(tuple(moves), _earliest_ages(regression) if capped else ())
+
+
+def failures_by_mode(regression: Regression) -> dict[str, Array]:
+    """At each condition, how many failures may be of each mode."""
+    exposure, rows = regression.exposure, rows_of(regression.sample)
+    modes, failed = regression.formulas.modes, rows.units * (rows.upper < np.inf)
+    return {
+        mode: np.bincount(exposure.at(rows.times), failed * is_candidate, exposure.size)
+        for mode, is_candidate in zip(modes, causes.candidates(modes, rows).T)
+    }
 
 
 def _is_simpler(one: Column, other: Column) -> bool:
@@ -145,23 +162,31 @@ def framed_defaults(regression: Regression, frame: Frame, clues: Clues) -> dict[
     formulas, rows = regression.formulas, rows_of(regression.sample).occupied
     # At the pivot's pace, the first failure may be any of them.
     last = rows.upper.max(where=rows.upper < np.inf, initial=rows.first_failure)
-    clues = clues._replace(scale=clues.scale._replace(first_failure=float(last)))
-    special = formulas.habits.default_priors(clues.scale)
+    clues = clues._replace(scale=clues.scale.first_failing_at(float(last)))
+    calls = formulas.default_priors(clues.scale)
     widths: dict[str, float] = {}
     for target, design in regression.coded.designs.items():
-        is_shape = target != LIFE and formulas.kinds[target].is_shape
-        width = clues.usual_log_shape[1] if is_shape else None
+        has_no_unit = target in formulas.kinds and formulas.kinds[target].is_shape
+        width = clues.usual_log_shape[1] if has_no_unit else None
         widths |= dict.fromkeys(
             design.names, width or COEFFICIENT.default_prior(clues).kwargs["sigma"]
         )
     priors: dict[str, Prior] = {}
-    for name, unit, shift, stretch in frame.moves:
-        if name in widths:
-            call = Call.of("Normal", mu=0.0, sigma=widths[name] * unit)
+    for move in frame.moves:
+        if move.name in widths:
+            normal = default_prior(Call.of("Normal", mu=0.0, sigma=widths[move.name] * move.unit))
+            priors[move.name] = Given(normal, move.shift) if move.shift != Linear() else normal
         else:
-            kind = formulas.kinds[name]
-            call = special.get(name) or kind.default_prior(clues)
-            shift = stretch if kind.to_power_of_shape else shift.plus(stretch, kind.time_power)
-        prior = default_prior(call)
-        priors[name] = Given(prior, shift) if shift != Linear() else prior
+            priors[move.name] = _moved(calls[move.name], formulas.kinds[move.name], move)
     return priors
+
+
+def _moved(call: Call, kind: Kind, move: Move) -> Prior:
+    """A prior that holds at the pivot, as it is at the reference. A fraction's suits anywhere."""
+    prior, (_, _, shift, stretch) = default_prior(call), move
+    if kind.is_location:
+        return Given(prior, shift, stretch)
+    if kind.to_power_of_shape:
+        shift = Linear()
+    shift = shift.plus(stretch, kind.time_power)
+    return prior if kind.is_fraction or shift == Linear() else Given(prior, shift)

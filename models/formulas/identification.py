@@ -6,13 +6,13 @@ from collections.abc import Collection
 
 import numpy as np
 from lifetest.likelihoods import covariates
+from lifetest.likelihoods.formulas import LIFE
 from lifetest.likelihoods.sample import rows_of
 from lifetest.likelihoods.support.types import Array
 from scipy import linalg, optimize
 
-from .frame import ROUNDING
+from .frame import ROUNDING, failures_by_mode
 from .regression import Regression
-from .syntax import LIFE
 
 _INVOLVED = 1e-6  # of the largest part in a direction
 _MOST_NAMED = 4  # conditions, in a message
@@ -35,9 +35,12 @@ def _columns(
 def collinear(regression: Regression, names: Collection[str]) -> str | None:
     """In words, the first of these coefficients whose column follows from the others."""
     kinds, designs = regression.formulas.kinds, regression.coded.designs
-    scales = [name for name, kind in kinds.items() if kind.time_power]
-    with_life = [LIFE, *(x for x in designs if [x] == scales)]  # a lone time scale is life itself
-    for targets in (with_life, *([x] for x in designs if x not in with_life)):
+    groups = {target: [target] for target in designs}
+    for life, mode in regression.formulas.modes.items():
+        scales = [name for name in mode.names if kinds[name].time_power]
+        if len(scales) == 1:  # a lone time scale is life itself
+            groups[life] += groups.pop(scales[0], [])
+    for targets in groups.values():
         columns = _columns(regression, targets, names)
         matrix = np.column_stack([np.ones(regression.exposure.size), *columns.values()])
         triangle = np.linalg.qr(matrix, mode="r")
@@ -60,16 +63,20 @@ def runaway(regression: Regression, fixed: Collection[str]) -> str | None:
     They can lengthen lives only where no unit failed, and shorten them only where none was seen
     working. Whether some do is a linear programme (Silvapulle and Burridge, 1986).
     """
-    columns = _columns(regression, [LIFE], set(regression.kinds) - set(fixed))
+    reasons = (_runaway_of(mode, regression, fixed) for mode in regression.formulas.modes)
+    return next(filter(None, reasons), None)
+
+
+def _runaway_of(mode: str, regression: Regression, fixed: Collection[str]) -> str | None:
+    columns = _columns(regression, [mode], set(regression.kinds) - set(fixed))
     if not columns:
         return None
-    exposure, rows, kinds = (
-        regression.exposure,
-        rows_of(regression.sample),
-        regression.formulas.kinds,
-    )
-    failed = np.bincount(exposure.at(rows.times), rows.units * (rows.upper < np.inf), exposure.size)
-    worked = exposure.units(rows.units * ((rows.lower > 0) | (rows.lower == rows.upper)))
+    exposure, rows, formulas = regression.exposure, rows_of(regression.sample), regression.formulas
+    kinds = {name: formulas.kinds[name] for name in formulas.modes[mode].names}
+    failed = failures_by_mode(regression)[mode]
+    # A short life for one mode of several would rule out failures by the others.
+    was_working = (rows.lower > 0) | (rows.lower == rows.upper) | (mode != LIFE)
+    worked = exposure.units(rows.units * was_working)
     signs = 1.0 * (failed == 0) - 1.0 * (worked == 0)
     is_pinned = (failed > 0) & (worked > 0)
     matrix = np.column_stack([*columns.values(), np.ones(exposure.size)])
@@ -77,7 +84,7 @@ def runaway(regression: Regression, fixed: Collection[str]) -> str | None:
     pinned = basis[is_pinned]
     if not any(kind.sets_time_scale and name not in fixed for name, kind in kinds.items()):
         # Then lives stay as they are at the reference.
-        design = regression.coded.designs[LIFE]
+        design = regression.coded.designs[mode]
         raw = design.matrix[:, [design.names.index(name) for name in columns]]
         pinned = np.vstack(
             [pinned, linalg.null_space(raw.T @ basis / abs(raw).max(axis=0)[:, None]).T]
@@ -96,15 +103,16 @@ def runaway(regression: Regression, fixed: Collection[str]) -> str | None:
         return None
     parts = abs(np.linalg.lstsq(triangle, loose @ found.x)[0][:-1])
     names = [name for name, part in zip(columns, parts) if part > _INVOLVED * parts.max()]
-    return _in_words(regression, names, signs * (gains @ found.x > _INVOLVED))
+    return _in_words(regression, mode, names, signs * (gains @ found.x > _INVOLVED))
 
 
-def _in_words(regression: Regression, names: list[str], signs: Array) -> str:
-    involved = [x for x in regression.codings[LIFE].columns if x.name in names]
+def _in_words(regression: Regression, mode: str, names: list[str], signs: Array) -> str:
+    involved = [x for x in regression.codings[mode].columns if x.name in names]
     variables = set().union(*(column.variables for column in involved))
     table = {name: x for name, x in regression.exposure.table.items() if name in variables}
     reasons = []
-    for sign, what in ((1, "no unit failed"), (-1, "no unit was seen working")):
+    none_failed = "no unit failed" if mode == LIFE else f"no unit failed by {mode}"
+    for sign, what in ((1, none_failed), (-1, "no unit was seen working")):
         rows = np.flatnonzero(signs == sign)
         rows = rows[covariates.distinct(covariates.take(table, rows).values(), rows.size)[0]]
         places = [covariates.condition_at(table, row) for row in rows[:_MOST_NAMED]]

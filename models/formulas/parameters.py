@@ -7,12 +7,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from lifetest.likelihoods.formulas import Formulas
 from lifetest.likelihoods.lives import Lives
-from lifetest.likelihoods.paced import PacedLives, stretched
+from lifetest.likelihoods.racing import each_stretched, keeping, paced
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.types import Array, Floats, Index
 
 from .regression import NEW, Coded, Regression
-from .syntax import LIFE
 
 
 def shifted(
@@ -25,9 +24,9 @@ def shifted(
     """
     found = []
     for (name, kind), value in zip(formulas.kinds.items(), working):
-        if kind.to_power_of_shape and formulas.shape and formulas.shape in shifts:
-            value = value * np.exp(shifts[formulas.shape])
-        found.append(value + shifts[name] if name in shifts else value)
+        if kind.shape and kind.shape in shifts:
+            value = value * np.exp(shifts[kind.shape])
+        found.append(kind.shifted(value, shifts[name]) if name in shifts else value)
     return found
 
 
@@ -35,7 +34,8 @@ class Parameters:
     """Every parameter's value, at one point or at each of a flat array of them.
 
     `working` may have the family's on their working scales, which still hold where a value has
-    overflowed. A batch's effects have its levels on a further axis.
+    overflowed. A batch's effects have its levels on a further axis. Lives have only the modes
+    that are `kept`, unless that is None.
     """
 
     def __init__(
@@ -44,9 +44,10 @@ class Parameters:
         regression: Regression | None,
         values: Mapping[str, Floats],
         working: Sequence[Floats] | None = None,
+        kept: Sequence[str] | None = None,
     ) -> None:
         self.formulas, self.regression = formulas, regression
-        self.values, self.working = values, working
+        self.values, self.working, self.kept = values, working, kept
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -56,7 +57,10 @@ class Parameters:
         """Some of the points."""
         values = {name: x[which] for name, x in self.values.items()}
         working = self.working and [x[which] for x in self.working]
-        return Parameters(self.formulas, self.regression, values, working)
+        return Parameters(self.formulas, self.regression, values, working, self.kept)
+
+    def keeping(self, modes: Sequence[str] | None) -> Parameters:
+        return Parameters(self.formulas, self.regression, self.values, self.working, modes)
 
     @property
     def at_reference(self) -> Lives:
@@ -65,31 +69,33 @@ class Parameters:
     def lives(self, condition: Coded | None) -> Lives:
         """At one condition, which a regression needs."""
         if self.regression is None:
-            return self.at_reference
+            return keeping(self.at_reference, self.kept)
         if condition is None:
             raise needs_condition(self.regression)
-        base, stretch = self._under(condition)
-        return stretched(base.select((..., 0)), stretch[..., 0])
+        base, stretches = self._under(condition)
+        lives = each_stretched(base.select((..., 0)), [x[..., 0] for x in stretches])
+        return keeping(lives, self.kept)
 
     def at_each(self, conditions: Coded) -> Lives:
         """With the conditions on a new last axis."""
-        base, stretch = self._under(conditions)
-        return PacedLives(base, [0.0], [stretch])
+        base, stretches = self._under(conditions)
+        return keeping(paced(base, [0.0], [[x] for x in stretches]), self.kept)
 
     def predictors(self, coded: Coded) -> dict[str, Array]:
-        """The stretch and each parameter's shift, with the conditions on a new last axis."""
+        """Each mode's stretch and each parameter's shift, with conditions on a new last axis."""
         zeros = np.zeros((*self.shape, 1))
         found = {target: x.at(self.values) + zeros for target, x in coded.designs.items()}
         for batch in self.regression.batches if self.regression else ():
             places = coded.places[batch.column]
             newcomer = self.values[batch.spread] * self.values.get(batch.newcomer, 0.0)
             known = self.values[batch.effects][..., places]
-            found[LIFE] = found[LIFE] + np.where(places == NEW, np.expand_dims(newcomer, -1), known)
+            effects = np.where(places == NEW, np.expand_dims(newcomer, -1), known)
+            found |= {mode: found[mode] + effects for mode in self.formulas.modes}
         return found
 
     @np.errstate(all="ignore")
-    def _under(self, coded: Coded) -> tuple[Lives, Array]:
-        """The lives before their stretch, and that stretch."""
+    def _under(self, coded: Coded) -> tuple[Lives, list[Array]]:
+        """The lives before they are stretched, and the stretch of each mode."""
         predictors, kinds = self.predictors(coded), self.formulas.kinds.values()
         values = [np.expand_dims(x, -1) for x in self.at_reference.values]
         if self.working:
@@ -101,7 +107,7 @@ class Parameters:
             value if new is old else kind.natural(new)
             for kind, value, old, new in zip(kinds, values, before, after)
         ]
-        return Lives(self.formulas, values, after), predictors[LIFE]
+        return Lives(self.formulas, values, after), [predictors[x] for x in self.formulas.modes]
 
     def of_rows(self, which: Index = slice(None), planned: bool = False) -> Lives:
         """The lives of some of the sample's rows, which are on a new last axis.
@@ -110,15 +116,14 @@ class Parameters:
         has length 1.
         """
         if (regression := self.regression) is None:
-            return Lives(self.formulas, [np.expand_dims(x, -1) for x in self.at_reference.values])
+            values = [np.expand_dims(x, -1) for x in self.at_reference.values]
+            return keeping(Lives(self.formulas, values), self.kept)
         exposure, coded = regression.planned if planned else (regression.exposure, regression.coded)
         exposure = exposure.take(which)
-        (base, first), later = (
-            self._under(coded.take(exposure.condition[:, 0])),
-            exposure.condition.T[1:],
-        )
-        stretches = [first, *(self.predictors(coded.take(turn))[LIFE] for turn in later)]
-        return PacedLives(base, [0.0, *exposure.starts.T[1:]], stretches)
+        base, _ = self._under(coded.take(exposure.condition[:, 0]))
+        turns = [self.predictors(coded.take(turn)) for turn in exposure.condition.T]
+        stretches = [[turn[mode] for turn in turns] for mode in self.formulas.modes]
+        return keeping(paced(base, [0.0, *exposure.starts.T[1:]], stretches), self.kept)
 
 
 def needs_condition(regression: Regression) -> DataError:

@@ -12,8 +12,10 @@ from lifetest.likelihoods.compiler.graph import as_float
 from lifetest.likelihoods.distribution import observe
 from lifetest.likelihoods.formulas import Formulas
 from lifetest.likelihoods.lives import Lives
-from lifetest.likelihoods.paced import PacedLives
-from lifetest.likelihoods.row_kinds import Block
+from lifetest.likelihoods.paced import changes_in
+from lifetest.likelihoods.races import race
+from lifetest.likelihoods.racing import paced
+from lifetest.likelihoods.row_kinds import TIMES, Block
 from lifetest.likelihoods.sample import rows_of
 from lifetest.likelihoods.support import names as naming
 from lifetest.likelihoods.support.deferred import pm, pt
@@ -25,9 +27,7 @@ from scipy import sparse
 from .identification import collinear, runaway
 from .parameters import shifted
 from .regression import Batch, Regression
-from .syntax import LIFE
 
-PACES = "the pace at each condition"
 _ROOM = "room"  # not a kind of row: how far an exact failure lies past the threshold, as a log
 
 
@@ -45,19 +45,24 @@ class RegressionPart(LifetimePart):
         first, course = self.exposure.courses()
         return dict(row_kinds.blocks(self.formulas, self.rows, first[course]))
 
-    def terms(self, fixed: Mapping[str, float]) -> list[Term]:
-        return [self._linked(kind, block, fixed) for kind, block in self._blocks.items()]
+    @property
+    def _changes(self) -> tuple[float, ...]:
+        return changes_in(self.regression.planned[0].starts.T)
 
     def barrier(self, fixed: Mapping[str, float]) -> Term:
         """A term that falls to minus infinity as the threshold comes up to any exact failure."""
         exact = self._blocks["exact"]
-        return self._linked(_ROOM, exact._replace(weights=np.ones(exact.weights.size)), fixed)
+        return self._term(_ROOM, exact._replace(weights=np.ones(exact.weights.size)), fixed)
 
     def layers(self, fixed: Mapping[str, float]) -> Layers:
         if self.exposure.is_steady:
-            return {}
+            return super().layers(fixed)
         weights = np.ones(self.exposure.size)
-        return {PACES: Term(_pace(), (), weights=weights, links=(self._link(LIFE, fixed),))}
+        paces = {
+            _paces(mode): Term(_pace(), (), weights=weights, links=(self._link(mode, fixed),))
+            for mode in self.formulas.modes
+        }
+        return {**paces, **super().layers(fixed)}
 
     def _link(self, target: str, fixed: Mapping[str, float]) -> Link:
         """The linear predictor at each condition."""
@@ -65,7 +70,7 @@ class RegressionPart(LifetimePart):
         is_free = np.array([name not in fixed for name in names], dtype=bool)
         offset = offset + matrix @ np.array([fixed.get(name, 0.0) for name in names])
         link = Link(tuple(name for name in names if name not in fixed), matrix[:, is_free], offset)
-        batches = self.regression.batches if target == LIFE else []
+        batches = self.regression.batches if target in self.formulas.modes else []
         if not batches:
             return link
         members = [
@@ -75,22 +80,24 @@ class RegressionPart(LifetimePart):
         matrix = sparse.hstack([sparse.csr_array(link.matrix), *members], format="csr")
         return Link((*link.sources, *(batch.effects for batch in batches)), matrix, offset)
 
-    def _linked(self, kind: str, block: Block, fixed: Mapping[str, float]) -> Term:
-        exposure, times = self.exposure.take(block.labels), block.columns
+    def _term(self, kind: str, block: Block, fixed: Mapping[str, float]) -> Term:
+        exposure, count = self.exposure.take(block.labels), TIMES.get(kind, 1)
+        times, marks = block.columns[:count], block.columns[count:]
         targets, names = tuple(self.regression.codings), free_and_fixed(self.formulas.kinds, fixed)
         links = [self._link(target, fixed).take(exposure.at(times[-1])) for target in targets]
-        if not exposure.is_steady:
-            links += [self._age(exposure.condition, exposure.durations(t)) for t in times]
-        form = kind, names, targets, exposure.is_steady
+        for mode in () if exposure.is_steady else self.formulas.modes:
+            links += [self._age(mode, exposure.condition, exposure.durations(t)) for t in times]
+        form = kind, names, targets, exposure.is_steady, len(marks)
         expression = self.formulas.remembered(form, lambda: _row(self.formulas, *form))
-        return Term(expression, *names, times * exposure.is_steady, block.weights, tuple(links))
+        columns = block.columns if exposure.is_steady else marks
+        return Term(expression, *names, columns, block.weights, tuple(links))
 
-    def _age(self, conditions: Array, durations: Array) -> Link:
+    def _age(self, mode: str, conditions: Array, durations: Array) -> Link:
         """Cumulative exposure: the time spent at each condition, times the pace there."""
         rows, turns = durations.nonzero()
         entries = durations[rows, turns], (rows, conditions[rows, turns])
         matrix = sparse.csr_array(entries, shape=(len(durations), self.exposure.size))
-        return Link((PACES,), matrix, np.zeros(len(durations)))
+        return Link((_paces(mode),), matrix, np.zeros(len(durations)))
 
     def observe(self, parameters: Mapping[str, Tensor]) -> None:
         exposure, coded = self.regression.planned
@@ -100,19 +107,25 @@ class RegressionPart(LifetimePart):
             predictors[target] = sum(products, as_float(offset))
         for batch in self.regression.batches:
             effects = _effects(batch, parameters[batch.spread])
-            predictors[LIFE] += effects[coded.places[batch.column]]
-        stretches = [predictors[LIFE][turn] for turn in exposure.condition.T]
+            for mode in self.formulas.modes:
+                predictors[mode] += effects[coded.places[batch.column]]
+        turns = exposure.condition.T
+        stretches = [[predictors[mode][turn] for turn in turns] for mode in self.formulas.modes]
         shifts = {x: value[exposure.condition[:, 0]] for x, value in predictors.items()}
         values = [as_float(parameters[name]) for name in self.formulas.kinds]
         base = Lives(self.formulas, _shifted_tensors(self.formulas, values, shifts))
         starts = [0.0, *exposure.starts.T[1:]]
-        observe(OBSERVED, PacedLives(base, starts, stretches), self.rows, UNIT)
+        observe(OBSERVED, paced(base, starts, stretches), self.rows, UNIT)
 
     def why_no_maximum(self, fixed: Collection[str]) -> str | None:
         free = set(self.regression.kinds) - set(fixed)
         reason = super().why_no_maximum(fixed) or collinear(self.regression, free)
         # A step without failures may still age the units by just so much as fits best.
         return reason or (runaway(self.regression, fixed) if self.exposure.is_steady else None)
+
+
+def _paces(mode: str) -> str:
+    return f"the pace of {mode} at each condition"
 
 
 def _effects(batch: Batch, spread: Tensor) -> Tensor:
@@ -145,25 +158,35 @@ def _pace() -> Expression:
 
 
 def _row(
-    formulas: Formulas, kind: str, names: Names, targets: tuple[str, ...], is_steady: bool
+    formulas: Formulas,
+    kind: str,
+    names: Names,
+    targets: tuple[str, ...],
+    is_steady: bool,
+    marks: int,
 ) -> Expression:
-    """One row's term, from its predictors and then its times or, under steps, its ages."""
+    """One row's term, from its predictors, its times or each mode's ages, and its marks."""
+    count = TIMES.get(kind, 1)
+
+    def age(t: Tensor, stretch: Tensor) -> Tensor:
+        if formulas.starts_at_zero:  # a formula's log then cancels the exp, which could overflow
+            return pt.exp(pt.log(t) - stretch)
+        return t * pt.exp(-stretch)
 
     def graph(values: list[Tensor], *inputs: Tensor) -> Tensor:
-        predictors, ages = dict(zip(targets, inputs)), list(inputs[len(targets) :])
-        life, stretch = (
-            formulas.at(_shifted_tensors(formulas, values, predictors)),
-            predictors[LIFE],
-        )
-        if is_steady and formulas.threshold:  # its times may be negative
-            ages = [t * pt.exp(-stretch) for t in ages]
-        elif is_steady:  # a formula's log then cancels the exp, which could overflow
-            ages = [pt.exp(pt.log(t) - stretch) for t in ages]
+        unused = iter(inputs)
+        predictors = {target: next(unused) for target in targets}
+        modes = formulas.modes_at(_shifted_tensors(formulas, values, predictors))
+        stretches = [predictors[mode] for mode in formulas.modes]
+        if is_steady:
+            times = [next(unused) for _ in range(count)]
+            ages = [[age(t, stretch) for t in times] for stretch in stretches]
+        else:
+            ages = [[next(unused) for _ in range(count)] for _ in modes]
         if kind == _ROOM:
-            return pt.log(ages[0] - life.origin) + stretch
-        term = row_kinds.term(life, kind, *ages)
-        return term - stretch if kind == "exact" else term
+            return pt.log(ages[0][0] - modes[0].origin) + stretches[0]
+        return race(modes, kind, ages, stretches, list(unused))
 
-    times = row_kinds.COLUMNS.get(kind, 1)
-    columns, links = (times, len(targets)) if is_steady else (0, len(targets) + times)
+    columns = marks + count * is_steady
+    links = len(targets) + (0 if is_steady else count * len(formulas.modes))
     return expression_of(graph, formulas.kinds, names, columns, not formulas.built_in, links)

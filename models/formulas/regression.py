@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from lifetest.likelihoods import covariates, limits
 from lifetest.likelihoods.covariates import Condition, Level
-from lifetest.likelihoods.formulas import Formulas
+from lifetest.likelihoods.formulas import LIFE, Formulas
 from lifetest.likelihoods.kinds import COEFFICIENT, SPREAD, Kind
 from lifetest.likelihoods.sample import Sample, rows_of
 from lifetest.likelihoods.support.errors import DataError, shown, unknown
@@ -17,7 +17,7 @@ from lifetest.likelihoods.support.types import Array, Floats, Index
 
 from .coding import Coding, places_in
 from .exposure import Exposure, exposure_of
-from .syntax import LIFE, Formula
+from .syntax import Formula, Side
 
 NEW = -1  # the place of a batch that is not in the data
 
@@ -76,7 +76,7 @@ def spread_name(column: str) -> str:
 class Coded(NamedTuple):
     """Conditions as the model sees them, measured from the reference."""
 
-    designs: dict[str, Design]  # for `LIFE`, and for each parameter that varies
+    designs: dict[str, Design]  # for the life of each mode, and for each parameter that varies
     places: dict[str, Array]  # of each condition's batch, by the batch's column
 
     def take(self, which: Index) -> Coded:
@@ -84,19 +84,24 @@ class Coded(NamedTuple):
         return Coded(designs, covariates.take(self.places, which))
 
 
-def targets_of(formula: Formula, formulas: Formulas) -> list[str]:
-    """What each side moves. "shape" stands for any family's one shape, whatever its name."""
+def sides_of(formula: Formula, formulas: Formulas) -> dict[str, Side]:
+    """The side for each mode's life, and for each parameter that varies.
+
+    "shape" stands for any family's one shape, whatever its name.
+    """
+    modes, (life, *others) = formulas.modes, formula.sides
     shapes = [name for name, kind in formulas.kinds.items() if kind.is_shape]
     choices = {"shape": shapes[0]} if len(shapes) == 1 else {}
     choices |= {name: name for name, kind in formulas.kinds.items() if not kind.starts_lives}
-    targets = [LIFE]
-    for side in formula.sides[1:]:
+    choices |= {name: name for name in modes if name != LIFE}
+    given: dict[str, Side] = {}
+    for side in others:
         if side.key not in choices:
             raise unknown(f"part of a formula for {formulas.name}", side.key, [LIFE, *choices])
-        if choices[side.key] in targets:
+        if choices[side.key] in given:
             raise DataError(f"The formula has two parts for {choices[side.key]}. Give one.")
-        targets.append(choices[side.key])
-    return targets
+        given[choices[side.key]] = side
+    return {**{name: given.pop(name, life)._replace(mode=name) for name in modes}, **given}
 
 
 class Regression:
@@ -119,8 +124,8 @@ class Regression:
     ) -> None:
         self.formula, self.chosen, self.formulas, self.sample = formula, chosen, formulas, sample
         self.exposure = exposure_of(sample, formula.columns, rows_of(sample).times)
-        table, targets = self.exposure.table, targets_of(formula, formulas)
-        self.codings = {x: Coding(side, table) for x, side in zip(targets, formula.sides)}
+        table = self.exposure.table
+        self.codings = {x: Coding(side, table) for x, side in sides_of(formula, formulas).items()}
         self.batches = [_batch(name, table[name]) for name in formula.batches]
         measured = {x: c.matrix(table, self.exposure.size) for x, c in self.codings.items()}
         self.reference = {**self._centre(), **(chosen or {})}
@@ -157,7 +162,8 @@ class Regression:
     def _check_steps(self) -> None:
         turns = self.exposure.condition
         for target, design in self.coded.designs.items():
-            if target != LIFE and (design.matrix[turns] != design.matrix[turns[:, :1]]).any():
+            is_changing = (design.matrix[turns] != design.matrix[turns[:, :1]]).any()
+            if is_changing and target not in self.formulas.modes:
                 raise DataError(
                     f"Under cumulative exposure, steps change only the pace of time, so {target} "
                     "cannot follow a stress that changes during the test."

@@ -14,6 +14,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from lifetest.likelihoods import limits
+from lifetest.likelihoods.formulas import LIFE
 from lifetest.likelihoods.support.checks import number_text
 from lifetest.likelihoods.support.errors import DataError, shown
 
@@ -30,7 +31,6 @@ from .factors import (
     quoted,
 )
 
-LIFE = "life"
 _POLYNOMIAL, _HIGHEST_POWER = "poly", 8
 _CALLS = (*FUNCTIONS, CATEGORY, _POLYNOMIAL)
 _EXAMPLE = "arrhenius(celsius) + log(volts)"
@@ -46,9 +46,12 @@ class Side(NamedTuple):
     text: str
     terms: tuple[Product, ...]
     batches: tuple[str, ...]  # the columns of its batch effects
+    mode: str = LIFE  # whose life it is for
 
     @property
     def prefix(self) -> str:
+        if self.mode != LIFE:
+            return f"{self.mode}_"
         return "" if self.key == LIFE else f"{self.key}: "
 
     @property

@@ -239,37 +239,42 @@ class Given(Prior):
     """A default prior, moved along its parameter's working scale by other parameters.
 
     So a prior that suits the middle of a regression's data is stated at its reference. A
-    threshold's is stretched instead.
+    threshold's is stretched instead, and a location's is moved and then stretched.
     """
 
     base: Prior
     shift: Linear
+    stretch: Linear | None = None
 
     @property
     def numbers(self) -> tuple[float, ...]:
-        return *numbers_in(self.shift), *self.base.numbers
+        return *numbers_in((self.shift, self.stretch)), *self.base.numbers
 
     @property
     def form(self) -> Hashable:
-        return form_of(self.shift), self.base.form
+        return form_of((self.shift, self.stretch)), self.base.form
 
     @property
     def bell(self) -> Bell | None:
-        """That of the base."""
-        return self.base.bell
+        """That of the base, unless its width varies."""
+        return None if self.stretch else self.base.bell
 
     @property
     def needs(self) -> list[str]:
-        return self.shift.names
+        return self.shift.names + (self.stretch.names if self.stretch else [])
 
     def create(self, name: str, setting: Setting) -> Tensor:
         numbers = map(as_float, setting.numbers)
-        shift = with_numbers(self.shift, lambda _: next(numbers)).at(setting.earlier)
+        moved_by, stretched_by = with_numbers((self.shift, self.stretch), lambda _: next(numbers))
+        shift = moved_by.at(setting.earlier)
         moves = {
             "mu": lambda x: x + shift,
             "beta": lambda x: x * pt.exp(-shift),
             **dict.fromkeys(("lower", "upper"), lambda x: x * pt.exp(shift)),
         }
+        if stretched_by:
+            factor = pt.exp(stretched_by.at(setting.earlier))
+            moves = {"mu": lambda x: (x + shift) * factor, "sigma": lambda x: x * factor}
         keys = dict(self.base.arguments) if isinstance(self.base, Named) else vars(self.base)
         moved = (moves[key](x) if key in moves else x for key, x in zip(keys, numbers))
         return self.base.create(name, setting._replace(numbers=moved))

@@ -48,7 +48,7 @@ def declare(joint: JointPrior, constants: Mapping[str, Tensor] | None = None) ->
         for name in _in_order(joint):
             prior, kind = joint.priors[name], joint.kinds[name]
             numbers = (constants[key] for key in joint.constants_of(name))
-            shape = parameters.get(joint.shape or "", 1.0)
+            shape = parameters.get(kind.shape or joint.shape or "", 1.0)
             setting = Setting(numbers, shape, kind.natural_guess(joint.clues), parameters)
             variable = prior.create(stored(name), setting)
             if name not in joint.fixed:

@@ -75,6 +75,68 @@ def generalized_exponential(t, shape, scale):
     return from_failure(mp.log(shape / scale) - x + (shape - 1) * log_g, shape * log_g)
 
 
+def rayleigh(t, sigma):
+    return weibull(t, 2, sigma * mp.sqrt(2))
+
+
+def gompertz(t, shape, scale):
+    logsf = -shape * mp.expm1(t / scale)
+    return from_survival(mp.log(shape / scale) + t / scale + logsf, logsf)
+
+
+def lomax(t, shape, scale):
+    logsf = -shape * mp.log1p(t / scale)
+    return from_survival(mp.log(shape / (scale + t)) + logsf, logsf)
+
+
+def lindley(t, theta):
+    logsf = mp.log1p(theta * t / (1 + theta)) - theta * t
+    return from_survival(mp.log(theta**2 * (1 + t) / (1 + theta)) - theta * t, logsf)
+
+
+def chen(t, lam, beta):
+    logsf = -lam * mp.expm1(t**beta)
+    return from_survival(mp.log(lam * beta * t ** (beta - 1)) + t**beta + logsf, logsf)
+
+
+def standard_normal(z, slope):
+    build = from_survival if z > 0 else from_failure
+    return build(mp.log(mp.npdf(z) * slope), mp.log(mp.ncdf(-abs(z))))
+
+
+def birnbaum_saunders(t, shape, scale):
+    root = mp.sqrt(t / scale)
+    return standard_normal((root - 1 / root) / shape, (root + 1 / root) / (2 * shape * t))
+
+
+def inverse_gaussian(t, shape, scale):
+    root, x = mp.sqrt(shape * scale / t), t / scale
+    logpdf, mirror = mp.log(mp.npdf(root * (x - 1)) * root / t), mp.ncdf(-root * (x + 1))
+    if x > 1:
+        return from_survival(logpdf, mp.log(mp.ncdf(-root * (x - 1)) - mp.exp(2 * shape) * mirror))
+    return from_failure(logpdf, mp.log(mp.ncdf(root * (x - 1)) + mp.exp(2 * shape) * mirror))
+
+
+def burr12(t, c, k, scale):
+    z = (t / scale) ** c
+    return from_survival(mp.log(c * k * z / t) - (k + 1) * mp.log1p(z), -k * mp.log1p(z))
+
+
+def generalized_gamma(t, mu, sigma, q):
+    x = mp.exp(q * (mp.log(t) - mu) / sigma) / q**2
+    logpdf, above, below = gamma(x, 1 / q**2, 1)
+    return logpdf + mp.log(abs(q) * x / (sigma * t)), *((above, below) if q > 0 else (below, above))
+
+
+def normal(t, mu, sigma):
+    return standard_normal((t - mu) / sigma, 1 / sigma)
+
+
+def smallest_extreme_value(t, mu, sigma):
+    z = (t - mu) / sigma
+    return from_survival(z - mp.exp(z) - mp.log(sigma), -mp.exp(z))
+
+
 # Each family's formulas, and the parameters at which to try them. The first are ordinary ones.
 CASES = {
     exponential: [(0.4,), (3e-9,)],
@@ -87,6 +149,17 @@ CASES = {
     loglogistic: [(2.5, 3), (0.6, 1e8), (30, 1e-4)],
     gamma: [(2.5, 1.3), (0.07, 1e6), (1500.5, 1e-3)],
     generalized_exponential: [(2.5, 1.5), (0.15, 1e7), (5e4, 1e-3)],
+    rayleigh: [(2.5,), (3e9,)],
+    gompertz: [(0.3, 4), (1e-7, 1e5), (50, 1e-3)],
+    lomax: [(2.5, 4), (0.4, 1e-6), (300, 1e9)],
+    lindley: [(0.6,), (1e-7,), (4e3,)],
+    chen: [(0.3, 0.6), (1e-4, 0.2), (20, 2.5)],
+    birnbaum_saunders: [(0.7, 3), (8, 1e8), (0.02, 1e-4)],
+    inverse_gaussian: [(2, 3), (0.01, 1e7), (900, 1e-3)],
+    burr12: [(2.5, 1.5, 3), (0.5, 0.7, 1e6), (15, 200, 1e-3)],
+    generalized_gamma: [(0.8, 0.6, 0.7), (-9, 1.5, -1.4), (12, 0.3, 0.015), (1, 0.2, 3)],
+    normal: [(4, 2.5), (3e8, 1e6), (-2, 1e-2)],
+    smallest_extreme_value: [(5, 2.5), (3e8, 1e6), (-2, 1e-2)],
 }
 
 
@@ -102,7 +175,11 @@ class Oracle:
         """The log-likelihood of one unit."""
 
         def logsf(t):
-            started = t > 0 or self.formulas is two_parameter_exponential
+            started = t > 0 or self.formulas in (
+                two_parameter_exponential,
+                normal,
+                smallest_extreme_value,
+            )
             return -mp.inf if t == np.inf else self(t, params)[1] if started else mp.mpf(0)
 
         seen = 0 if np.isnan(entry) else logsf(entry)

@@ -72,9 +72,10 @@ def test_tails_in_a_model(oracles, name):
         assert slope is None or found[0] == pytest.approx(slope, abs=1e-6)
 
 
-@pytest.mark.parametrize("name", [name for name in FAMILIES if name != "gamma"])
+@pytest.mark.parametrize("name", [name for name in FAMILIES if "gamma" not in name])
 def test_rewrites_keep_the_far_tail(oracles, name):
-    sample = lt.Sample([], censored=[3000])
+    is_doubly_exponential = name in ("gompertz", "smallest_extreme_value")
+    sample = lt.Sample([], censored=[300 if is_doubly_exponential else 3000])
     check_model(oracles[name], FAMILIES[name], oracles[name].cases[0], sample, REWRITTEN)
 
 

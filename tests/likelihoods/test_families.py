@@ -9,7 +9,8 @@ import pytensor.tensor as pt
 import pytest
 from lifetest.likelihoods.compiler.graph import derivatives, scalars
 from lifetest.likelihoods.compiler.program import program
-from lifetest.likelihoods.families import FAMILIES, find_family
+from lifetest.likelihoods.composed import find_family
+from lifetest.likelihoods.families import FAMILIES
 from lifetest.likelihoods.lifetime import formulas_of
 from lifetest.likelihoods.row_kinds import COLUMNS, blocks, term
 from lifetest.likelihoods.sample import rows_of
@@ -27,15 +28,37 @@ SCIPY = {
     "loglogistic": lambda shape, scale: stats.fisk(shape, scale=scale),
     "gamma": lambda shape, scale: stats.gamma(shape, scale=scale),
     "generalized_exponential": lambda shape, scale: stats.exponweib(shape, 1, scale=scale),
+    "rayleigh": lambda sigma: stats.rayleigh(scale=sigma),
+    "gompertz": lambda shape, scale: stats.gompertz(shape, scale=scale),
+    "lomax": lambda shape, scale: stats.lomax(shape, scale=scale),
+    "birnbaum_saunders": lambda shape, scale: stats.fatiguelife(shape, scale=scale),
+    "inverse_gaussian": lambda shape, scale: stats.invgauss(1 / shape, scale=shape * scale),
+    "burr12": lambda c, k, scale: stats.burr12(c, k, scale=scale),
+    "generalized_gamma": lambda mu, sigma, q: stats.gengamma(
+        q**-2, q / sigma, scale=np.exp(mu) * (q * q) ** (sigma / q)
+    ),
+    "normal": stats.norm,
+    "smallest_extreme_value": stats.gumbel_l,
+}
+WHOLE_LINE = ("normal", "smallest_extreme_value")
+HAS_NO_MEAN = {
+    "inverse_weibull": lambda alpha, lam: alpha <= 1,
+    "inverted_exponential": lambda lam: True,
+    "loglogistic": lambda shape, scale: shape <= 1,
+    "lomax": lambda shape, scale: shape <= 1,
+    "burr12": lambda c, k, scale: c * k <= 1,
+    "generalized_gamma": lambda mu, sigma, q: sigma * q <= -1,
 }
 
 
 def times(life):
     """From far below the earliest likely failure to far beyond the last."""
+    if life.name in WHOLE_LINE:
+        return life.mu + life.sigma * np.array([-300, -25, -6, -1, 0.1, 1, 3, 6, 25, 300])
     origin = life.params["mu"] if life.name == "two_parameter_exponential" else 0
     ages = life.quantile(PROBABILITIES) - origin
     found = origin + np.array([ages[0] * 1e-3, ages[0] / 2, *ages, ages[-1] * 3, ages[-1] * 1e3])
-    return found[found > origin]
+    return found[(found > origin) & (life.logsf(found) > -1e100) & (life.logcdf(found) > -1e100)]
 
 
 def test_every_family_has_an_oracle(oracles):
@@ -75,18 +98,19 @@ def test_quantiles_bracket_their_probability(oracles, name):
             early, late = (oracles[name](t + h * abs(t), params)[2] for h in (-1e-9, 1e-9))
             assert early < mp.log(p) < late
         origin = params[0] if name == "two_parameter_exponential" else 0
-        assert life.quantile([0, 1]).tolist() == [origin, np.inf]
+        assert life.quantile([0, 1]).tolist() == [-np.inf if name in WHOLE_LINE else origin, np.inf]
 
 
 @every_family
 def test_means(oracles, name):
     for params in oracles[name].cases:
         life = FAMILIES[name](*params)
-        if name in SCIPY and name != "generalized_exponential":
-            heavy = name in ("inverse_weibull", "loglogistic") and params[0] <= 1
-            expected = np.inf if heavy else SCIPY[name](*params).mean()
+        if name in HAS_NO_MEAN and HAS_NO_MEAN[name](*params):
+            expected = np.inf
+        elif name in SCIPY and name not in ("generalized_exponential", "gompertz", "burr12"):
+            expected = SCIPY[name](*params).mean()
         else:
-            edges = [0, *life.quantile([0.1, 0.5, 0.9, 1 - 1e-14])]
+            edges = [0, *life.quantile([0.1, 0.5, 0.9, 0.999, 1 - 1e-8, 1 - 1e-14])]
 
             def survival(t, params=params):
                 return float(mp.exp(oracles[name](t, params)[1]))
@@ -108,11 +132,11 @@ def test_draws_follow_the_distribution(oracles, name):
 @every_family
 def test_outside_the_support(oracles, name):
     life = FAMILIES[name](*oracles[name].cases[0])
-    t = [-1, np.inf, np.nan]
+    t = [-np.inf if name in WHOLE_LINE else -1, np.inf, np.nan]
     np.testing.assert_equal(life.logpdf(t), [-np.inf, -np.inf, np.nan])
     np.testing.assert_equal(life.logsf(t), [0, -np.inf, np.nan])
     np.testing.assert_equal(life.logcdf(t), [-np.inf, 0, np.nan])
-    assert (life.reliability(0), life.hazard(-1)) == (1, 0)
+    assert name in WHOLE_LINE or (life.reliability(0), life.hazard(-1)) == (1, 0)
     assert np.isnan(life.hazard(np.nan))
 
 
@@ -142,7 +166,7 @@ def test_the_likelihood_of_every_kind_of_row(oracles, mixed, name):
 @every_family
 def test_merged_rows_give_the_same_likelihood(oracles, mixed, name):
     life = FAMILIES[name](*oracles[name].cases[0])
-    long = lt.Sample.from_intervals(*(np.tile(column, 150) for column in rows_of(mixed)))
+    long = lt.Sample.from_intervals(*(np.tile(column, 150) for column in rows_of(mixed)[:4]))
     total = 0
     for kind, (columns, weights, _) in blocks(formulas_of(type(life)), rows_of(long)):
         values, inputs = scalars(len(life.params)), scalars(len(columns))
@@ -206,7 +230,11 @@ def test_the_gamma_family_at_a_vast_shape(shape):
 @every_family
 def test_a_failure_at_zero_or_before(oracles, name):
     life = FAMILIES[name](*oracles[name].cases[-1])
-    if name in ("exponential", "two_parameter_exponential"):
+    if name in WHOLE_LINE:
+        expected = float(oracles[name](0, oracles[name].cases[-1])[0])
+        assert lt.loglik(life, lt.Sample([0])) == pytest.approx(expected)
+        return
+    if name in ("exponential", "two_parameter_exponential", "gompertz", "lomax", "lindley"):
         expected = float(oracles[name](0, oracles[name].cases[-1])[0])
         assert lt.loglik(life, lt.Sample([0])) == pytest.approx(expected)
     else:
@@ -233,10 +261,11 @@ def test_lifetimes_are_checked_immutable_values(oracles, name):
     family, params = FAMILIES[name], oracles[name].cases[0]
     life = family(*params)
     assert pickle.loads(pickle.dumps(life)) == life == family(**life.params)
-    assert find_family(family.__name__) is find_family(name) is family
+    assert find_family(family.__name__, users=False) is find_family(name, users=False) is family
+    positive = [key for key, kind in formulas_of(family).kinds.items() if kind.positive][-1]
     for wrong in (0, -1, np.nan, np.inf, "a"):
-        with pytest.raises(lt.DataError, match=list(family.parameters)[-1]):
-            family(*params[:-1], wrong)
+        with pytest.raises(lt.DataError, match=positive):
+            family(**{**life.params, positive: wrong})
     with pytest.raises(lt.DataError, match="one value each"):
         family(*params[:-1])
     with pytest.raises(lt.DataError, match="between 0 and 1"):
@@ -291,3 +320,32 @@ def test_the_gamma_familys_survival_at_a_shape_near_zero(shape):
     for t in (1e-30, 0.01, 0.9, 3.0):
         exact = mp.log(mp.gammainc(shape, t, regularized=True))
         assert lt.Gamma(shape, 1.0).logsf(t) == pytest.approx(float(exact), rel=1e-11)
+
+
+def test_the_generalized_gamma_is_smooth_through_the_lognormal(oracles, mixed):
+    t = np.array([1e-3, 0.3, 2, 9, 4e3])
+    assert lt.GeneralizedGamma(0.8, 0.6, 0).logsf(t) == pytest.approx(
+        lt.LogNormal(0.8, 0.6).logsf(t), rel=1e-12
+    )
+    # Its formulas change at 0.02 and at 0.2 either way, where a polynomial would not follow a step.
+    for centre in (-0.2, -0.02, 0, 0.02, 0.2):
+        offsets = np.linspace(-2e-3, 2e-3, 41)
+        heights = lt.loglik(lt.GeneralizedGamma(0.8, 0.6, centre + offsets[:, None]), mixed)
+        assert np.polyval(np.polyfit(offsets, heights, 4), offsets) == pytest.approx(
+            heights, abs=2e-9
+        )
+    values, (time,) = scalars(3), scalars(1)
+    slope = derivatives(term(formulas_of(lt.GeneralizedGamma).at(values), "right", time), values)[2]
+    (found,) = program([*values, time], [slope])(*map(np.float64, (0.8, 0.6, 0, 3)))
+    ends = [oracles["generalized_gamma"](3, (0.8, 0.6, q))[1] for q in (-2e-3, 2e-3)]
+    assert found == pytest.approx(float(ends[1] - ends[0]) / 4e-3, rel=1e-5)
+
+
+def test_a_users_family_keeps_a_name_that_a_later_built_in_one_has(lomax, fluid, fit, tmp_path):
+    assert find_family("lomax").__module__ != lt.Lomax.__module__
+    for family, other in ((lomax, lt.Lomax), (lt.Lomax, lomax)):
+        fit(fluid, lt.Model(family, shape=2), "quadrature").save(tmp_path / "fit.nc")
+        assert lt.load_fit(tmp_path / "fit.nc", family).model.family is family
+        with pytest.raises(lt.DataError, match="another family of that name"):
+            lt.load_fit(tmp_path / "fit.nc", other)
+    assert lt.load_fit(tmp_path / "fit.nc").model.family is lt.Lomax

@@ -13,7 +13,9 @@ from lifetest.likelihoods.schemes import SCHEMES, as_scheme
 from scipy import stats
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=40)
-every_scheme = pytest.mark.parametrize("name", SCHEMES)
+# These record something other than a list of failures among n units. See test_further_schemes.
+OTHERS = {"ProgressiveFirstFailure", "ProgressiveInterval", "MultiplyTypeII", "Records"}
+every_scheme = pytest.mark.parametrize("name", [name for name in SCHEMES if name not in OTHERS])
 LIFE = lt.Weibull(1.5, 5)
 
 # The stopping times as the literature defines them. x[i] is the i-th failure.
@@ -33,6 +35,9 @@ WITHDRAWN = {
     "ProgressiveTypeII": lambda s, i, t, left, rng: s.removals[i],
     "ProgressiveHybrid": lambda s, i, t, left, rng: s.removals[i],
     "AdaptiveProgressive": lambda s, i, t, left, rng: s.removals[i] * (t <= s.T),
+    "GeneralizedProgressiveHybrid": lambda s, i, t, left, rng: s.removals[i],
+    "ProgressiveHybridMax": lambda s, i, t, left, rng: s.removals[i] if i < s.m - 1 else 0,
+    "ImprovedAdaptive": lambda s, i, t, left, rng: s.removals[i] * (t <= s.T1),
     "RandomRemovals": lambda s, i, t, left, rng: sum(
         rng.random(left - (s.m - i - 1)) < rng.beta(s.law.xi, s.law.zeta)
     ),
@@ -51,6 +56,17 @@ EXAMPLES = {
     "ProgressiveHybrid": lt.ProgressiveHybrid(10, [3, 0, 2, 1], 4),
     "AdaptiveProgressive": lt.AdaptiveProgressive(10, [2, 2, 2, 0], 2),
     "RandomRemovals": lt.RandomRemovals(10, 4, lt.BetaBinomial(1, 2)),
+    "GeneralizedProgressiveHybrid": lt.GeneralizedProgressiveHybrid(10, [3, 0, 2, 1], 2, 2),
+    "ProgressiveHybridMax": lt.ProgressiveHybridMax(10, [2, 0, 1, 3], 3, 4.5),
+    "ImprovedAdaptive": lt.ImprovedAdaptive(10, [2, 2, 2, 0], 2, 4),
+}
+# When a progressive test stops, from its failures so far. Those yet to come are at infinity.
+ENDS = {
+    "ProgressiveTypeI": lambda s, x: s.times[-1],
+    "ProgressiveHybrid": lambda s, x: min(x[s.m], s.T),
+    "GeneralizedProgressiveHybrid": lambda s, x: max(x[s.k], min(x[s.m], s.T)),
+    "ProgressiveHybridMax": lambda s, x: max(s.T, min(x[s.m], s.T2)),
+    "ImprovedAdaptive": lambda s, x: min(x[s.m], s.T2),
 }
 
 
@@ -66,20 +82,22 @@ def naive(scheme, lives, rng):
             running.pop(rng.integers(len(running)))
             fates.append((time, False))
 
-    stages, failures = [(scheme.T, scheme.n)] if name == "ProgressiveHybrid" else [], 0
-    if name == "ProgressiveTypeI":
-        stages = list(zip(scheme.times, [*scheme.removals, scheme.n]))
+    stages = list(zip(scheme.times, scheme.removals)) if name == "ProgressiveTypeI" else []
+    failures = []
+
+    def end():
+        return ENDS.get(name, lambda s, x: x[s.m])(scheme, [None, *failures, *[inf] * scheme.n])
+
     while running:
         if stages and stages[0][0] < running[0]:
             withdraw(*stages.pop(0)[::-1])
-            continue
-        time = running.pop(0)
-        fates.append((time, True))
-        last = failures + 1 == getattr(scheme, "m", None)
-        withdraw(
-            scheme.n if last else WITHDRAWN[name](scheme, failures, time, len(running), rng), time
-        )
-        failures += 1
+        elif end() < running[0]:
+            withdraw(scheme.n, end())
+        else:
+            failures.append(time := running.pop(0))
+            fates.append((time, True))
+            if end() > time:
+                withdraw(WITHDRAWN[name](scheme, len(failures) - 1, time, len(running), rng), time)
     return fates
 
 
@@ -112,7 +130,7 @@ def schemes(draw, name):
 
 
 def test_every_scheme_has_an_oracle():
-    assert set(SCHEMES) == set(EXAMPLES) == {*STOPS, *WITHDRAWN}
+    assert set(SCHEMES) - OTHERS == set(EXAMPLES) == {*STOPS, *WITHDRAWN}
 
 
 @pytest.mark.parametrize("name", STOPS)

@@ -70,10 +70,14 @@ def test_empirical_bayes(bain):
 SETTINGS = {"n": 12, "k": 3, "r": 6, "m": 4, "T": 9, "T1": 6, "T2": 12, "times": [1, 5, 12]}
 
 
-@pytest.mark.parametrize("name", SCHEMES)
+@pytest.mark.parametrize(
+    "name", [x for x in SCHEMES if x not in ("ProgressiveInterval", "MultiplyTypeII")]
+)
 def test_exact_draws_agree_with_quadrature_under_every_scheme(name, fit):
+    """But for those that give intervals, which have no closed form."""
     given = {**SETTINGS, "law": lt.Binomial(0.3), "removals": [3, 0, 2, 3]}
     given["removals"] = [3, 2] if name == "ProgressiveTypeI" else given["removals"]
+    given = {"m": 5} if name == "Records" else given
     scheme = SCHEMES[name](
         **{key: given[key] for key in SCHEMES[name].__dataclass_fields__ if key in given}
     )

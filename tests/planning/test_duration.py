@@ -4,6 +4,7 @@ import lifetest as lt
 import numpy as np
 import pytest
 from lifetest.likelihoods.schemes import SCHEMES
+from lifetest.likelihoods.schemes.base import units_of
 from scipy import special, stats
 
 EXAMPLES = {
@@ -22,6 +23,12 @@ EXAMPLES = {
         lt.ProgressiveHybrid(8, [2, 2, 1], 0.8),
         lt.AdaptiveProgressive(8, [2, 2, 1], 0.5),
         lt.RandomRemovals(8, 3, lt.Binomial(0.3)),
+        lt.ProgressiveFirstFailure(8, 2, [2, 0, 3]),
+        lt.GeneralizedProgressiveHybrid(8, [2, 1, 0, 1], 2, 0.6),
+        lt.ProgressiveHybridMax(8, [2, 1, 2], 0.9, 1.2),
+        lt.ImprovedAdaptive(8, [2, 2, 1], 0.4, 0.8),
+        lt.ProgressiveInterval(5, [0.4, 0.9, 1.5], fractions=[0.3, 0.5]),
+        lt.MultiplyTypeII(6, [1, 4]),
     ]
 }
 
@@ -90,10 +97,10 @@ def test_random_removals_at_200():
     [lt.Gamma(2, 0.5), lt.TwoParameterExponential(-0.5, 1), lt.TwoParameterExponential(0.9, 2)],
     ids=repr,
 )
-@pytest.mark.parametrize("name", SCHEMES)
+@pytest.mark.parametrize("name", [name for name in SCHEMES if name != "Records"])
 def test_every_scheme_against_simulation(name, life):
     scheme, rng = EXAMPLES[name], np.random.default_rng(1)
-    samples = (scheme.censor(times, rng) for times in life.draw((3000, scheme.n), rng))
+    samples = (scheme.censor(times, rng) for times in life.draw((3000, units_of(scheme)), rng))
     found = np.array([(sample.stop_time, sample.n_failures) for sample in samples])
     expected = lt.expected_duration(scheme, life), lt.expected_failures(scheme, life)
     assert (abs(found.mean(axis=0) - expected) < 4 * found.std(axis=0) / 3000**0.5 + 1e-9).all()

@@ -175,7 +175,7 @@ def test_replicates_are_valid_samples_with_the_same_units(mixed):
     rng = np.random.default_rng(0)
     for sample in (mixed, once, vast):
         lives, replay = fitted_of(lt.mle(sample, "weibull")).central_parameters, replay_of(sample)
-        again = [lt.Sample.from_intervals(*replay(lives.of_rows, rng)[0]) for _ in range(200)]
+        again = [lt.Sample.from_intervals(*replay(lives.of_rows, rng)[0][:4]) for _ in range(200)]
         assert {one.n for one in again} == {sample.n}
         failures = np.array([one.n_failures for one in again])
         assert abs(failures.mean() - sample.n_failures) < failures.std()

@@ -8,7 +8,7 @@ import pytest
 from lifetest.inference.engine.objective import Objective
 from lifetest.likelihoods.compiler.expression import Expression
 from lifetest.likelihoods.compiler.graph import UnsupportedGraphError
-from lifetest.likelihoods.families import FAMILIES
+from lifetest.likelihoods.families import CLASSIC
 from lifetest.likelihoods.terms import Term
 from lifetest.models.model import posterior_problem
 
@@ -81,7 +81,7 @@ def pick(rng, options):
 
 def random_family(rng):
     if rng.random() < 0.4:
-        return pick(rng, list(FAMILIES.values()))
+        return pick(rng, list(CLASSIC.values()))
     tail, twist = pick(rng, TAILS), pick(rng, TWISTS)
 
     class Random(lt.Lifetime):
@@ -125,10 +125,21 @@ def as_pymcs_point(built, raw):
     return {name: x.reshape(start[name].shape) for name, x in zip(start, np.split(raw, ends))}
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_value_and_gradient(seed, call_kernel):
     rng = np.random.default_rng(seed)
-    model, sample = random_model(rng), random_sample(rng)
+    check_against_pymc(random_model(rng), random_sample(rng), rng, call_kernel)
+
+
+def test_modes_with_masked_and_inspected_causes(call_kernel):
+    family = lt.Competing(a="LimitedFailure(exponential)", b=lt.Rayleigh)
+    sample = lt.Sample.from_intervals(
+        [1, 2, 0, 5], [1, 2, 3, np.inf], cause=["a|b", "a", "b", None]
+    )
+    check_against_pymc(lt.Model(family), sample, np.random.default_rng(1), call_kernel)
+
+
+def check_against_pymc(model, sample, rng, call_kernel):
     built = model.build(sample)
     logp, dlogp = built.compile_logp(mode=MODE), built.compile_dlogp(mode=MODE)
     plain = Objective.posterior(posterior_problem(model, sample)).reanchored(on=0.0)

@@ -5,7 +5,7 @@ import pickle
 import lifetest as lt
 import numpy as np
 import pytest
-from lifetest.likelihoods.families import FAMILIES
+from lifetest.likelihoods.families import CLASSIC, FAMILIES
 from scipy import optimize, stats
 
 REGULAR = [name for name in FAMILIES if name != "two_parameter_exponential"]
@@ -22,7 +22,10 @@ def loglik(family, sample, values):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_maximum_and_its_information(name, mixed):
-    result, family = lt.mle(mixed, name), FAMILIES[name]
+    family = FAMILIES[name]
+    if name in ("lomax", "inverse_gaussian", "generalized_gamma"):  # no maximum, or slow to derive
+        mixed = lt.Sample(lt.LogLogistic(1.2, 3).quantile(np.arange(0.5, 22) / 24), [25, 25])
+    result = lt.mle(mixed, family)
     best = np.array(list(result.params.values()))
     other = optimize.minimize(
         lambda x: -loglik(family, mixed, x), 0.8 * best, method="Nelder-Mead", tol=1e-10
@@ -30,7 +33,8 @@ def test_the_maximum_and_its_information(name, mixed):
     assert result.loglik == pytest.approx(-other.fun, abs=1e-7)
     assert result.aic - result.bic == pytest.approx(best.size * (2 - np.log(24)))
     if name in REGULAR:
-        steps = np.diag(1e-4 * best)
+        sizes = 1e-4 * np.maximum(abs(best), np.sqrt(np.diag(result.cov)))  # some are near 0
+        steps = np.diag(sizes)
         hessian = [
             [
                 sum(
@@ -41,14 +45,21 @@ def test_the_maximum_and_its_information(name, mixed):
                 for a in steps
             ]
             for b in steps
-        ] / np.outer(2e-4 * best, 2e-4 * best)
+        ] / np.outer(2 * sizes, 2 * sizes)
         np.testing.assert_allclose(result.cov, np.linalg.inv(-hessian), rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", [name for name in FAMILIES if name not in ("lindley", "chen")])
 def test_any_unit_of_time(name):
+    """But for the two families that have no scale."""
+    failures, survivors = np.array([1.2, 2.9, 4.4, 7.1]), np.full(3, 8)
+    if name not in CLASSIC:  # so few lives would not bound them
+        lives = lt.Weibull(2, 20) if name == "gompertz" else lt.LogLogistic(1.2, 3)
+        failures = lives.quantile(np.arange(0.5, 97) / 100)
+        survivors = np.full(3, lives.quantile(0.97))
+
     def median(c):
-        result = lt.mle(lt.Sample(np.array([1.2, 2.9, 4.4, 7.1]) * c, [8 * c] * 3), name)
+        result = lt.mle(lt.Sample(failures * c, np.multiply(survivors, c)), FAMILIES[name])
         if name == "weibull":
             assert result.params == pytest.approx(
                 {"shape": 1.35062, "scale": 8.91247 * c}, rel=4e-6
@@ -86,7 +97,14 @@ def test_counts_of_billions():
     assert width == pytest.approx(2 * 1.959964 * other.se["shape"], rel=1e-3)
 
 
-@pytest.mark.parametrize("name", [name for name in FAMILIES if len(FAMILIES[name].parameters) > 1])
+@pytest.mark.parametrize(
+    "name",
+    [
+        name
+        for name in FAMILIES
+        if len(FAMILIES[name].parameters) == 2 and name != "inverse_gaussian"
+    ],
+)
 def test_no_maximum(name):
     falling = lt.Sample.from_intervals([0, 2, 0, 5], [2, np.inf, 5, np.inf], [6, 4, 3, 7])
     for sample in (
@@ -96,7 +114,7 @@ def test_no_maximum(name):
         falling,
     ):
         with pytest.raises(lt.FitError, match="no maximum"):
-            lt.mle(sample, name)
+            lt.mle(sample, FAMILIES[name])
 
 
 def test_a_runaway_in_a_users_family(lomax):

@@ -11,7 +11,7 @@ from lifetest.inference.engine.modes import whiten
 from lifetest.inference.engine.objective import Objective
 from lifetest.inference.results.base import fitted_of
 from lifetest.likelihoods.compiler import kernel
-from lifetest.likelihoods.families import FAMILIES
+from lifetest.likelihoods.families import CLASSIC, FAMILIES
 from lifetest.models.model import posterior_problem
 from scipy import special
 
@@ -23,9 +23,9 @@ UNINFORMATIVE = [
 ]
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", [*CLASSIC, "normal", "chen"])
 def test_nuts_agrees_with_quadrature_on_every_kind_of_row(family, mixed, fit):
-    result = fit(mixed, family)
+    result = fit(mixed, FAMILIES[family])
     assert result.crosscheck().ok
     assert result.warnings == []
 
@@ -117,7 +117,7 @@ def test_improper_posteriors_are_refused(sample, method, fit):
         fit(sample, lt.Model("weibull", shape="jeffreys", scale="jeffreys"), method)
 
 
-@pytest.mark.parametrize("family", [name for name, f in FAMILIES.items() if len(f.parameters) > 1])
+@pytest.mark.parametrize("family", [name for name, f in CLASSIC.items() if len(f.parameters) > 1])
 def test_propriety_for_every_family(family, fit, quiet):
     kinds = FAMILIES[family].parameters
     model = lt.Model(
@@ -247,3 +247,10 @@ def test_quadrature_far_down_a_tail_in_which_terms_could_cancel(fit, quiet):
     model = lt.Model("exponentiated_half_logistic", sigma="jeffreys", lam="jeffreys")
     sigma = fit(lt.Sample([8.23, 9.78, 9.95, 11.26]), model, "quadrature")["sigma"]
     assert (sigma.median, *sigma.equal_tailed()) == pytest.approx((1.096, 0.556, 3.00), rel=0.01)
+
+
+def test_a_mode_that_only_rounding_makes_is_improper(fit):
+    model = lt.Model(lt.Normal, **dict.fromkeys(lt.Normal.parameters, "jeffreys"))
+    for sample in UNINFORMATIVE:
+        with pytest.raises(lt.FitError, match="improper"):
+            fit(sample, model, "importance")

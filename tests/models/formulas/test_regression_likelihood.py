@@ -3,7 +3,7 @@
 import lifetest as lt
 import numpy as np
 import pytest
-from lifetest.likelihoods.families import FAMILIES
+from lifetest.likelihoods.families import CLASSIC, FAMILIES
 from scipy import optimize, stats
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -37,7 +37,7 @@ def test_a_covariate_far_from_zero():
         assert found == pytest.approx((-0.278093, 2.33319, -46.2531), rel=1e-5)
 
 
-@pytest.mark.parametrize("name", [*FAMILIES, "own"])
+@pytest.mark.parametrize("name", [*CLASSIC, "normal", "chen", "lindley", "own"])
 def test_every_family_with_intervals_and_late_entry(name, mixed, lomax):
     """The naive likelihood is that of each level's rows, with their times scaled."""
     family, rows = FAMILIES.get(name, lomax), mixed.to_frame().to_numpy().T

@@ -1,0 +1,30 @@
+"""Saying when a family's modes and a sample's causes do not meet."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from lifetest.likelihoods.composed.base import Composition
+from lifetest.likelihoods.formulas import Formulas
+from lifetest.models.problem import Problem
+
+
+def of_causes(problem: Problem) -> Iterator[str]:
+    """The warnings."""
+    formulas, has_causes = problem.formulas, problem.rows.cause is not None
+    if len(formulas.modes) > 1 and not has_causes:
+        yield (
+            "The sample has no causes, so only the shape of the hazard tells the modes apart, and "
+            "a mode's name may be on another's parameters. Give cause=, which may be all missing."
+        )
+    if has_causes and _hides_modes(formulas):
+        yield (
+            "Causes count only for the modes of an outermost Competing, so those inside this "
+            "family do not use them. Put the other operations inside, as in "
+            "Competing(defect=LimitedFailure(weibull), wear=weibull)."
+        )
+
+
+def _hides_modes(formulas: Formulas) -> bool:
+    parts = [part.formulas for part in formulas.parts] if isinstance(formulas, Composition) else []
+    return any(len(part.modes) > 1 or _hides_modes(part) for part in parts)

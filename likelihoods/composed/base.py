@@ -1,0 +1,281 @@
+"""What every family that is made from other families has in common."""
+
+from __future__ import annotations
+
+import copyreg
+import dataclasses
+import functools
+import weakref
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from lifetest.likelihoods.compiler.graph import as_float
+from lifetest.likelihoods.families import Family
+from lifetest.likelihoods.formulas import Formulas, Graphs, Limits, Mode, Twins
+from lifetest.likelihoods.kinds import KINDS, Kind
+from lifetest.likelihoods.lifetime import Lifetime, formulas_of
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.support.calltext import Call
+from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.types import Tensor
+from lifetest.likelihoods.time_scale import TimeScale
+
+Tails = tuple[Tensor, Tensor]  # log S and log F
+
+
+class Recipe(NamedTuple):
+    """All that defines a composed family."""
+
+    operation: type[Composition]
+    parts: tuple[Family, ...]
+    labels: tuple[str, ...] = ("",)
+
+
+class Operands(NamedTuple):
+    """The parts at symbolic values, and the value of the operation's own parameter."""
+
+    parts: list[Graphs]
+    own: Tensor
+
+
+class Composition(Formulas):
+    """An operation on the formulas of its parts. The defaults are for a single part."""
+
+    title: ClassVar[str]  # as users call it
+    added: ClassVar[Mapping[str, str]] = {}  # its own parameter, if it has one, with its kind
+    own_limits: ClassVar[Limits] = {}
+
+    def __init__(self, family: Any, parts: tuple[Formulas, ...]) -> None:
+        self.recipe: Recipe = family._recipe  # noqa: SLF001
+        self.parts = [
+            Mode(part, tuple(self.renamed(label, name) for name in part.kinds))
+            for label, part in zip(self.recipe.labels, parts)
+        ]
+        habits = parts[0].habits._replace(one_peak=False, suits_jeffreys=False, is_memoryless=False)
+        super().__init__(family, habits, all(part.built_in for part in parts))
+        self.is_limited = any(part.is_limited for part in parts)
+        self.has_parts = len(parts) > 1 or parts[0].has_parts
+
+    # What an operation says before there is a family.
+
+    @classmethod
+    def check(cls, parts: Sequence[Formulas]) -> None:
+        """Refuse parts for which the operation has no meaning."""
+
+    @staticmethod
+    def renamed(label: str, name: str) -> str:
+        return name
+
+    @classmethod
+    def parameters_of(cls, recipe: Recipe) -> list[tuple[str, str]]:
+        return [*recipe.parts[0].parameters.items(), *cls.added.items()]
+
+    @classmethod
+    def text_of(cls, recipe: Recipe) -> str:
+        return f"{cls.title}({', '.join(part.name for part in recipe.parts)})"
+
+    @classmethod
+    def includes_origin_of(cls, recipe: Recipe) -> bool:
+        return all(part.includes_origin for part in recipe.parts)
+
+    @classmethod
+    def lifetime_class(cls) -> type[Composed]:
+        return Composed
+
+    # Its mathematics.
+
+    def log_density(self, at: Operands, t: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def combined(self, own: Tensor, tails: Sequence[Tails]) -> Tails:
+        """Its tails at a time, from those of the parts then."""
+        return tails[0]
+
+    def tails(self, at: Operands, t: Tensor) -> Tails:
+        return self.combined(at.own, [(x.log_survival(t), x.log_failure(t)) for x in at.parts])
+
+    def time_at(self, at: Operands, log_survival: Tensor) -> Tensor | None:
+        return None
+
+    def expected_life(self, at: Operands) -> Tensor | None:
+        return None
+
+    def seen_by(self, place: int, rows: Rows) -> Rows:
+        """Roughly what the rows say of one part."""
+        return rows
+
+    # The rest follows.
+
+    def operands(self, values: Sequence[Tensor]) -> Operands:
+        named = dict(zip(self.kinds, values))
+        own = next((named[name] for name in self.added), None)
+        return Operands([self.graphs_of(part, named) for part in self.parts], own)
+
+    def write(self, formula: str, values: Sequence[Tensor], *args: Tensor) -> Tensor | None:
+        at = self.operands([as_float(value) for value in values])
+        if formula in ("log_survival", "log_failure"):
+            return self.tails(at, *args)[formula == "log_failure"]
+        return getattr(self, formula)(at, *args)
+
+    def ultimately(self, values: Sequence[Tensor]) -> Tails:
+        if not self.is_limited:
+            return super().ultimately(values)
+        at = self.operands(values)
+        ends = [part.formulas.ultimately(part.values) for part in at.parts]
+        return self.combined(at.own, [(as_float(s), as_float(f)) for s, f in ends])
+
+    def _kinds(self) -> dict[str, Kind]:
+        kinds = {name: KINDS[kind] for name, kind in self.family.parameters.items()}
+        for part in self.parts:
+            names = _names_of(part)
+            for name, kind in part.formulas.kinds.items():
+                if not kind.starts_lives:
+                    kinds[names[name]] = dataclasses.replace(
+                        kind, shape=names.get(kind.shape or "")
+                    )
+        return kinds
+
+    @property
+    def settled(self) -> bool:
+        return all(part.formulas.settled for part in self.parts)
+
+    @property
+    def limits(self) -> Limits:
+        found = dict(self.own_limits)
+        for part in self.parts:
+            for (name, way), text in part.formulas.limits.items():
+                whose = f"its {part.formulas.name} part"
+                found[_names_of(part)[name], way] = text.replace("the family", whose)
+        return found
+
+    @property
+    def twins(self) -> list[Twins]:
+        found = []
+        for part in self.parts:
+            names = _names_of(part)
+            for weight, *pair in part.formulas.twins:
+                inner = (x._replace(names=tuple(names[name] for name in x.names)) for x in pair)
+                found.append(Twins(names[weight], *inner))
+        return found
+
+    def anchor(
+        self, values: Sequence[Tensor], log_time: Tensor, origin: Tensor
+    ) -> tuple[Tensor, Tensor] | None:
+        (part,) = self.operands(values).parts
+        return part.formulas.anchor(part.values, log_time, origin)
+
+    def scale_of(self, rows: Rows) -> TimeScale:
+        parts = (x.formulas.scale_of(self.seen_by(i, rows)) for i, x in enumerate(self.parts))
+        return super().scale_of(rows)._replace(parts=tuple(parts))
+
+    def default_priors(self, scale: TimeScale) -> dict[str, Call]:
+        found = {name: self.kinds[name].default_prior(self.clues(scale)) for name in self.added}
+        for part, own in zip(self.parts, scale.parts):
+            found |= zip(part.names, part.formulas.default_priors(own).values())
+        return {name: found[name] for name in self.kinds}
+
+    def guesses(self, scale: TimeScale) -> dict[str, float]:
+        found = {name: self.kinds[name].guess(self.clues(scale)) for name in self.added}
+        for part, own in zip(self.parts, scale.parts):
+            found |= self.adopted(part, part.formulas.guesses(own), own)
+        return {name: found[name] for name in self.kinds}
+
+    def adopted(
+        self, part: Mode, guesses: Mapping[str, float], scale: TimeScale
+    ) -> dict[str, float]:
+        """A part's guesses, under the names and on the working scales of the whole."""
+        return dict(zip(part.names, guesses.values()))
+
+    def starts(self, rows: Rows) -> list[dict[str, float]]:
+        if not self.has_parts:
+            return []
+        scale = self.scale_of(rows)
+        usual = self.guesses(scale)
+        return [
+            usual | self.adopted(part, start, scale.parts[i])
+            for i, part in enumerate(self.parts)
+            for start in part.formulas.starts(self.seen_by(i, rows))
+        ]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return assembled, (self.family, tuple(part.formulas for part in self.parts))
+
+
+def _names_of(part: Mode) -> dict[str, str]:
+    return dict(zip(part.formulas.kinds, part.names))
+
+
+def assembled(family: Any, parts: tuple[Formulas, ...]) -> Composition:
+    """The family's formulas from these of its parts. Settled ones are kept, with their code."""
+    make = _assembled if all(part.settled for part in parts) else _assembled.__wrapped__
+    return make(family, parts)
+
+
+@functools.lru_cache(maxsize=256)
+def _assembled(family: Any, parts: tuple[Formulas, ...]) -> Composition:
+    return family._recipe.operation(family, parts)  # noqa: SLF001
+
+
+class _Made(type):
+    """The type of the classes that operations make. No module holds them, so pickle needs help."""
+
+    def __repr__(cls) -> str:
+        return cls.__name__
+
+
+class Composed(Lifetime):
+    """A lifetime of a family that is made from others."""
+
+    _recipe: ClassVar[Recipe]
+
+    def __init_subclass__(cls) -> None:
+        if any("_recipe" in vars(base) for base in cls.__mro__[1:]):
+            raise DataError(
+                "A family that is made from others cannot be subclassed. Subclass one of its "
+                "parts, and compose that."
+            )
+        super().__init_subclass__()
+
+    @classmethod
+    def _assembled(cls, live: bool) -> Formulas:
+        return assembled(cls, tuple(formulas_of(part, live=live) for part in cls._recipe.parts))
+
+    def _written(self, formula: str, *args: Tensor) -> Tensor:
+        return self._assembled(live=True).write(formula, list(self.params.values()), *args)
+
+    def log_density(self, t: Tensor) -> Tensor:
+        return self._written("log_density", t)
+
+    def log_survival(self, t: Tensor) -> Tensor:
+        return self._written("log_survival", t)
+
+    def log_failure(self, t: Tensor) -> Tensor:
+        return self._written("log_failure", t)
+
+
+_FAMILIES: weakref.WeakValueDictionary[Recipe, Family] = weakref.WeakValueDictionary()
+
+
+def family_of(recipe: Recipe) -> Family:
+    """The one class for a recipe."""
+    if family := _FAMILIES.get(recipe):
+        return family
+    operation = recipe.operation
+    operation.check([formulas_of(part, live=True) for part in recipe.parts])
+    text, parameters = operation.text_of(recipe), operation.parameters_of(recipe)
+    names = [name for name, _ in parameters]
+    for name in (name for name in names if names.count(name) > 1):
+        raise DataError(f"{text} would have two parameters called {name}, so it cannot be made.")
+    attributes = {
+        "__module__": __name__,
+        "__doc__": f"The family {text}, with the parameters {', '.join(names)}.",
+        "name": text,
+        "parameters": dict(parameters),
+        "includes_origin": operation.includes_origin_of(recipe),
+        "_recipe": recipe,
+    }
+    made: Any = _Made(text, (operation.lifetime_class(),), attributes)
+    return _FAMILIES.setdefault(recipe, made)
+
+
+copyreg.pickle(_Made, lambda family: (family_of, (vars(family)["_recipe"],)))  # type: ignore[arg-type, return-value]

@@ -1,0 +1,67 @@
+"""The law of one over a lifetime."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+from lifetest.likelihoods import special
+from lifetest.likelihoods.formulas import Formulas
+from lifetest.likelihoods.kinds import Kind
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.support.deferred import pt
+from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.types import Tensor
+from lifetest.likelihoods.time_scale import TimeScale
+
+from .base import Composition, Operands, Recipe, Tails
+
+_LONGEST = 1e150  # stands for one over 0, in a rough summary of the times
+
+
+class Inversion(Composition):
+    title = "Inverted"
+
+    @classmethod
+    def check(cls, parts: Sequence[Formulas]) -> None:
+        if not parts[0].starts_at_zero or parts[0].is_limited:
+            raise DataError(
+                f"Only lives that start at 0 and all end can be inverted, and those of "
+                f"{parts[0].name} do not. Invert first, and then shift or limit."
+            )
+
+    @classmethod
+    def includes_origin_of(cls, recipe: Recipe) -> bool:
+        return False
+
+    def _kinds(self) -> dict[str, Kind]:
+        kinds = super()._kinds().items()
+        return {name: dataclasses.replace(x, time_power=-x.time_power) for name, x in kinds}
+
+    def log_density(self, at: Operands, t: Tensor) -> Tensor:
+        return at.parts[0].log_density(pt.exp(-pt.log(t))) - 2 * pt.log(t)
+
+    def tails(self, at: Operands, t: Tensor) -> Tails:
+        alive, failed = super().tails(at, pt.exp(-pt.log(t)))
+        return failed, alive
+
+    def time_at(self, at: Operands, log_survival: Tensor) -> Tensor | None:
+        time = at.parts[0].time_at(special.log1mexp(log_survival))
+        return None if time is None else 1 / time
+
+    def anchor(
+        self, values: Sequence[Tensor], log_time: Tensor, origin: Tensor
+    ) -> tuple[Tensor, Tensor] | None:
+        return super().anchor(values, -log_time, origin)
+
+    @np.errstate(divide="ignore")
+    def seen_by(self, place: int, rows: Rows) -> Rows:
+        lower, upper = np.minimum(1 / abs(rows.upper), _LONGEST), 1 / abs(rows.lower)
+        return Rows(lower, upper, rows.units, np.full(rows.size, np.nan))
+
+    def scale_of(self, rows: Rows) -> TimeScale:
+        """Survivors turn into early failures, which would hide how little the data say."""
+        scale = super().scale_of(rows)
+        part = scale.parts[0]._replace(time=1 / scale.time, log_failure=-scale.log_failure)
+        return scale._replace(parts=(part,))

@@ -1,0 +1,105 @@
+"""Two subpopulations, each with a family of its own."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from lifetest.likelihoods import special
+from lifetest.likelihoods.formulas import Twins
+from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.support.calltext import Call
+from lifetest.likelihoods.support.types import Array, Tensor
+from lifetest.likelihoods.time_scale import TimeScale
+
+from .base import Operands, Tails
+from .several import SideBySide, places_among_failures
+
+_CUTS = (0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97, 1)  # in shares of the failures
+_CLUSTERS = (3, 4, 6, 9)  # failure times, of which the closest together get a component
+_MOST_ROWS = 2000  # from which starts are guessed
+
+
+class Blend(SideBySide):
+    title = "Mixture"
+    added = {"weight": "fraction"}
+    own_limits = dict.fromkeys([("weight", -1), ("weight", 1)], "only one component is left")
+
+    @staticmethod
+    def renamed(label: str, name: str) -> str:
+        return f"{name}_{label}"
+
+    def log_density(self, at: Operands, t: Tensor) -> Tensor:
+        return special.log_blend(at.own, *(part.density(t) for part in at.parts))
+
+    def combined(self, own: Tensor, tails: Sequence[Tails]) -> Tails:
+        alive, failed = (special.log_blend(own, *pair) for pair in zip(*tails))
+        return special.other_tail(alive, failed), special.other_tail(failed, alive)
+
+    def expected_life(self, at: Operands) -> Tensor | None:
+        first, second = (part.expected_life() for part in at.parts)
+        if first is None or second is None:
+            return None
+        return at.own * first + (1 - at.own) * second
+
+    @property
+    def twins(self) -> list[Twins]:
+        first, second = self.recipe.parts
+        return [*super().twins, *([Twins("weight", *self.parts)] if first is second else [])]
+
+    def default_priors(self, scale: TimeScale) -> dict[str, Call]:
+        """A conjugate prior on a rate has too light a tail for a component that fails early."""
+        priors, guesses = super().default_priors(scale), self.guesses(scale)
+        for name, prior in priors.items():
+            if prior.name == "Gamma":
+                priors[name] = Call.of("LogNormal", mu=guesses[name], sigma=scale.log_width)
+        return priors | {"weight": Call.of("Beta", alpha=2.0, beta=2.0)}
+
+    def starts(self, rows: Rows) -> list[dict[str, float]]:
+        """One component takes a run of the failures, and the other the rest."""
+        found, rows = super().starts(rows), _few(rows.occupied)
+        for is_inside in _runs(rows):
+            inside, outside = rows.take(is_inside), rows.take(~is_inside)
+            share = inside.units.sum() / rows.units.sum()
+            for weight, *own in ((share, inside, outside), (1 - share, outside, inside)):
+                first, second = map(self.guessed_from, self.parts, own)
+                found.append({"weight": float(weight), **first, **second})
+        return found
+
+    @np.errstate(all="ignore")
+    def doubts(self, values: Sequence[float], rows: Rows) -> list[str]:
+        times = np.unique(rows.lower[(rows.lower == rows.upper) & (rows.units > 0)])
+        if rows.inspected:
+            return []
+        lives, found = Lives(self, values), []
+        for place, (part, weight) in enumerate(zip(self.parts, (values[0], 1 - values[0])), 1):
+            held = weight * np.exp(lives.part(part).logpdf(times) - lives.logpdf(times)).sum()
+            if held < len(part.names) + 0.5:
+                found.append(
+                    f"Component {place} rests on about {held:.1f} distinct failure times, and "
+                    "chance alone gives a mixture such maxima. Fit one family, or use lt.fit."
+                )
+        return found
+
+
+def _few(rows: Rows) -> Rows:
+    """Evenly spaced rows, which stand for the rest."""
+    if rows.size <= _MOST_ROWS:
+        return rows
+    order = np.lexsort([rows.lower, rows.upper])
+    firsts = np.linspace(0, rows.size, _MOST_ROWS, endpoint=False).astype(int)
+    return rows.take(order[firsts])._replace(units=np.add.reduceat(rows.units[order], firsts))
+
+
+def _runs(rows: Rows) -> Iterator[Array]:
+    """Distinct sets of consecutive failures that leave some rows out."""
+    places, failed = places_among_failures(rows), rows.upper < np.inf
+    runs = [(places >= a) & (places < b) for a, b in itertools.combinations(_CUTS, 2)]
+    times = np.unique(rows.upper[failed & (rows.upper > 0)])
+    for size in (size for size in _CLUSTERS if size < times.size):
+        first = (times[size - 1 :] / times[: 1 - size]).argmin()
+        runs.append((rows.upper >= times[first]) & (rows.upper <= times[first + size - 1]))
+    distinct = {run.tobytes(): run for run in runs}
+    return (run for run in distinct.values() if run.any() and not run.all())

@@ -1,0 +1,41 @@
+"""The Rayleigh family."""
+
+from __future__ import annotations
+
+import math
+
+import pytensor.tensor as pt
+from lifetest.likelihoods import special
+from lifetest.likelihoods.lifetime import Lifetime
+from lifetest.likelihoods.support.types import Tensor
+
+
+class Rayleigh(Lifetime):
+    """Rayleigh lifetime, whose hazard rises in a line: S(t) = exp(-t^2 / (2 sigma^2)) for t > 0.
+
+    Parameters
+    ----------
+    sigma : float, array or tensor
+        The likeliest time of failure, greater than 0.
+    """
+
+    parameters = {"sigma": "scale"}
+    _one_peak = _suits_jeffreys = True
+
+    def _log_hazard_met(self, t: Tensor) -> Tensor:
+        return 2 * (pt.log(t) - pt.log(self.sigma)) - special.LOG_2
+
+    def log_density(self, t: Tensor) -> Tensor:
+        return pt.log(t) - 2 * pt.log(self.sigma) + self.log_survival(t)
+
+    def log_survival(self, t: Tensor) -> Tensor:
+        return -special.exp(self._log_hazard_met(t))
+
+    def log_failure(self, t: Tensor) -> Tensor:
+        return special.log_gumbel(self._log_hazard_met(t))
+
+    def time_at(self, log_survival: Tensor) -> Tensor:
+        return self.sigma * pt.sqrt(-2 * log_survival)
+
+    def expected_life(self) -> Tensor:
+        return self.sigma * math.sqrt(math.pi / 2)

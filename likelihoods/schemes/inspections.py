@@ -1,0 +1,169 @@
+"""Schemes in which some failures are known only to lie between two times."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.errors import DataError, shown
+from lifetest.likelihoods.support.types import Array, Floats
+from numpy.typing import ArrayLike
+
+from .base import Scheme
+from .hybrid import Hybrid, Rule
+from .progressive import check_one_fewer, checked_counts, checked_times, removals_between
+
+_ROUNDING = 1e-13  # lest the floor of 0.29 times 100 be 28
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class ProgressiveInterval(Scheme):
+    """Inspect at fixed times, count the failures, and withdraw some of the survivors.
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    times : sequence of float
+        Increasing times. The test stops at the last.
+    removals : sequence of int, optional
+        The number to withdraw at each time but the last.
+    fractions : sequence of float, optional
+        Or the share of the survivors, rounded down. With neither, nobody is withdrawn.
+    """
+
+    times: Sequence[float]
+    removals: Sequence[int] | None = None
+    fractions: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(times=checked_times(self.times))
+        if self.removals is not None and self.fractions is not None:
+            raise DataError("Give removals or fractions, and not both.")
+        if self.removals is not None:
+            self._set(removals=removals_between(self.removals, self.times, self.n))
+        if self.fractions is not None:
+            fractions = tuple(checks.vector("fractions", self.fractions).tolist())
+            if not all(0 <= share <= 1 for share in fractions):
+                raise DataError(f"fractions must lie from 0 to 1, not {shown(self.fractions)}.")
+            check_one_fewer("fractions", fractions, self.times)
+            self._set(fractions=fractions)
+
+    def observe(self, failures: ArrayLike, *, cause: Any = None) -> Sample:
+        """The sample that a real test recorded.
+
+        Parameters
+        ----------
+        failures : array_like
+            The number found at each inspection.
+        cause : None
+            For counts by cause, read a table with a row for each, and give it this scheme.
+        """
+        if cause is not None:
+            raise DataError("For counts by cause, use lt.read(table, cause=..., scheme=...).")
+        counts = checked_counts(failures, "failures")
+        if len(counts) > len(self.times):
+            raise self._refuse(f"it has {len(self.times)} inspections, not {len(counts)}")
+
+        def found(stage: int, left: int) -> int:
+            if stage >= len(counts):
+                raise self._refuse(f"there is no count for the inspection at {self.times[stage]:g}")
+            return counts[stage]
+
+        sample = self._run(found)
+        if sample.n_failures < sum(counts):
+            raise self._refuse(f"no unit is left after {sample.stop_time:g}")
+        return sample
+
+    def _run(self, found: Callable[[int, int], int]) -> Sample:
+        """`found` gives the failures at a stage, from the number of units that began it."""
+        rows, left = [], self.n
+        for stage, (start, end) in enumerate(itertools.pairwise((0.0, *self.times))):
+            if not left:
+                break
+            failed = found(stage, left)
+            if failed > left:
+                raise self._refuse(f"{failed} failures are found at {end:g} among {left} units")
+            leaving = int(withdrawn(self, stage, left - failed))
+            rows += [(start, end, failed), (end, math.inf, leaving)]
+            left -= failed + leaving
+        lower, upper, count = map(np.array, zip(*(row for row in rows if row[-1])))
+        return self._record(lower, upper, count)
+
+    def _censor(self, lifetimes: Array, rng: np.random.Generator) -> Sample:
+        on_test = rng.permutation(lifetimes)
+
+        def found(stage: int, left: int) -> int:
+            nonlocal on_test
+            on_test = on_test[:left][on_test[:left] > self.times[stage]]
+            return left - on_test.size
+
+        return self._run(found)
+
+    def _simulate(self, lives: Lives, rng: np.random.Generator) -> Sample:
+        ends = np.array([-np.inf, *self.times])
+        chances = abs(np.expm1(lives.logsf_between(ends[:-1], ends[1:])))
+        return self._run(lambda stage, left: int(rng.binomial(left, chances[stage])))
+
+    def _running(self, sample: Sample) -> int:
+        return super()._running(sample) if sample.lower[-1] == self.times[-1] else 0
+
+
+def withdrawn(scheme: Any, stage: int, survivors: Floats) -> Floats:
+    """How many of the survivors leave at one of a scheme's fixed times."""
+    if stage == len(scheme.times) - 1:
+        return survivors
+    if fractions := getattr(scheme, "fractions", None):
+        return np.floor(fractions[stage] * survivors * (1 + _ROUNDING)).astype(np.int64)
+    return np.minimum(scheme.removals[stage] if scheme.removals else 0, survivors)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class MultiplyTypeII(Hybrid):
+    """Record only the failures of some ranks, and stop at the last of those.
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    ranks : sequence of int
+        Increasing, from 1. `observe` takes a time for each.
+    """
+
+    ranks: Sequence[int]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        ranks = checked_counts(self.ranks, "ranks")
+        if not ranks or any(a >= b for a, b in itertools.pairwise((0, *ranks, self.n + 1))):
+            raise DataError(f"ranks must increase, from 1 to n, not {shown(self.ranks)}.")
+        self._set(ranks=ranks)
+
+    @property
+    def _rule(self) -> Rule:
+        return Rule(r=self.ranks[-1])
+
+    def _observe(self, failures: Array) -> Sample:
+        if failures.size != len(self.ranks):
+            raise self._refuse(f"it records {len(self.ranks)} failures, not {failures.size}")
+        return self._of_recorded(failures)
+
+    def _sample(self, times: Array, seen: int, stop: float) -> Sample:
+        return self._of_recorded(times[np.array(self.ranks) - 1])
+
+    def _of_recorded(self, times: Array) -> Sample:
+        """Before each recorded failure, and after the last, is a row of the other units."""
+        if self.ranks[0] > 1 and times[0] <= 0:
+            raise self._refuse(f"failures before the one at {times[0]:g} would be before time 0")
+        edges = np.array([0.0, *times.repeat(2), np.inf])
+        count = np.ones(edges.size - 1, dtype=np.int64)
+        count[::2] = np.diff([0, *self.ranks, self.n + 1]) - 1
+        return self._record(edges[:-1][count > 0], edges[1:][count > 0], count[count > 0])
