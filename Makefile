@@ -44,7 +44,7 @@ verify: $(LINKED)
 	$(BIN)/python benchmarks/verify/run.py
 
 check-verify: $(LINKED)
-	$(BIN)/python benchmarks/verify/run.py ends=0:40 posteriors=0:40 regressions=0:20
+	$(BIN)/python benchmarks/verify/run.py ends=0:40 posteriors=0:40 regressions=0:20 composed=0:12
 
 calibrate: $(LINKED)
 	$(BIN)/python benchmarks/calibration.py

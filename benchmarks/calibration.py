@@ -1,16 +1,18 @@
 """The calibration of NUTS, of the default priors' intervals and of the goodness-of-fit test.
 
-Name ``ranks``, ``coverage``, ``use`` or ``goodness`` to run that part alone.
+Name ``ranks``, ``coverage``, ``composed``, ``use`` or ``goodness`` to run that part alone.
 """
 
 import contextlib
 import os
 import sys
 import warnings
+from collections.abc import Iterable
 
 import lifetest as lt
 import loky
 import numpy as np
+from lifetest.likelihoods.composed import OPERATIONS
 from lifetest.likelihoods.families import FAMILIES
 from scipy import stats
 
@@ -43,7 +45,27 @@ TRUTHS = [
         for family in (lt.Weibull, lt.LogLogistic, lt.Gamma, lt.GeneralizedExponential)
         for shape in (0.7, 3)
     ),
+    lt.Rayleigh(100),
+    lt.Gompertz(0.3, 100),
+    lt.Lomax(3, 100),
+    lt.Lindley(0.02),
+    lt.Chen(0.02, 0.35),
+    lt.BirnbaumSaunders(0.7, 100),
+    lt.InverseGaussian(2, 100),
+    lt.Burr12(2, 1.5, 100),
+    lt.GeneralizedGamma(4.6, 0.6, 0.5),
+    lt.Normal(100, 20),
+    lt.SmallestExtremeValue(100, 15),
 ]
+# For each operation: a family, and its priors' medians. They are lognormal, or Beta(4, 4) at None.
+COMPOSED = {
+    "Shifted(weibull)": (2.5, 60, 20),
+    "Exponentiated(weibull)": (1.5, 80, 1.5),
+    "Inverted(weibull)": (2, 0.015),
+    "LimitedFailure(weibull)": (1.5, 30, None),
+    "Mixture(weibull, weibull)": (None, 1.5, 12, 3, 80),
+    "Competing(a=weibull, b=weibull)": (0.8, 200, 3, 90),
+}
 
 
 def rank_row(case: tuple[str, str]) -> str:
@@ -61,9 +83,34 @@ def rank_row(case: tuple[str, str]) -> str:
         fit = lt.fit(scheme.simulate(truth, rng), model, draws=10 * KEPT, chains=1, seed=rng)
         diverged += fit.diagnostics["divergences"] > 0
         ranks.append([np.sum(fit[key].draws[0, ::10] < x) for key, x in truth.params.items()])
+    return (
+        f"| `{name}{hyperparameters}` | {kind} | {uniformity(truth.params, ranks)} | {diverged} |"
+    )
+
+
+def uniformity(names: Iterable[str], ranks: list[list[int]]) -> str:
     counts = [np.bincount(x * BINS // (KEPT + 1), minlength=BINS) for x in np.transpose(ranks)]
-    tests = (f"{key} {stats.chisquare(x).pvalue:.2f}" for key, x in zip(truth.params, counts))
-    return f"| `{name}{hyperparameters}` | {kind} | {', '.join(tests)} | {diverged} |"
+    return ", ".join(f"{name} {stats.chisquare(x).pvalue:.2f}" for name, x in zip(names, counts))
+
+
+def composed_row(name: str) -> str:
+    """As `rank_row`, on 40 units. A mixture's truth is drawn again until it is in order."""
+    warnings.simplefilter("ignore", lt.FitWarning)
+    family, rng = lt.Model(name).family, np.random.default_rng(1)
+    medians = dict(zip(family.parameters, COMPOSED[name]))
+    texts = {k: f"LogNormal({np.log(x)}, 0.3)" if x else "Beta(4, 4)" for k, x in medians.items()}
+    ranks, diverged = [], 0
+    while len(ranks) < SIMULATIONS:
+        values = [x * rng.lognormal(0, 0.3) if x else rng.beta(4, 4) for x in medians.values()]
+        if "weight" in medians and lt.Weibull(*values[1:3]).quantile(0.5) > lt.Weibull(
+            *values[3:]
+        ).quantile(0.5):
+            continue
+        sample = lt.HybridTypeI(40, 30, 100).simulate(family(*values), rng)
+        fit = lt.fit(sample, lt.Model(family, **texts), draws=10 * KEPT, chains=1, seed=rng)
+        diverged += fit.diagnostics["divergences"] > 0
+        ranks.append([np.sum(fit[key].draws[0, ::10] < x) for key, x in zip(medians, values)])
+    return f"| `{name}` | {uniformity(medians, ranks)} | {diverged} |"
 
 
 def coverage_row(truth: lt.Lifetime) -> str:
@@ -72,7 +119,8 @@ def coverage_row(truth: lt.Lifetime) -> str:
     for _ in range(REPLICATIONS):
         with contextlib.suppress(lt.FitError):
             sample = lt.TypeII(20, 10).simulate(truth, rng)
-            b10 = lt.fit(sample, type(truth), "quadrature", draws=1).quantile(0.1)
+            method = ("quadrature", 1) if len(truth.params) < 3 else ("nuts", 500)
+            b10 = lt.fit(sample, type(truth), *method, seed=1).quantile(0.1)
             covered.append([low <= right <= high for low, high in (b10.hpd(), b10.equal_tailed())])
     values = ", ".join(f"{key} {x:.3g}" for key, x in truth.params.items())
     shares = " | ".join(f"{share:.1%}" for share in np.mean(covered, axis=0))
@@ -112,7 +160,8 @@ def goodness_row(case: tuple[str, str]) -> str:
 
 if __name__ == "__main__":
     assert {truth.name for truth in TRUTHS} == set(FAMILIES), "a family has no truth to test"
-    parts = sys.argv[1:] or ["ranks", "coverage", "use", "goodness"]
+    assert {name.partition("(")[0] for name in COMPOSED} == set(OPERATIONS), "nor has an operation"
+    parts = sys.argv[1:] or ["ranks", "coverage", "composed", "use", "goodness"]
     pool = loky.get_reusable_executor(os.cpu_count(), env={"OPENBLAS_NUM_THREADS": "1"})
     if "ranks" in parts:
         print("| Model | Scheme | p-values of uniform ranks | Fits with a divergence |")
@@ -123,6 +172,10 @@ if __name__ == "__main__":
     if "coverage" in parts:
         print("\n| Family | Truth | HPD | Equal-tailed | Failed |\n|---|---|---|---|---|")
         for line in pool.map(coverage_row, TRUTHS):
+            print(line, flush=True)
+    if "composed" in parts:
+        print("\n| Family | p-values of uniform ranks | Fits with a divergence |\n|---|---|---|")
+        for line in pool.map(composed_row, COMPOSED):
             print(line, flush=True)
     if "use" in parts:
         print("\n| Family | Method | Interval | Coverage | Failed |\n|---|---|---|---|---|")

@@ -1,6 +1,7 @@
 """Set lifetest against naive references on random awkward samples, and count the verdicts.
 
-    python benchmarks/verify/run.py [ends=FIRST:LAST] [posteriors=...] [regressions=...] [-v]
+    python benchmarks/verify/run.py [ends=FIRST:LAST] [posteriors=...] [regressions=...]
+        [composed=...] [-v]
 
 A range is of seeds, each of which is one sample. It fails if anything is silently wrong.
 """
@@ -14,7 +15,7 @@ import traceback
 import loky
 import numpy as np
 
-FULL = ["ends=0:420", "posteriors=0:520", "regressions=0:180"]
+FULL = ["ends=0:420", "posteriors=0:520", "regressions=0:180", "composed=0:192"]
 VERDICTS = ("right", "warned", "refused", "silently wrong", "crashed")
 MOST_WARNED = 0.02  # of the interval ends
 
