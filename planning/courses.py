@@ -110,7 +110,7 @@ def _fewer_than(r: Floats, n: Floats, log_survival: Floats) -> Floats:
 
 def _binomial(count: Array, n: Floats, log_survival: Floats) -> Array:
     """The probability of `count` failures among n units."""
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         logs = special.xlogy(count, -np.expm1(log_survival))
         logs = logs + np.where(count < n, (n - count) * log_survival, 0.0)
         logs = logs - special.betaln(count + 1, np.maximum(n - count, 0) + 1) - np.log1p(n)
@@ -174,6 +174,7 @@ class _Recorded:
 def _by_failure(scheme: Any, life: Lives) -> Course:
     (k, m, early, late), n = stopping_rule(scheme), scheme.n
 
+    @np.errstate(over="ignore")
     def logsf(t: Floats) -> Floats:
         return _group_size(scheme) * life.logsf(t)
 

@@ -23,6 +23,8 @@ from scipy import stats
 from . import style
 from .style import Axes
 
+_FAR = 1e299  # a failure that has not come by then never does
+
 
 def plot_prior_posterior(fit: Fit, ax: Axes = None, *, name: str | None = None) -> Axes:
     """Each free parameter's prior and posterior density, over the posterior's range.
@@ -143,10 +145,12 @@ def plot_prediction(
     label = f"{100 * prob:g}% interval: {lower:.4g} to {upper:.4g}"
     if isinstance(prediction, FailureTime):
         start = prediction.age if prediction.age > -np.inf else prediction.quantile((1 - prob) / 8)
-        end = min(prediction.quantile(1 - (1 - prob) / 4), 1e300)
+        chance = 1 - float(prediction.survival(_FAR))  # that it ever comes
+        end = min(prediction.quantile(chance * (1 - (1 - prob) / 4)), _FAR)
         logged = start > 0 and end - start > 25 * (median - start)
         x = np.union1d(
-            (np.geomspace if logged else np.linspace)(start, end, 200), [lower, min(upper, end)]
+            (np.geomspace if logged else np.linspace)(start, end, 200),
+            np.minimum([lower, upper], end),
         )
         density = prediction.density(x) * (x if logged else 1)
         what = "Predictive density" + " of the log" * bool(logged)

@@ -29,7 +29,8 @@ def _of_divergences(draws: Draws) -> Iterator[str]:
         total = draws.size * draws.diagnostics.get("thin", 1)
         yield (
             f"{divergences} of {total} draws diverged, so part of the posterior may be "
-            "missing. Use narrower priors, or method='quadrature'."
+            "missing. Use narrower priors, or with one or two parameters "
+            "method='quadrature'."
         )
 
 

@@ -155,6 +155,7 @@ class Objective:
     def log_likelihood(self, points: Array) -> Array:
         return self._total(self.data_terms, self.layers, points)
 
+    @np.errstate(all="ignore")  # a start beyond floating point gives NaN, and is passed over
     def anchor(self, plain: Array) -> Array:
         """The inverse of `unanchor` for one point. Along the anchored axis, that is a line."""
         if self.anchored is None:

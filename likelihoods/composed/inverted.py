@@ -18,6 +18,8 @@ from lifetest.likelihoods.time_scale import TimeScale
 from .base import Composition, Operands, Recipe, Tails
 
 _LONGEST = 1e150  # stands for one over 0, in a rough summary of the times
+_ROUNDING = 1e-12  # in log S: nearer 0, one minus S has lost most of its digits
+_NEAR = 0.5  # in log F: a formula so near to the power law that the density implies has not
 
 
 class Inversion(Composition):
@@ -43,7 +45,15 @@ class Inversion(Composition):
         return at.parts[0].log_density(pt.exp(-pt.log(t))) - 2 * pt.log(t)
 
     def tails(self, at: Operands, t: Tensor) -> Tails:
-        alive, failed = super().tails(at, pt.exp(-pt.log(t)))
+        inverse = pt.exp(-pt.log(t))
+        alive, failed = super().tails(at, inverse)
+        if not self.built_in:
+            # A family that gives only S has rounded F away at early ages, which are late ones here.
+            density = at.parts[0].log_density(inverse)
+            power = 1 + density - at.parts[0].log_density(inverse / np.e)
+            by_density = density - pt.log(t) - pt.log(pt.maximum(power, _ROUNDING))
+            is_lost = pt.gt(alive, -_ROUNDING) & ~pt.lt(abs(failed - by_density), _NEAR)
+            failed = pt.switch(is_lost & pt.gt(by_density, -np.inf), by_density, failed)
         return failed, alive
 
     def time_at(self, at: Operands, log_survival: Tensor) -> Tensor | None:

@@ -13,12 +13,15 @@ from lifetest.likelihoods.rows import Rows
 from lifetest.likelihoods.support.calltext import Call
 from lifetest.likelihoods.support.types import Array, Tensor
 from lifetest.likelihoods.time_scale import TimeScale
+from scipy.special import gammainc
 
 from .base import Operands, Tails
 from .several import SideBySide, places_among_failures
 
 _CUTS = (0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97, 1)  # in shares of the failures
 _CLUSTERS = (3, 4, 6, 9)  # failure times, of which the closest together get a component
+_NARROW = 0.05  # the share of the other component's failures that a narrow one spans
+_UNLIKELY = 0.001  # a rough chance, and so a strict one
 _MOST_ROWS = 2000  # from which starts are guessed
 
 
@@ -71,17 +74,30 @@ class Blend(SideBySide):
     @np.errstate(all="ignore")
     def doubts(self, values: Sequence[float], rows: Rows) -> list[str]:
         times = np.unique(rows.lower[(rows.lower == rows.upper) & (rows.units > 0)])
-        if rows.inspected:
+        if rows.inspected or not times.size:
             return []
         lives, found = Lives(self, values), []
         for place, (part, weight) in enumerate(zip(self.parts, (values[0], 1 - values[0])), 1):
             held = weight * np.exp(lives.part(part).logpdf(times) - lives.logpdf(times)).sum()
-            if held < len(part.names) + 0.5:
+            if held < len(part.names) + 0.5 or _is_chance(lives, lives.part(part), weight, rows):
                 found.append(
                     f"Component {place} rests on about {held:.1f} distinct failure times, and "
                     "chance alone gives a mixture such maxima. Fit one family, or use lt.fit."
                 )
         return found
+
+
+def _is_chance(whole: Lives, component: Lives, weight: float, rows: Rows) -> bool:
+    """Whether a narrow component covers a cluster that the other alone might well have given."""
+    failed = rows.take((rows.lower == rows.upper) & (rows.units > 0))
+    times, total = failed.lower, failed.units.sum()
+    ends = component.quantile(np.array([0.05, 0.95]))
+    first, last = np.exp(whole.logcdf(ends))
+    background = max(last - first - 0.9 * weight, 0.0) / np.exp(whole.logcdf(times.max()))
+    inside = failed.units[(times >= ends[0]) & (times <= ends[1])].sum()
+    # Any failure could have begun the cluster, and the rest of it are then a Poisson count.
+    chance = total * gammainc(max(inside - 1, 1), total * background)
+    return bool(background < _NARROW and chance > _UNLIKELY)
 
 
 def _few(rows: Rows) -> Rows:

@@ -171,3 +171,18 @@ def test_names():
 def test_what_has_no_meaning_is_refused(text, message):
     with pytest.raises(lt.DataError, match=message):
         find_family(text)
+
+
+def test_the_tail_of_an_inverted_family_that_gives_only_its_survival():
+    class OnlySurvival(lt.Lifetime):
+        parameters = {"scale": "scale"}
+
+        def log_density(self, t):
+            return pt.log(2 / pt.pi / self.scale) - pt.log1p((t / self.scale) ** 2)
+
+        def log_survival(self, t):
+            return pt.log(2 / pt.pi * pt.arctan(self.scale / t))
+
+    life, times = lt.Inverted(OnlySurvival)(scale=2.0), np.array([1, 1e6, 1e17, 1e80])
+    np.testing.assert_allclose(life.logsf(times), np.log(np.arctan(0.5 / times) / (np.pi / 2)))
+    assert life.mean() == inf

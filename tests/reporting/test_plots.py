@@ -134,3 +134,12 @@ def test_overlaid_fits_share_one_paper():
         lt.plot_probability(other, ax)
     ax.clear()
     assert lt.plot_probability(other, ax) is ax
+
+
+def test_the_predictive_density_of_a_failure_that_may_never_come(quiet):
+    model = lt.Model("LimitedFailure(exponential)")
+    fit = lt.fit(lt.TypeI(12, 3).observe([0.4, 0.6, 0.7, 1]), model, "quadrature")
+    ax = lt.plot_prediction(fit)
+    t, density = ax.lines[0].get_xydata().T
+    area = np.trapezoid(density, np.log(t) if ax.get_xscale() == "log" else t)
+    assert area == pytest.approx(0.9875 * (1 - fit.next_failure().survival(1e200)), rel=0.01)

@@ -166,3 +166,11 @@ def test_a_location_is_free_of_the_unit_of_time(unit):
 def test_every_family_is_compared_only_on_request(fluid):
     assert len(lt.compare_families(fluid, method="mle")) == 10
     assert len(lt.compare_families(fluid, "all", method="mle")) == 21
+
+
+@pytest.mark.parametrize("seed", [1, 2, 7])
+def test_a_component_on_a_chance_cluster_is_said(seed):
+    rng = np.random.default_rng(seed)
+    sample = lt.Sample(np.r_[rng.weibull(2, 100), 1.6 * rng.weibull(4, 100)])
+    with pytest.warns(lt.FitWarning, match="chance alone"):
+        lt.mle(sample, TWO)
