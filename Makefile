@@ -10,7 +10,7 @@ PIP := bin/python -m pip install --quiet --disable-pip-version-check
 INSTALL := $(VENV)/$(PIP)
 LINKED := $(VENV)/linked-$(FILES)
 
-.PHONY: demo test lint notebooks check-notebooks check-lowest verify check-verify bench calibrate
+.PHONY: demo test lint notebooks check-notebooks check-lowest verify check-verify check-sheets bench calibrate
 
 demo: $(LINKED)
 	$(BIN)/python notebooks/demo.py
@@ -45,6 +45,9 @@ verify: $(LINKED)
 
 check-verify: $(LINKED)
 	$(BIN)/python benchmarks/verify/run.py ends=0:40 posteriors=0:40 regressions=0:20 composed=0:12
+
+check-sheets: $(VENV)/with-test $(LINKED)
+	$(BIN)/python benchmarks/sheets.py
 
 calibrate: $(LINKED)
 	$(BIN)/python benchmarks/calibration.py

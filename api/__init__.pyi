@@ -74,7 +74,7 @@ from .likelihoods.schemes import (
     TypeII,
     UnifiedHybrid,
 )
-from .likelihoods.support.errors import DataError, FitError, FitWarning
+from .likelihoods.support.errors import DataError, DataWarning, FitError, FitWarning
 from .models.model import Model
 from .planning.duration import expected_duration, expected_failures
 from .planning.plans import best_removals
@@ -102,6 +102,7 @@ __all__ = [
     "Complete",
     "CrossCheck",
     "DataError",
+    "DataWarning",
     "Estimate",
     "Exponential",
     "Exponentiated",

@@ -29,7 +29,14 @@ from lifetest.likelihoods.schemes import DESIGNS, SCHEMES, as_scheme
 from lifetest.likelihoods.schemes.base import units_of
 from lifetest.likelihoods.support import calltext
 from lifetest.likelihoods.support.checks import probability
-from lifetest.likelihoods.support.errors import DataError, FitError, FitWarning, shown, unknown
+from lifetest.likelihoods.support.errors import (
+    DataError,
+    DataWarning,
+    FitError,
+    FitWarning,
+    shown,
+    unknown,
+)
 from lifetest.models.formulas.syntax import read_formula
 from lifetest.models.model import as_model, problem_of
 from lifetest.reporting.modes import mode_table
@@ -49,6 +56,15 @@ def _sample(arguments: argparse.Namespace) -> Sample:
     return sample.with_steps(steps, arguments.steps_by) if steps else sample
 
 
+def _read(source: str, **options: Any) -> Sample:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        sample = lt.read(source, **options)
+    for guess in (str(one.message) for one in caught if one.category is DataWarning):
+        print(f"lifetest: warning: {_flags.as_flags(guess)}", file=sys.stderr)
+    return sample
+
+
 def _recorded(arguments: argparse.Namespace, covariates: list[str]) -> Sample:
     """The file or the data set. These columns of a file must not be given a role."""
     options = {name: x for name in OPTIONS if (x := getattr(arguments, name)) is not None}
@@ -57,7 +73,7 @@ def _recorded(arguments: argparse.Namespace, covariates: list[str]) -> Sample:
         if source.isidentifier() and not os.path.exists(source):
             raise unknown("file or data set", source, DATASET_NAMES)
         named = [options.pop("covariates")] if "covariates" in options else []
-        return lt.read(source, covariates=[*named, *covariates], **options)
+        return _read(source, covariates=[*named, *covariates], **options)
     sample = lt.load_dataset(source)
     if extra := sorted(set(options) - {"scheme"}):
         raise DataError(f"{extra[0]}= is for files, and {source} is a bundled data set.")

@@ -6,16 +6,12 @@ import functools
 import re
 import unicodedata
 
+from .units import UNITS
+
 
 def _keys(listing: str) -> frozenset[str]:
     return frozenset(name.replace("_", "") for name in listing.split())
 
-
-UNITS = _keys("""
-    h hr hrs hour hours s sec secs second seconds ms min mins minute minutes d day days wk week
-    weeks month months y yr yrs year years cycle cycles kcycles km kilometers kilometres mi mile
-    miles rev revs revolutions
-""")
 
 # A usual name always has its role. A possible one has it only when no column has a usual name.
 FAILURE_LIST = _keys("failures failure_times failure_time failure failed fail_time fail_times")
@@ -88,14 +84,35 @@ POSSIBLE = {
 # These also head (entry, exit] records and calendar times, so they alone do not prove intervals.
 SPAN_ENDS = _keys("end stop end_time time_end stop_time tstop time2 to")
 TIME_WORDS = (USUAL["time"] | _keys("age months weeks years")) - {"h", "exit"}
-# Words that mark a label or a test condition, which says nothing about censoring.
-LABEL_WORDS = _keys("""
-    id ids serial sn unit item specimen sample subject patient part device component index row
-    rownames unnamed obs no nr i order rank name label batch lot group plant site location line rig
-    station machine supplier vendor manufacturer model design material operator technician shift
-    temp temperature voltage volts kv stress load pressure humidity speed hz sex gender treatment
-    trt rx arm dose date year note notes comment comments remark remarks description
+# Words that mark a label, a test condition or a remark.
+ID_WORDS = _keys("""
+    id ids serial sn asset unit item specimen sample subject patient part device component index
+    row rownames unnamed obs no nr i order rank name label
 """)
+CONDITION_WORDS = _keys("""
+    batch lot group plant site location line rig station machine supplier vendor manufacturer model
+    design material operator technician shift temp temperature voltage volts kv stress load
+    pressure humidity speed hz sex gender treatment trt rx arm dose date year
+""")
+REMARK_WORDS = _keys("note notes comment comments remark remarks description")
+LABEL_WORDS = ID_WORDS | CONDITION_WORDS | REMARK_WORDS
+
+# Stems that hint at a meaning. A hint raises a question, or breaks a tie between readings that
+# the values allow.
+OF_SURVIVAL = re.compile(
+    r"censor|suspen|surviv|running|not?\s?fail|stopped|terminat|end\s?of\s?test|test\s?end|"
+    r"withdr|removed|intact|still"
+)
+OF_COUNTS = re.compile(
+    r"count(s|er)?\b|freq|\bqty|quant|weight|multipl|\b(number|num|no|n) of\b|^n\b|^num(ber)?$|"
+    r"\bunits\b|\bitems\b|pieces|\bpcs\b|^wt$|^total$|anzahl|stuck|menge|nombre|cantidad|"
+    r"sample size|tested|trials|on test$|at risk"
+)
+OF_FAILURES = re.compile(r"fail|reject|defect|return|claim|dead|death|died|event|broke|ausf")
+OF_TOTALS = re.compile(r"((grand|sub) ?)?totals?|sum|summe|gesamt|totale|somme")
+SUMMARIES = _keys("mean average avg median min max count sd stdev mittelwert mtbf mttf")
+_PHYSICAL = r"\W? ?(deg ?)?[cfk]|[km]?[vawngm]|k?hz|[kmg]?pa|bar|psi|ksi|rpm|lbs?|%\w*|[$€£]"
+_MEASURE = re.compile(rf"[(\[] ?({_PHYSICAL}) ?[)\]]")
 _TIMED = USUAL["time"] | USUAL["lower"] | USUAL["upper"] | CENSORED_LIST - ONE_SURVIVES
 _ALL_USUAL = frozenset().union(*USUAL.values(), FAILURE_TALLY, CENSORED_TALLY, CENSORED_LIST)
 _ALL_POSSIBLE = frozenset().union(*POSSIBLE.values())
@@ -138,3 +155,37 @@ def is_label(name: str, *, wholly: bool = False) -> bool:
     """Whether a name, or any word of it, identifies units or their test conditions."""
     found = [word in LABEL_WORDS for word in words(name)]
     return key(name) == "hz" or name == "#" or (any(found) and (all(found) or not wholly))
+
+
+def spoken(name: str) -> str:
+    """A name's words, with one space between them."""
+    return " ".join(words(name))
+
+
+def is_measure(name: str) -> bool:
+    """Whether a name gives a physical unit that is not one of life, as "T (C)" does."""
+    return _MEASURE.search(name[:200].lower()) is not None
+
+
+def is_summary(cell: str) -> bool:
+    """Whether a cell labels its row as a total or an average."""
+    return spoken(cell) in SUMMARIES or is_total(cell)
+
+
+def is_total(cell: str) -> bool:
+    text = spoken(cell)
+    return bool(OF_TOTALS.fullmatch(text) or re.match(r"(sub)?total (of |for |\w+$)", text))
+
+
+def unit_in(name: str) -> str | None:
+    """The unit of time that a header gives: "Time (h)", "life_hours" and "Days" have one."""
+    for remark in re.findall(r"[(\[] *(?:in )?([^()[\]]*?) *[)\]]", name[:200]):
+        if remark.lower() in UNITS:
+            return remark
+        if not re.search(r"[=:]", remark):
+            return None  # "Hours (x1000)" are not hours
+    parts = words(name)
+    if any(word.isdecimal() or word in ("k", "thousand", "thousands", "million") for word in parts):
+        return None
+    found = [word for word in parts if word in UNITS and (len(word) > 1 or word == "h")]
+    return found[-1] if len(found) == 1 and found[0] not in ("min", "second") else None

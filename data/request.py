@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
+import datetime
 import numbers
 from typing import Any
 
 import numpy as np
-from lifetest.likelihoods.support.errors import DataError, shown
+from lifetest.likelihoods.support.errors import DataError, shown, unknown
 
 ROLES = (
     "time", "status", "count", "lower", "upper", "entry", "removed", "failure_times",
-    "censored_times", "cutoff", "cause",
+    "censored_times", "cutoff", "cause", "start_date", "end_date", "failure_count",
+    "survivor_count", "serial",
 )  # fmt: skip
-_LISTS = ("ignore", "covariates", "failed", "censored")
+LAYOUTS = ("nevada", "readout", "one_shot", "tallies")
+_LISTS = ("ignore", "covariates", "failed", "censored", "left_censored")
+_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECIMALS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
@@ -27,12 +31,22 @@ class Request:
     covariates: tuple[str, ...]
     failed: tuple[str, ...]
     censored: tuple[str, ...]
+    left_censored: tuple[str, ...]
+    layout: str | None
+    as_of: str | None
+    dayfirst: bool | None
+    unit: str | None
     sheet: str | int | None
     first_line: int | None
     last_line: int | None
     decimal: str | None
     delimiter: str | None
     encoding: str | None
+
+    @property
+    def has_codes(self) -> bool:
+        """Whether the caller said what any status value or mark means."""
+        return bool(self.failed or self.censored or self.left_censored)
 
     def refuse(self, kind: str, *options: str) -> None:
         """Refuse options that would have no effect on this kind of source."""
@@ -68,6 +82,10 @@ def checked_request(**options: Any) -> Request:
         decimal=_DECIMALS.get(decimal or ""),
         delimiter=delimiter,
         encoding=text.get("encoding"),
+        layout=_layout(text.get("layout")),
+        as_of=text.get("as_of"),
+        dayfirst=_truth("dayfirst", text.get("dayfirst")),
+        unit=text.get("unit"),
         **lists,
     )
 
@@ -81,7 +99,7 @@ def position(text: str, size: int) -> int | None:
 def _text(name: str, value: Any) -> str:
     if isinstance(value, numbers.Integral) and abs(int(value)) > 10**18:
         raise DataError(f"{name}= is too large a number.")
-    if not isinstance(value, (str, numbers.Real, np.bool_)):
+    if not isinstance(value, (str, numbers.Real, np.bool_, datetime.date, np.datetime64)):
         raise DataError(f"{name}= must be a name or a number, not {type(value).__name__}.")
     return str(value)
 
@@ -89,6 +107,19 @@ def _text(name: str, value: Any) -> str:
 def _texts(name: str, values: Any) -> tuple[str, ...]:
     many = isinstance(values, (list, tuple, set, frozenset, range))
     return tuple(_text(name, value) for value in (values if many else [values]))
+
+
+def _layout(text: str | None) -> str | None:
+    name = text and text.strip().lower().replace("-", "_").replace("read_out", "readout")
+    if name is not None and name not in LAYOUTS:
+        raise unknown("layout", text, LAYOUTS)
+    return name
+
+
+def _truth(name: str, text: str | None) -> bool | None:
+    if text is not None and text.lower() not in _TRUTHS:
+        raise DataError(f"{name}= must be True or False, not {shown(text)}.")
+    return None if text is None else _TRUTHS[text.lower()]
 
 
 def _line(name: str, text: str | None) -> int | None:

@@ -6,26 +6,18 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from lifetest.data import names
 from lifetest.data.request import Request
+from lifetest.data.units import UNITS
 from lifetest.likelihoods import limits
 from lifetest.likelihoods.support.errors import DataError, shown
 
-from .table import (
-    HEAD,
-    Column,
-    Row,
-    Table,
-    check_cells,
-    check_size,
-    find_header,
-    is_number,
-    tabulate,
-    take_head,
-)
+from .dates import is_date
+from .table import Column, Row, Table, check_cells, check_size, is_number
+from .tabulating import HEAD, find_header, tabulate, take_head
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -37,11 +29,14 @@ _MARKS = (
 _ALIGNED = "  "  # columns set apart by two spaces or more, so that a cell may hold one
 _SINGLE = "\x1f"  # a delimiter that never occurs, for a single column
 _CONTROLS = "".join(map(chr, [*range(9), *range(14, 32)]))
+_OPENING = 2**18  # the bytes from which a long file's width is judged
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 
 
 def text_table(content: bytes | str, request: Request, origin: str) -> Table:
     """The table in a text file."""
+    if len(content) > 4 * _OPENING and not request.last_line:
+        _check_size_from_opening(content, request, origin)
     data, notes = _as_utf8(content, request.encoding, origin)
     check_size(data.count(b"\n") - HEAD, 1)
     delimiter = request.delimiter
@@ -56,6 +51,27 @@ def text_table(content: bytes | str, request: Request, origin: str) -> Table:
     if not request.decimal and not request.delimiter:
         _check_lone_commas(table)
     return _as_list(table) if not request.columns else table
+
+
+def _check_size_from_opening(content: bytes | str, request: Request, origin: str) -> None:
+    """Refuse a long file from its first lines and a count of the rest, before it is copied."""
+    try:
+        opening, _ = _as_utf8(content[:_OPENING], request.encoding, origin)
+    except DataError:  # cut inside a character, or at fault in a way that is reported later
+        return
+    delimiter = request.delimiter or _sniff(opening, request)
+    head = take_head(_leniently(opening, delimiter), request)
+    at = find_header(head, request).at
+    body = head if at is None else head[at + 1 :]
+    if not body:
+        return
+
+    def count(text: str) -> int:
+        return content.count(text) if isinstance(content, str) else content.count(text.encode())
+
+    ends = max(count("\n"), count("\r") - count("\r\r\n")) + (content[-1:] not in ("\n", b"\n"))
+    rows = ends - count("\n\n") - count("\n\r\n") - (body[0][0] - 1)
+    check_size(rows, max(len(cells) for _, cells in head[at or 0 :][:2]))
 
 
 def _as_utf8(content: bytes | str, encoding: str | None, origin: str) -> tuple[bytes, list[str]]:
@@ -169,6 +185,8 @@ def _sniff(data: bytes, request: Request) -> str:
             if header and names.weight(header[0]):
                 return _SINGLE
             continue
+        if delimiter == "\t" and _is_padded_with_tabs(header, body):
+            return _ALIGNED
         split = sum(len(cells) > 1 for cells in body)
         named = sum(names.weight(cell) > 0 and cell not in ("h", "hrs", "km") for cell in header)
         if delimiter == _ALIGNED and {len(header)} == set(map(len, body)) != {1}:
@@ -183,8 +201,18 @@ def _sniff(data: bytes, request: Request) -> str:
             fits = 2 * split > len(body) and (delimiter != "," or request.decimal != ",")
         if fits:
             cells = [cell for cells in body for cell in cells if cell]
-            ranks[delimiter] = score, sum(map(is_number, cells)) / max(len(cells), 1)
+            values = sum(is_number(cell) or is_date(cell) for cell in cells[:2000])
+            ranks[delimiter] = score, values / max(len(cells[:2000]), 1)
     return max(ranks, key=ranks.__getitem__, default=_SINGLE)
+
+
+def _is_padded_with_tabs(header: Sequence[str], body: list[Sequence[str]]) -> bool:
+    """Whether every row has as many filled cells as the header, but not in the same places."""
+    rows = [header, *body] if header else body
+    places = {tuple(i for i, cell in enumerate(cells) if cell) for cells in rows}
+    sizes = set(map(len, places))
+    is_ragged = bool(header) or len(set(map(len, rows))) > 1
+    return len(places) > 1 and len(sizes) == 1 and sizes != {1} and is_ragged
 
 
 def _leniently(data: bytes, delimiter: str) -> Iterator[Row]:
@@ -205,7 +233,7 @@ def _check_lone_commas(table: Table) -> None:
         doubt = doubt and (not names.heads_times(first.name) or tails <= {"0", "1", "2"})
     else:
         doubt = table.delimiter == "," and len(table.columns) == 2
-        doubt = doubt and names.key(table.columns[1].name) in names.UNITS - {"d"}
+        doubt = doubt and names.key(table.columns[1].name) in UNITS - {"d"}
         doubt = doubt and names.heads_times(first.name) and len(table.columns[1].name) < 4
         doubt = doubt and all(cell.isdecimal() for c in table.columns for cell in c.glimpse)
     if doubt:

@@ -11,8 +11,7 @@ import numpy as np
 from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array
 
-from .table import MISSING, TEXT, Column, Table
-from .workbook import UNSAVED
+from .table import MISSING, TEXT, UNSAVED, Column, Table
 
 _SPECIAL = dict.fromkeys(MISSING, math.nan) | {
     sign + word: float(sign + "inf")
@@ -20,7 +19,7 @@ _SPECIAL = dict.fromkeys(MISSING, math.nan) | {
     for word in ("inf", "infinity", "\N{INFINITY}")
 }
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d:\d\d|\d[- ][A-Za-z]{3}[- ]\d|^\d+ days")
-_TO_ASCII = str.maketrans("\u2212\uff0e\uff0b", "-.+")  # a true minus, and full-width marks
+_TO_ASCII = str.maketrans("\u2212\uff0e\uff0b\u2265\u2264", "-.+><")  # other forms of these marks
 _OTHER = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
 
@@ -111,7 +110,7 @@ def _cell(cell: str, mark: str, marked: bool) -> tuple[float, bool, bool] | None
         return _SPECIAL[cell.lower()], False, False
     above, below = marked and (cell[-1] == "+" or cell[0] == ">"), marked and cell[0] == "<"
     if above or below:
-        cell = (cell[1:] if cell[0] in "<>" else cell[:-1]).strip()
+        cell = (cell[1:].removeprefix("=") if cell[0] in "<>" else cell[:-1]).strip()
     if len(cell) > 400 or not (match := _GRAMMARS[mark].fullmatch(cell)):
         return None
     if mark == "," and cell.count(",") > 1:
@@ -119,6 +118,12 @@ def _cell(cell: str, mark: str, marked: bool) -> tuple[float, bool, bool] | None
     digits = cell.replace(match[1] or _OTHER[mark], "").replace(mark, ".")
     value = float(digits)
     return (value, above, below) if math.isfinite(value) else None
+
+
+def roughly(cell: str, mark: str) -> float:
+    """A cell's number with the likelier decimal mark, or else the other. NaN if it has none."""
+    found = cell and (_cell(cell, mark, True) or _cell(cell, _OTHER[mark], True))
+    return found[0] if found else math.nan
 
 
 def _settle(table: Table, columns: Sequence[Column]) -> str:
@@ -169,10 +174,7 @@ def not_a_number(table: Table, row: int, cell: str) -> str:
         )
     if _DATE.search(cell[:100]):
         return (
-            f"has {shown(cell)}, a date or a clock time. Give ages as plain numbers in one unit, "
-            f"such as hours since the unit entered service.{table.if_footer(row)}"
+            f"has {shown(cell)}, a date or a clock time. Give ages in one unit, or name two "
+            f"columns of dates with start_date= and end_date=.{table.if_footer(row)}"
         )
-    return (
-        f"has {shown(cell)}, which is not a number. Correct it; a unit of time belongs in the "
-        f"header.{table.if_footer(row)}"
-    )
+    return f"has {shown(cell)}, which is not a number. Correct it.{table.if_footer(row)}"

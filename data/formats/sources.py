@@ -6,36 +6,42 @@ import os
 import sys
 from typing import Any
 
-import numpy as np
 from lifetest.data.request import Request
 from lifetest.likelihoods import limits
 from lifetest.likelihoods.support.errors import DataError, shown
 
 from .delimited import text_table
-from .table import TEXT, Column, Stored, Table, check_size, plural
-from .workbook import cell_text, sheet_table
+from .frames import arrow_frame, frame_table, stored_frame
+from .table import Table
+from .workbook import sheet_table
 
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_FRAMES = (b"PAR1\x15", b"ARROW1\0")
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"\x1f\x8b": "compressed with gzip",
     b"%PDF": "a PDF document",
-    b"PAR1": "a Parquet file",
     b"\x89HDF": "an HDF5 or netCDF file",
     b"{\\rtf": "a rich text document",
 }
+_NOT_FOR_FRAMES = ("sheet", "first_line", "last_line", "delimiter", "encoding")
 
 
 def load(source: Any, request: Request) -> Table:
     """The table in a source. A file's format is told from its content, not its name."""
     pandas = sys.modules.get("pandas")
-    if pandas and isinstance(source, (pandas.DataFrame, pandas.Series)):
-        request.refuse("a DataFrame", "sheet", "first_line", "last_line", "delimiter", "encoding")
-        return _frame_table(source)
+    is_pandas = pandas and isinstance(source, (pandas.DataFrame, pandas.Series))
+    if is_pandas or hasattr(source, "__arrow_c_stream__") or hasattr(source, "__arrow_c_array__"):
+        request.refuse("a DataFrame", *_NOT_FOR_FRAMES)
+        frame = source if is_pandas else arrow_frame(source)
+        return frame_table(frame, request, f"the {type(source).__name__}")
     origin, content = _content(source)
     if isinstance(content, bytes):
-        if content.startswith(b"PK\x03\x04"):
+        if content.startswith(_WORKBOOKS):
             request.refuse("a workbook", "delimiter", "encoding")
             return sheet_table(content, request, origin)
+        if content.startswith(_FRAMES):
+            request.refuse("a Parquet or Arrow file", *_NOT_FOR_FRAMES)
+            return frame_table(stored_frame(content, origin), request, origin)
         for start, kind in _OTHER_FORMATS.items():
             if content.startswith(start):
                 raise DataError(f"Cannot read {origin}: it is {kind}. Save it as .xlsx or CSV.")
@@ -51,11 +57,12 @@ def _content(source: Any) -> tuple[str, bytes | str]:
         origin = shown(path, 200)
         try:
             path = os.path.expanduser(path)
-            _check_bytes(os.stat(path).st_size, origin)
+            size = os.stat(path).st_size
+            _check_bytes(size, origin)
             if os.path.isdir(path):
                 raise DataError(f"{origin} is a folder. Name a file in it.")
             with open(path, "rb") as stream:
-                return origin, _drain(stream, origin)
+                return origin, _drain(stream, origin, max(size, 2**20))
         except DataError:
             raise
         except (OSError, ValueError) as error:
@@ -67,15 +74,15 @@ def _content(source: Any) -> tuple[str, bytes | str]:
         origin = shown(name, 200) if isinstance(name, str) else "the open file"
         return origin, _drain(source, origin)
     raise DataError(
-        f"Expected a path, an open file or a pandas DataFrame, not {type(source).__name__}. "
+        f"Expected a path, an open file or a data frame, not {type(source).__name__}. "
         "For lists of times, use lt.Sample(failures, censored)."
     )
 
 
-def _drain(stream: Any, origin: str) -> bytes | str:
+def _drain(stream: Any, origin: str, step: int = 2**20) -> bytes | str:
     parts, size = [], 0
     try:
-        while size <= limits.FILE_BYTES and (part := stream.read(2**20)):
+        while size <= limits.FILE_BYTES and (part := stream.read(step)):
             parts.append(part)
             size += len(part)
     except UnicodeError:
@@ -95,37 +102,3 @@ def _check_bytes(size: int, origin: str) -> None:
             f"Cannot read {origin}: it is larger than the limit of {limits.FILE_BYTES >> 20} MiB. "
             "Keep only the columns you need, or merge equal rows and give their counts."
         )
-
-
-def _frame_table(source: Any) -> Table:
-    frame = source.to_frame(source.name or "") if source.ndim == 1 else source
-    origin, index = f"the {type(source).__name__}", frame.index
-    check_size(*frame.shape)
-    found = [(name, frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
-    columns = [_frame_column(name, i + 1, values) for i, (name, values) in enumerate(found)]
-    rows = np.arange(len(frame))
-    if len(columns) > 1:  # in a lone column, NaN is a missing time and not an empty row
-        rows = np.flatnonzero(~np.all([column.blank for column in columns], axis=0))
-    if not columns or not rows.size:
-        raise DataError(f"There are no data in {origin}. Give at least one time.")
-    for level, name in enumerate(index.names):
-        if name is not None and all(name != taken for taken, _ in found):
-            columns.append(_frame_column(name, len(columns) + 1, index.get_level_values(level)))
-    table = Table(origin, columns, lambda i: f"index {shown(index[rows[i]])}")
-    if rows.size < len(frame):
-        table.notes.append(f"passed over {plural(len(frame) - rows.size, 'row')} without data")
-        for column in columns:
-            column.cells = column.cells[rows]
-            column.stored = None if column.stored is None else column.stored[rows]
-    return table
-
-
-def _frame_column(name: Any, number: int, values: Any) -> Column:
-    label = " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
-    label = "" if label.startswith("Unnamed: ") else label.strip()
-    if values.dtype.kind in "iuf":
-        return Column(label, number, values.to_numpy(float, copy=True, na_value=np.nan))
-    missing = np.asarray(values.isna()).tolist()
-    cells = ["" if gone else cell_text(value) for value, gone in zip(values.tolist(), missing)]
-    stored = np.array([isinstance(cell, Stored) for cell in cells], bool)
-    return Column(label, number, np.strings.strip(np.array(cells, TEXT)), stored)

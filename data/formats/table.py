@@ -1,26 +1,29 @@
-"""A table of cells, and finding one among the rows of a file."""
+"""A table of cells."""
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import datetime
+import decimal
 import functools
-import itertools
+import numbers
 import re
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from lifetest.data import names
-from lifetest.data.request import Request
 from lifetest.likelihoods import limits
 from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array
 
 TEXT = np.dtypes.StringDType()
 MISSING = ("", "na", "n/a", "nan", "<na>", "null", "none", "*", ".", "-", "\N{EN DASH}")
-HEAD = 200  # the number of rows, not counting empty ones, in which the header is looked for
-_CHUNK_CELLS = 200_000
-_NUMERIC = re.compile(r"[-+<>]? ?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)? ?\+?")
+_NUMERIC = re.compile(
+    r"(?:[-+\u2264\u2265]|[<>]=?)? ?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)? ?\+?"
+)
+UNSAVED = "=formula"  # stands for a formula whose value is not in the file
 Row = tuple[int, Sequence[str]]  # a line number and its cells
 
 
@@ -38,6 +41,8 @@ class Column:
     number: int
     cells: Array
     stored: Array | None = None
+    has_twin: bool = False  # another column has the same name
+    is_merged: bool = False  # a number in it was one cell over several rows
 
     @property
     def key(self) -> str:
@@ -51,7 +56,8 @@ class Column:
     @property
     def option(self) -> str:
         """The value of an option that picks this column."""
-        return shown(self.name) if self.name else str(self.number)
+        is_typable = self.name and not self.has_twin and shown(self.name) == repr(self.name)
+        return repr(self.name) if is_typable else str(self.number)
 
     @property
     def blank(self) -> Array:
@@ -72,7 +78,7 @@ class Column:
             rows = np.append(rows[:: rows.size // 1000], rows[differs.argmax()])
         return [cell for cell in self.text(rows).tolist() if cell.lower() not in MISSING]
 
-    @property
+    @functools.cached_property
     def numeric(self) -> bool:
         """Whether most of the filled cells look like numbers."""
         found = sum(is_number(cell) or "inf" in cell[:4].lower() for cell in self.glimpse)
@@ -92,6 +98,7 @@ class Table:
     decimal: str | None = None  # the mark, once numbers have shown it
     title: str = ""
     notes: list[str] = dataclasses.field(default_factory=list)
+    guesses: list[str] = dataclasses.field(default_factory=list)  # each becomes a warning
 
     @property
     def size(self) -> int:
@@ -101,33 +108,49 @@ class Table:
         """The error about one cell."""
         return DataError(f"At {self.locate(row)}, {column.label} {problem}")
 
+    def row(self, row: int) -> list[str]:
+        """The cells of one row, as text."""
+        return [str(column.text(slice(row, row + 1))[0]) for column in self.columns]
+
     def if_footer(self, row: int) -> str:
-        """Advice for a bad row so near the end that it may not be part of the table."""
+        """Advice to end the table above a bad row, if nothing from there on could be a unit."""
         if self.lines is None or row == 0 or row < self.size - 10:
             return ""
-        shapes = [
-            [
-                is_number(cell) if cell else None
-                for c in self.columns
-                for cell in c.text(slice(i, i + 1))
-            ]
-            for i in (0, *range(row, self.size))
-        ]
-        if shapes[0] in shapes[1:]:
+        rows = [self.row(i) for i in range(row, self.size)]
+        if names.OF_SURVIVAL.search(" ".join(map(" ".join, rows)).lower()):
+            return " If units survived, give them rows with their times and a status."
+        if not all(map(_is_footnote, rows)):
             return ""
         return f" If the table ends above it, give last_line={self.lines[row - 1]}."
 
 
-class Header(NamedTuple):
-    """Where the header is among the first rows (None for nowhere), and how much it shows."""
-
-    at: int | None
-    score: int = 0
+def _is_footnote(cells: Sequence[str]) -> bool:
+    """Whether a row is a labelled summary, or text that stands apart from the columns."""
+    filled = [cell for cell in cells if cell]
+    if any(map(names.is_summary, filled)) or filled[0].endswith(":"):
+        return True
+    is_prose = re.search(r"[^\W\d]{2}[:,.]? +[^\W\d]|: ", filled[0]) is not None
+    is_lone_word = len(cells) > 1 and len(filled[0]) > 2 and filled[0].isalpha()
+    return len(filled) == 1 and (is_prose or is_lone_word)
 
 
 def is_number(cell: str) -> bool:
     """Whether a cell looks like a number, in any convention."""
     return len(cell) < 100 and _NUMERIC.fullmatch(cell) is not None
+
+
+def cell_text(value: Any) -> str:
+    """A typed cell as text."""
+    if value is None:
+        return ""
+    if isinstance(value, datetime.timedelta):
+        sign, span = "-" * (value < datetime.timedelta(0)), abs(value)
+        return f"{sign}{span.days} days {datetime.timedelta(0, span.seconds, span.microseconds)}"
+    if isinstance(value, (numbers.Real, decimal.Decimal)) and not isinstance(value, bool):
+        with contextlib.suppress(OverflowError, ValueError, TypeError):
+            return Stored(repr(float(value)).removesuffix(".0"))
+        return "a number out of range"
+    return str(value).encode(errors="replace").decode().replace("\0", "?")
 
 
 def plural(count: int, noun: str) -> str:
@@ -153,169 +176,3 @@ def check_cells(cells: int) -> None:
             f"The table has more than the limit of {limits.CELLS:,} cells. Keep only the columns "
             "you need."
         )
-
-
-def take_head(rows: Iterable[Row], request: Request) -> list[Row]:
-    """The first filled rows, with their cells stripped. An iterator is left just after them."""
-    first, last = request.first_line or 1, request.last_line or np.inf
-    head: list[Row] = []
-    for line, cells in rows:
-        if line > last:
-            break
-        if line >= first and any(cell.strip() for cell in cells):
-            head.append((line, [c if isinstance(c, Stored) else c.strip() for c in cells]))
-            if len(head) == HEAD:
-                break
-    return head
-
-
-def find_header(head: Sequence[Row], request: Request) -> Header:
-    """The row that names a column of times or, failing that, the row above the numbers."""
-    asked = {names.key(name) for name in request.columns.values() if not name.isdecimal()} - {""}
-    best = Header(None)
-    timed: list[int] = []  # where the best row so far has its times
-    rows = head[:1] if request.first_line else head
-    for at, (_, cells) in enumerate(rows):
-        if any(i < len(cells) and is_number(cells[i]) for i in timed):
-            break
-        text = {i: cell for i, cell in enumerate(cells) if cell and not is_number(cell)}
-        wanted = [i for i, cell in text.items() if names.key(cell) in asked]
-        found = [i for i, cell in text.items() if names.heads_times(cell)] + wanted
-        weights = [2 if i in wanted else names.weight(cell) for i, cell in text.items()]
-        numbers = sum(map(is_number, cells))
-        # "Duration, 1000" is a remark above the table, and "4, x" is a row of it.
-        heading = found and (not numbers or weights.count(2) > max(numbers, 1))
-        if heading and sum(weights) >= best.score and not (timed and is_aside(cells)):
-            best, timed = Header(at, sum(weights)), found
-    if best.at is not None:
-        return best
-    above = list(itertools.takewhile(lambda row: not _is_data(row[1]), rows))
-    if len(above) == len(head):
-        above = above[:1]
-    while len(above) > 1 and is_aside(above[-1][1]):
-        above.pop()
-    if not above:
-        return Header(None)
-    return Header(len(above) - 1, sum(map(names.weight, above[-1][1])))
-
-
-def _is_data(cells: Sequence[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    if any(map(is_number, filled)):
-        return True
-    # A mistyped first value must not pass for a header.
-    spoilt = r"[-+<>]?[.,]?\d\S*( \S+)?$|[-+]?inf(inity)?$|#\w+[/!?]|="
-    return len(filled) == 1 and bool(
-        filled[0].lower() in MISSING or re.match(spoilt, filled[0][:100], re.IGNORECASE)
-    )
-
-
-def is_aside(cells: Sequence[str]) -> bool:
-    """Whether a row under the header only rules it off or gives the units."""
-    filled = [cell for cell in cells if cell]
-    units = [
-        names.key(cell) in names.UNITS or re.fullmatch(r"[(\[][^\d]*[)\]]|[-=_:+ ]{3,}", cell)
-        for cell in filled
-    ]
-    enough = any(units) or len(filled) > 1
-    return enough and all(unit or cell == "-" for unit, cell in zip(units, filled))
-
-
-def tabulate(
-    rows: Iterable[Row], request: Request, origin: str, *, delimiter: str | None = None
-) -> Table:
-    """The table in the rows of a text file or, if there is no `delimiter`, of a sheet."""
-    word, rows = "line" if delimiter else "row", iter(rows)
-    head = take_head(rows, request)
-    if not head:
-        raise DataError(f"There are no data in {origin}. Give at least one time.")
-    at, notes = find_header(head, request).at, []
-    header, above = ([], []) if at is None else (list(head[at][1]), head[:at])
-    for line, cells in above:
-        numbers = [is_number(cell) for cell in cells if cell]
-        if numbers[0] or (sum(numbers) > 1 and len(numbers) == sum(map(bool, header))):
-            raise DataError(
-                f"At {word} {line}, there are numbers above the header. If the table starts at "
-                f"the header, give first_line={head[len(above)][0]}."
-            )
-    body = head if at is None else head[at + 1 :]
-    skipped = (request.first_line or 1) - 1 + len(above)
-    if skipped:
-        notes.append(f"skipped {plural(skipped, word)} above the table")
-    if header and body and is_aside(body[0][1]):
-        notes.append(f"skipped {word} {body.pop(0)[0]}, under the header")
-    if request.last_line:
-        last = request.last_line
-        notes.append(f"stopped at {word} {last}")
-        rows = itertools.takewhile(lambda row: row[0] <= last, rows if len(head) == HEAD else ())
-    if not body:
-        raise DataError(f"There are no data in {origin}, only the header {shown(header)}.")
-    lines, widths, columns = _gather(itertools.chain(body, rows), len(header), not delimiter)
-    gaps = int(lines[-1] - lines[0] + 1 - lines.size)
-    if gaps:
-        notes.append(f"passed over {plural(gaps, word)} without data")
-    table = Table(origin, columns, lambda i: f"{word} {lines[i]}", lines, None, delimiter)
-    table.title, table.notes = " ".join(" ".join(cells) for _, cells in above), notes
-    if delimiter:
-        table.widths = widths
-        header = _fit_header(table, header, widths)
-    for column, name in zip(columns, header):
-        column.name = name
-    table.columns = [column for column in columns if column.name or not column.blank.all()]
-    return table
-
-
-def _gather(rows: Iterable[Row], width: int, typed: bool) -> tuple[Array, Array, list[Column]]:
-    """Line numbers, row lengths and columns, without ever holding many Python strings."""
-    numbers, lengths, size, rows = [], [], 0, iter(rows)
-    pieces: list[list[tuple[Array, Array]]] = []  # of each column: its text, and which is Stored
-    while chunk := list(itertools.islice(rows, _CHUNK_CELLS // max(width, 100))):
-        lines, cells = zip(*chunk)
-        widths = np.fromiter(map(len, cells), np.int32, len(cells))
-        width = max(width, int(widths.max()))
-        check_size(size, width)
-        while len(pieces) < width:
-            pieces.append([(np.zeros(size, TEXT), np.zeros(size, bool))])
-        found = list(itertools.zip_longest(*cells, fillvalue=""))
-        found += [("",) * len(cells)] * (width - len(found))
-        texts = [np.array(list(map(str.strip, column)), TEXT) for column in found]
-        filled = np.any([text != "" for text in texts], axis=0)
-        keep = slice(None) if filled.all() else filled
-        for piece, text, column in zip(pieces, texts, found):
-            stored = np.array([isinstance(c, Stored) for c in column]) if typed else filled
-            piece.append((text[keep], stored[keep]))
-        numbers.append(np.array(lines)[keep])
-        lengths.append(widths[keep])
-        size += int(filled.sum())
-    check_size(size, width)
-    columns: list[Column] = []
-    while pieces:
-        text, stored = map(np.concatenate, zip(*pieces.pop(0)))
-        columns.append(Column("", len(columns) + 1, text, stored if typed else None))
-    return np.concatenate(numbers), np.concatenate(lengths), columns
-
-
-def _fit_header(table: Table, header: list[str], widths: Array) -> list[str]:
-    """The name of each column, refusing rows whose cells cannot be matched to the names."""
-    if header and table.size > 1 and (widths == len(header) + 1).all():
-        # R's write.table and printed data frames give the row numbers no header.
-        first, last = table.columns[0].cells, table.columns[-1]
-        start = 0 if first[0] == "0" else 1
-        counting = (first == np.arange(start, start + table.size).astype(TEXT)).all()
-        if counting and not last.blank.all():
-            header = ["", *header]
-    expected = len(header) or int(widths[0])
-    wrong = np.zeros(table.size, bool)
-    for column in table.columns[expected:]:
-        wrong |= ~column.blank
-    if table.delimiter == " ":  # spaces cannot show which cell is the empty one
-        wrong |= widths < expected
-    if wrong.any():
-        row = int(wrong.argmax())
-        raise DataError(
-            f"At {table.locate(row)}, the row has {plural(int(widths[row]), 'cell')}, and the "
-            f"{'header' if header else 'first row'} has {expected}. Give every row one cell for "
-            "each column, and put quotes round a cell that holds the delimiter. If the marks "
-            f"were misjudged, give delimiter= or decimal=.{table.if_footer(row)}"
-        )
-    return header

@@ -1,16 +1,13 @@
-"""From columns with roles to rows of (lower, upper, count, entry)."""
+"""What every layout does: from columns with roles to rows of (lower, upper, count, entry)."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+import enum
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from lifetest.data import names
-from lifetest.data.formats.numerals import read_numbers
-from lifetest.data.formats.table import Column, Table, plural
-from lifetest.data.request import Request
-from lifetest.likelihoods.causes import tidy
+from lifetest.data.formats.table import Column
 from lifetest.likelihoods.row_checks import Locate, checked_rows
 from lifetest.likelihoods.sample import (
     Circumstances,
@@ -22,36 +19,28 @@ from lifetest.likelihoods.sample import (
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.types import Array
 
-from . import doubts
+from .ages import AGES, read_amounts, unit_columns
 from .covariates import kept_columns
-from .roles import Roles
-from .status import (
-    BLANK,
-    FAILED,
-    INTERVAL,
-    LEFT,
-    R_INTERVAL,
-    SURPYVAL,
-    SURVIVED,
-    WORDS,
-    code,
-    codes,
-    read_status,
-)
+from .sheet import Roles, Sheet, several
 
-_LISTS = ("failure_times", "censored_times")
-_WORDED = ("status", "second_status", "cause")
+COUNTS = ("count", "failure_count", "censored_count", "survivor_count", "removed")
 _PHRASES = {
     "time": "times",
     "lower": "lower ends",
     "upper": "upper ends",
     "failure_times": "failure times",
     "censored_times": "survivors' times",
+    "start_date": "start dates",
+    "end_date": "end dates",
+    "as_of": "dates last seen working",
+    "unit": "units of time",
+    "serial": "serial numbers",
     "status": "status",
     "second_status": "the same status",
     "count": "counts",
     "failure_count": "numbers failed",
     "censored_count": "numbers surviving",
+    "survivor_count": "numbers still working",
     "entry": "entry times",
     "cutoff": "cutoffs",
     "cause": "causes",
@@ -75,240 +64,153 @@ class Reading(NamedTuple):
         return Reading(sample, removed, lambda i: self.locate(int(rows[i])), self.account)
 
 
-class Layout:
-    """The numbers in a table's columns, and the ways of making rows from them."""
+class Support(enum.IntEnum):
+    """How strongly a table's names and values speak for a reading. See `contest.chosen`."""
 
-    def __init__(self, table: Table, roles: Roles, request: Request) -> None:
-        self.table, self.roles, self.request = table, roles, request
+    LAST_RESORT = 3  # so that the error can name the cell
+    UNLIKELY = 8
+    FEW_VALUES = 11  # an unknown name, over values that repeat as conditions do
+    UNKNOWN_NAME = 12
+    DATES = 13
+    POSSIBLE_NAME = 15
+    TIMELIKE_NAME = 16
+    LIFELIKE_NAME = 17
+    USUAL_NAME = 20
+    WHOLE_SHAPE = 28  # the table has a form that no other layout explains
+
+
+class Proposal(NamedTuple):
+    """One way to read a table."""
+
+    layout: type[Layout]
+    roles: Roles
+    support: int
+    meaning: str  # as a question puts it
+    options: dict[str, str]  # those that choose it, with their values as typed
+    needs_asking: bool = False  # even if it has no rival
+    otherwise: tuple[Column, ...] = ()  # the columns to keep as covariates, to rule it out
+
+
+class Built(NamedTuple):
+    """A sample's rows, and the table's row that each came from."""
+
+    lower: Array
+    upper: Array
+    units: Array | None
+    rows: Array
+    entry: Array | None = None
+    cutoff: Array | None = None
+    cause: Array | None = None
+    removed: Array | None = None
+
+
+class Layout:
+    """One reading of a table. A subclass proposes itself, finds its other columns, and builds."""
+
+    what: ClassVar[str]
+    takes: ClassVar[frozenset[str]]  # the roles that options may name
+    explains_all_units: ClassVar[bool] = False  # so that no other column can cast doubt
+
+    def __init__(self, sheet: Sheet, roles: Roles) -> None:
+        self.sheet, self.table, self.request = sheet, sheet.table, sheet.request
+        self.roles = {**sheet.named, **roles}
+        self.free = [column for column in sheet.free if column not in roles.values()]
         self.remarks: dict[str, str] = {}
-        self.lists = any(role in roles for role in _LISTS)
-        numeric = {role: column for role, column in roles.items() if role not in _WORDED}
-        found = read_numbers(table, list(numeric.values()), request.decimal, roles.get("time"))
-        self.numbers = {role: found[column] for role, column in numeric.items()}
+        self.find_other_columns()
+        if self.roles.keys() & set(AGES):
+            self.take("unit", unit_columns(sheet, self.free), "ignore")
+
+    @classmethod
+    def propose(cls, sheet: Sheet) -> list[Proposal]:
+        """The readings of this kind that the table's values allow."""
+        raise NotImplementedError
+
+    def find_other_columns(self) -> None:
+        """Give roles to the free columns that go with the proposed ones."""
+
+    def build(self) -> Built:
+        raise NotImplementedError
+
+    def counted_columns(self) -> list[Column]:
+        return [self.roles[role] for role in COUNTS if role in self.roles]
+
+    def take(self, role: str, found: Sequence[Column], option: str | None = None) -> None:
+        if role in self.roles or not found:
+            return
+        if len(found) > 1:
+            raise several(option or role, found)
+        self.roles[role] = found[0]
+        self.free.remove(found[0])
+
+    def unused(self) -> list[Column]:
+        used = [*self.roles.values(), *self.counted_columns()]
+        return [column for column in self.table.columns if column not in used]
+
+    def parse(self) -> None:
+        """Read the numbers, strictly."""
+        self.numbers, self.unit, self.marks = read_amounts(
+            self.sheet, self.roles, self.counted_columns()
+        )
         self.values = {role: numbers.values for role, numbers in self.numbers.items()}
 
     def read(self, kept: Sequence[Column]) -> Reading:
         """The rows, checked, with the `kept` columns as their covariates."""
-        roles = self.roles
-        if (self.request.failed or self.request.censored) and "status" not in roles:
+        built = self.build()
+        if self.request.has_codes and not self.remarks.keys() & {"status", "codes"}:
             raise DataError(
                 "failed= and censored= are values of a status column, and none is in use. Name "
                 "it with status=, or leave them out."
             )
-        removed = entry = None
-        count: Array | None
-        rows = np.arange(self.table.size)
-        if self.lists or "failure_count" in roles:
-            lower, upper, count, rows = self.two_lists() if self.lists else self.tallies()
-        else:
-            lower, upper = self.times() if "time" in roles else self.intervals()
-            count = self.counts("count") if "count" in roles else None
-            removed = self.counts("removed") if "removed" in roles else None
-            entry = self.values.get("entry")
-            if entry is not None:
-                entry = np.where(entry == -np.inf, np.nan, entry)
-            self.check_short_rows()
 
         def where(i: int) -> str:
-            return self.table.locate(int(rows[i]))
+            return self.table.locate(int(built.rows[i]))
 
-        checked = checked_rows(
-            lower, upper, count, entry, where, self.values.get("cutoff"), self.causes(upper)
-        )
+        checked = checked_rows(*built[:3], built.entry, where, built.cutoff, built.cause)
         account = ", ".join(
-            f"{phrase} from {roles[role].label}"
+            f"{phrase} from {self.roles[role].label}"
             + (f" ({self.remarks[role]})" if role in self.remarks else "")
             for role, phrase in _PHRASES.items()
-            if role in roles
+            if role in self.roles
         )
-        known = Circumstances(kept_columns(self.table, kept, self.request.decimal)).take(rows)
-        return Reading(sample_of(checked, circumstances=known), removed, where, account)
+        columns = kept_columns(self.table, kept, self.request.decimal)
+        sample = sample_of(checked, circumstances=Circumstances(columns).take(built.rows))
+        return Reading(sample, built.removed, where, account)
 
-    def causes(self, upper: Array) -> Array | None:
-        """The column of causes. Where nothing else marks survivors, it must not seem to."""
-        if "cause" not in self.roles:
-            return None
-        column = self.roles["cause"]
-        (causes,) = kept_columns(self.table, [column], self.request.decimal).values()
-        if (upper < np.inf).all() and not self.roles.keys() & {"status", "upper", "removed"}:
-            marks = [code(tidy(x) or "") for x in causes.tolist()]
-            self.forbid(
-                np.array([x in (BLANK, "0", "none") or WORDS.get(x) == SURVIVED for x in marks]),
-                "cause",
-                "names no mode, so this may be a survivor, and no column gives the status. If "
-                f"this one does, give status={column.option} too, with censored= the survivors' "
-                "value, or 'blank', and failed= the modes. If not, add a column of status.",
-            )
-        return causes
-
-    def forbid(self, rows: Array, role: str, problem: str) -> None:
+    def forbid(self, rows: Array, role: str | Column, problem: str) -> None:
         """Refuse the first of `rows`, if there is one."""
         if rows.any():
-            row = int(rows.argmax())
-            raise self.table.refuse(row, self.roles[role], problem + self.table.if_footer(row))
+            row, column = int(rows.argmax()), self.roles[role] if isinstance(role, str) else role
+            raise self.table.refuse(row, column, problem + self.table.if_footer(row))
 
-    def counts(self, role: str, needed: Array | None = None) -> Array:
-        values = self.values[role]
+    def counts(self, role: str | Column, needed: Array | bool = True) -> Array:
+        """A column of counts. Where one is not `needed`, an empty cell is 0."""
+        column = self.roles[role] if isinstance(role, str) else role
+        if column.is_merged:
+            raise DataError(
+                f"In {column.label}, one count is merged over several rows, and may be theirs "
+                "together or each one's. Give every row its own."
+            )
+        values = self.values[str(column.number)]
         missing = np.isnan(values)
-        self.forbid(missing if needed is None else missing & needed, role, "is empty. Fill it in.")
+        self.forbid(missing & needed, column, "is empty. Fill it in.")
         whole = np.isfinite(values) & (values >= 0) & (values == np.floor(values))
         if (wrong := ~whole & ~missing).any():
             found = values[wrong.argmax()]
-            self.forbid(wrong, role, f"has {found:g}. A count is a whole number, from 0 up.")
+            self.forbid(wrong, column, f"has {found:g}. A count is a whole number, from 0 up.")
         return np.where(missing, 0.0, values)
 
-    def check_short_rows(self) -> None:
-        """An empty cell can have a meaning, but a line that ends early may have been cut."""
-        if self.table.widths is not None:
-            for role, column in self.roles.items():
-                problem = "is missing, as the line ends early. Give every row all its delimiters."
-                self.forbid(self.table.widths < column.number, role, problem)
 
-    def kinds(self, known: Mapping[str, int] | None = None) -> Array:
-        roles = self.roles
-        surpyval = any(roles[r].key in ("x", "xl") for r in ("time", "lower") if r in roles)
-        if roles["status"].key == "c" and (
-            surpyval or getattr(roles.get("count"), "key", "") == "n"
-        ):
-            known = SURPYVAL
-        kinds, self.remarks["status"] = read_status(
-            self.table, roles["status"], self.request, known
-        )
-        if "second_status" in roles:
-            first, second = roles["status"], roles["second_status"]
-            choice = f"Choose with status={first.number} or status={second.number}."
-            if first.name.casefold() != second.name.casefold():
-                choice = f"Choose with status={first.option} or status={second.option}."
-            try:
-                again = read_status(self.table, second, self.request)[0]
-            except DataError:
-                raise DataError(
-                    f"Both {first.label} and {second.label} could be the status. {choice}"
-                ) from None
-            self.forbid(again != kinds, "second_status", f"contradicts {first.label}. {choice}")
-        return kinds
+def stacked(*parts: tuple[Array | float, Array | float, Array, Array]) -> Built:
+    """Groups of (lower, upper, count, row), in the table's order and without the empty ones."""
+    lower, upper, count, rows = (
+        np.concatenate([np.broadcast_to(part[i], part[2].shape) for part in parts])
+        for i in range(4)
+    )
+    order = np.argsort(rows, kind="stable")
+    order = order[count[order] > 0]
+    return Built(lower[order], upper[order], count[order], rows[order])
 
-    def times(self) -> tuple[Array, Array]:
-        """One time a row, with a status column, with marks, or all of them failures."""
-        time, above, below = self.numbers["time"]
-        self.forbid(np.isnan(time), "time", "has no time. Fill it in or delete the row.")
-        marked = np.where(above, SURVIVED, np.where(below, LEFT, FAILED))
-        kinds, sums = marked, [time]
-        if "status" in self.roles:
-            kinds = self.kinds()
-            problem = "contradicts the mark on the time. Correct one of them."
-            self.forbid((above | below) & (kinds != marked), "status", problem)
-            problem = "says that the unit failed in an interval. Give its ends: lower= and upper=."
-            self.forbid(kinds == INTERVAL, "status", problem)
-            sums.append((kinds == FAILED) * 1.0)
-        elif above.any() or below.any():
-            marks = ["+ or > = survived"] * bool(above.any()) + ["< = left-censored"] * bool(
-                below.any()
-            )
-            self.remarks["time"] = ", ".join(marks)
-        else:
-            self.remarks["time"] = "each a failure, as there is no status"
-        if not marked.any():
-            sums += [self.values[role] for role in ("count", "removed") if role in self.values]
-            doubts.check_unlabelled_total(self.table, sums, self.request)
-        return self.bounds(time, kinds, "time")
 
-    def bounds(self, time: Array, kinds: Array, role: str) -> tuple[Array, Array]:
-        problem = "has a unit that failed before a time that is not positive and finite."
-        self.forbid((kinds == LEFT) & ~((time > 0) & (time < np.inf)), role, problem)
-        return np.where(kinds == LEFT, 0.0, time), np.where(kinds == SURVIVED, np.inf, time)
-
-    def intervals(self) -> tuple[Array, Array]:
-        """Two ends a row. A missing end is an open one."""
-        roles, start, end = self.roles, self.values["lower"], self.values["upper"]
-        no_start, no_end = np.isnan(start) | (start == -np.inf), np.isnan(end) | (end == np.inf)
-        self.forbid(no_start & no_end, "lower", "has no time, and nor has the upper end.")
-        lower, upper = np.where(no_start, 0.0, start), np.where(no_end, np.inf, end)
-        status = roles.get("status")
-        for role, rows, kind in (
-            ("lower", no_start, "left-censored"),
-            ("upper", no_end, "survived"),
-        ):
-            if rows.any():
-                self.remarks[role] = f"open = {kind}, on {plural(int(rows.sum()), 'row')}"
-        if status and roles["upper"].key == "time2" and "3" in codes(status.glimpse):
-            kinds = self.kinds(R_INTERVAL)  # which uses the second time only for an interval
-            self.forbid(no_start, "lower", "has no time. Fill it in or delete the row.")
-            self.forbid((kinds == INTERVAL) & no_end, "upper", "has no time. Fill it in.")
-            low, high = self.bounds(start, kinds, "lower")
-            return low, np.where(kinds == INTERVAL, upper, high)
-        spans = roles["upper"].key in names.SPAN_ENDS and "upper" not in self.request.columns
-        if spans and "lower" not in self.request.columns and not (no_start | no_end).any():
-            plain = not status and (roles["upper"].key in ("end", "to") or (lower == upper).any())
-            if not plain and (lower != upper).any():
-                first, second = roles["lower"].option, roles["upper"].option
-                raise DataError(
-                    f"{first} and {second} may be the ages between which each unit was watched, "
-                    f"or between which it failed. Give entry={first} and time={second} for the "
-                    f"first, or lower={first} and upper={second} for the second. If they are "
-                    "calendar times, add a column of ages."
-                )
-        if not status:
-            return lower, upper
-        kinds, point = self.kinds(), lower == upper
-        self.forbid(
-            (kinds == SURVIVED) & ~no_end & ~point,
-            "status",
-            "marks a survivor, but its interval has an upper end. Leave that end empty or, if "
-            "these are the ages between which it was watched, give entry= and time=. "
-            "If the ends alone are right, name this column with ignore=.",
-        )
-        problem = "marks a failure, but its interval has no upper end. Correct one of them."
-        self.forbid((kinds != SURVIVED) & no_end, "status", problem)
-        problem = "marks a left-censored unit, but its interval has a lower end."
-        self.forbid((kinds == LEFT) & ~point & (lower != 0), "status", problem)
-        return np.where(kinds == LEFT, 0.0, lower), np.where(kinds == SURVIVED, np.inf, upper)
-
-    def two_lists(self) -> tuple[Array, Array, Array, Array]:
-        """A list of failure times and one of survivors' times, each perhaps with counts."""
-        parts = []
-        lists = [self.values[role] for role in _LISTS if role in self.roles]
-        # Lists that never share a row are one unit a row, so their gaps are not lost values.
-        side_by_side = len(lists) > 1 and not np.isnan(lists).any(axis=0).all()
-        for role, tally in (
-            ("failure_times", "failure_count"),
-            ("censored_times", "censored_count"),
-        ):
-            if role not in self.roles:
-                continue
-            time = self.values[role]
-            listed, count = ~np.isnan(time), np.ones(time.size)
-            if side_by_side:
-                gaps = ~listed & np.logical_or.accumulate(listed[::-1])[::-1]
-                self.forbid(
-                    gaps, role, "has no time, though its list goes on. Fill or close the gap."
-                )
-            if tally in self.roles:
-                count = self.counts(tally, listed)
-                self.forbid(~listed & (count > 0), role, "has no time for the count beside it.")
-            upper = time if role == "failure_times" else np.full(time.size, np.inf)
-            parts.append([v[listed] for v in (time, upper, count, np.arange(time.size))])
-        empty = np.ones(self.table.size, bool)
-        empty[np.concatenate([part[3] for part in parts])] = False
-        role = "failure_times" if "failure_times" in self.roles else "censored_times"
-        self.forbid(empty, role, "has no time, and nor has any other list. Fill it in.")
-        lower, upper, count, rows = map(np.concatenate, zip(*parts))
-        return lower, upper, count, rows
-
-    def tallies(self) -> tuple[Array, Array, Array, Array]:
-        """One time a row, with the numbers of units that failed and that left at it."""
-        time, above, below = self.numbers["time"]
-        self.forbid(np.isnan(time), "time", "has no time. Fill it in or delete the row.")
-        self.forbid(above | below, "time", "has a censoring mark, which the counts contradict.")
-        if any(word in self.roles["time"].key for word in ("inspect", "readout", "interval")):
-            raise DataError(
-                f"Failures found at the times in {self.roles['time'].label} happened before "
-                "them. Give each group of units a row with the columns lower, upper and count."
-            )
-        both = np.isnan(self.values["failure_count"]) & np.isnan(self.values["censored_count"])
-        counts = [self.counts(role, both) for role in ("failure_count", "censored_count")]
-        count = np.column_stack(counts).ravel()
-        upper = np.column_stack([time, np.full(time.size, np.inf)]).ravel()
-        kept, rows = count > 0, np.arange(time.size).repeat(2)
-        self.remarks["failure_count"] = "exactly at those times"
-        return time[rows][kept], upper[kept], count[kept], rows[kept]
+def naming(roles: Roles) -> dict[str, str]:
+    """The options that give these columns these roles."""
+    return {role: column.option for role, column in roles.items()}

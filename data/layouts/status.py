@@ -8,8 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from lifetest.data import names
 from lifetest.data.formats.numerals import not_a_number
-from lifetest.data.formats.table import MISSING, TEXT, Column, Table
-from lifetest.data.formats.workbook import UNSAVED
+from lifetest.data.formats.table import MISSING, TEXT, UNSAVED, Column, Table
 from lifetest.data.request import Request
 from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array
@@ -17,14 +16,21 @@ from lifetest.likelihoods.support.types import Array
 FAILED, SURVIVED, LEFT, INTERVAL = range(4)
 _MEANINGS = ("failed", "survived", "left-censored", "failed in the interval")
 BLANK = "blank"
+_OPTIONS = {FAILED: "failed", SURVIVED: "censored", LEFT: "left_censored"}
+_CASES = {
+    SURVIVED: "If such a unit was still working",
+    FAILED: "if it failed",
+    LEFT: "if it had failed earlier",
+}
 WORDS = {
     word: kind
     for kind, listing in {
         FAILED: "f fail failed fails failure dead death died event exact broken uncensored "
         "notcensored observed ausfall ausgefallen defekt",
         SURVIVED: "c s + rc cens censor censored right rightcensored susp suspended suspension "
-        "survived survivor surviving alive running stillrunning working ok pass passed runout "
-        "notfailed nofailure unfailed inservice withdrawn zensiert",
+        "survived survivor surviving alive running working ok pass passed runout "
+        "notfailed nofailure unfailed inservice withdrawn zensiert operating operational "
+        "functioning inoperation inuse",
         LEFT: "lc left leftcensored",
         INTERVAL: "interval intervalcensored",
     }.items()
@@ -48,7 +54,9 @@ def code(cell: str) -> str:
         return BLANK
     if number := re.fullmatch(r"(?:\+|(-))?0*(\d+?)(?:[.,]0*)?(?:e\+?0+)?", cell[:100]):
         return (number[1] or "") + number[2]
-    return _FLAGS.get(cell, re.sub(r"[-_\s]", "", cell))
+    word = re.sub(r"[-_\s]", "", cell)
+    is_emphatic = WORDS.get(word.removeprefix("still")) == SURVIVED
+    return _FLAGS.get(cell, word.removeprefix("still") if is_emphatic else word)
 
 
 def codes(cells: Sequence[str]) -> list[str]:
@@ -65,61 +73,119 @@ def looks_like_status(column: Column) -> bool:
     return bool(found) and (found <= set(SURPYVAL) or not found.isdisjoint(WORDS))
 
 
+def speaks_of_failure(column: Column) -> bool:
+    """Whether the values show a column to be the status, whatever it is called."""
+    found = set(codes(column.glimpse))
+    if found == {"f", "s"}:
+        return not names.is_label(column.name)
+    return len(found) <= 6 and not found.isdisjoint({"failed", "failure", "dead", "died"})
+
+
+def stated_marks(request: Request) -> dict[str, int]:
+    """What the caller says that marks beside times, or numbers in their place, mean."""
+    return {
+        part.strip().casefold().removesuffix(".0"): kind
+        for kind, given in _given(request).items()
+        for text in given
+        for part in text.split(",")
+    }
+
+
 def read_status(
-    table: Table, column: Column, request: Request, known: Mapping[str, int] | None = None
+    table: Table,
+    column: Column,
+    request: Request,
+    known: Mapping[str, int] | None = None,
+    excused: Array | None = None,
 ) -> tuple[Array, str]:
-    """Each row's kind, and the key that was used. `known` is the key that the layout implies."""
+    """Each row's kind, and the key that was used.
+
+    `known` is the key that the layout implies. On `excused` rows, an empty cell is a survivor.
+    """
     cells, index = _distinct(column)
     values = codes(cells)
-
-    def refuse(value: str, problem: str) -> DataError:
-        row = int((index == values.index(value)).argmax())
-        cell = cells[values.index(value)]
-        if cell == UNSAVED:
-            return table.refuse(row, column, not_a_number(table, row, cell))
-        if value == BLANK:
-            return table.refuse(
-                row,
-                column,
-                "has no status. Fill it in or, if that is how survivors are marked, give "
-                f"censored='blank'.{table.if_footer(row)}",
-            )
-        return table.refuse(row, column, f"has {shown(cell)}, {problem}")
-
-    present = list(dict.fromkeys(values))
-    if request.failed or request.censored:
-        key = _stated(column, dict(zip(values, cells)), request)
-    elif known and set(present) - {BLANK} <= set(known):
-        key = dict(known)
-    else:
-        key = _implied(table, column, set(present) - {BLANK})
-    listing = ", ".join(shown(cells[values.index(value)], 20) for value in present[:8])
-    for value in sorted(present[:1000], key=lambda v: v != BLANK):
-        if value in key:
-            continue
-        if not key and value != BLANK and len(present) <= 2 and UNSAVED not in cells:
-            choices = " or ".join(f"failed={_typed(v)}" for v in sorted(present, reverse=True))
-            raise DataError(
-                f"The status in {column.label} is {listing}, and programs disagree on which "
-                f"value means a failure. Say which does, with {choices}."
-                + (" If none does, give censored= instead." if len(present) == 1 else "")
-            )
-        raise refuse(
-            value,
-            f"whose meaning is not certain (the column holds {listing}). Correct it, or list the "
-            "values that mean a failure with failed= and the others with censored=.",
-        )
-    if not set(present) <= set(key):
-        raise DataError(f"There are too many different values in {column.label} for a status.")
+    if excused is not None:  # those rows get a value of their own, after the others
+        is_blank = np.array([value == BLANK for value in values])[index]
+        index = np.where(excused & is_blank, len(values), index)
+    used = [i for i in np.flatnonzero(np.bincount(index)).tolist() if i < len(values)]
+    present = {values[i]: cells[i] for i in used[::-1]}
+    present = dict(reversed(present.items()))
+    filled = set(present) - {BLANK}
+    key = dict(known) if known and filled <= set(known) else _implied(table, column, filled)
+    if request.has_codes:
+        key = _stated(column, present, request, key)
+    if unknown := [value for value in present if value not in key]:
+        first = min(unknown, key=lambda value: value != BLANK)
+        row = int(np.isin(index, [i for i in used if values[i] == first]).argmax())
+        raise _question(table, column, row, present, key)
     legend = dict.fromkeys(
-        f"{cell.removesuffix('.0') or BLANK} = {_MEANINGS[key[value]]}"
-        for cell, value in zip(cells[:8], values)
+        f"{cells[i].removesuffix('.0') or BLANK} = {_MEANINGS[key[values[i]]]}" for i in used[:8]
     )
-    return np.array([key[value] for value in values], np.int8)[index], ", ".join(legend)
+    kinds = [key.get(value, SURVIVED) for value in values]
+    return np.array([*kinds, SURVIVED], np.int8)[index], ", ".join(legend)
 
 
-def _typed(value: str) -> str:
-    return value if value.isdecimal() else shown(value)
+def _question(
+    table: Table, column: Column, row: int, present: Mapping[str, str], key: Mapping[str, int]
+) -> DataError:
+    """The question about the values that `key` leaves open, the first of which is on `row`."""
+    unknown = [value for value in present if value not in key]
+    listing = ", ".join(shown(cell, 20) for cell in list(present.values())[:8])
+    meant = {
+        kind: [cell or BLANK for value, cell in present.items() if key.get(value) == kind]
+        for kind in _OPTIONS
+    }
+
+    def saying(kind: int, cell: str) -> str:
+        lists = {**meant, kind: [*meant[kind], cell]}
+        return " and ".join(
+            f"{_OPTIONS[x]}={_typed(*cells)}" for x, cells in lists.items() if cells
+        )
+
+    if UNSAVED in present.values():
+        row = int((column.cells == UNSAVED).argmax())
+        return table.refuse(row, column, not_a_number(table, row, UNSAVED))
+    if BLANK in unknown:
+        words = {WORDS.get(value) for value in present}
+        advice = []
+        if (not meant[SURVIVED] and SURVIVED not in words) or meant[FAILED]:
+            advice.append("if that is how survivors are marked, give censored='blank'")
+        if not meant[FAILED] and FAILED not in words:
+            advice.append("if that is how failures are marked, give failed='blank'")
+        problem = f"has no status. Fill it in or, {'; '.join(advice)}.{table.if_footer(row)}"
+        return table.refuse(row, column, problem)
+    if len(unknown) == len(present) <= 2:
+        cells = [x if x.isdecimal() else present[x] for x in sorted(present, reverse=True)]
+        choices = " or ".join(f"failed={_typed(cell)}" for cell in cells)
+        return DataError(
+            f"The status in {column.label} is {listing}, and programs disagree on which value "
+            f"means a failure. Say which does, with {choices}. If none does, give "
+            f"censored={_typed(*cells)}."
+        )
+    cell = present[unknown[0]]
+    advice = [
+        "List the values that mean a failure with failed=, a survivor with censored=, and a "
+        "failure before that time with left_censored="
+    ]
+    if len(unknown) == 1:
+        advice = [f"{_CASES[kind]}, give {saying(kind, cell)}" for kind in (SURVIVED, FAILED, LEFT)]
+    return table.refuse(
+        row,
+        column,
+        f"has {shown(cell)}, whose meaning is not certain (the column holds {listing}). "
+        f"{'; '.join(advice)}.",
+    )
+
+
+def _typed(*cells: str) -> str:
+    """Values as an option takes them."""
+    if len(cells) == 1 and cells[0].isdecimal() and cells[0].isascii():
+        return cells[0].lstrip("0") or "0"
+    return repr(list(cells)) if any("," in cell for cell in cells) else repr(",".join(cells))
+
+
+def _given(request: Request) -> dict[int, tuple[str, ...]]:
+    return {FAILED: request.failed, SURVIVED: request.censored, LEFT: request.left_censored}
 
 
 def _distinct(column: Column) -> tuple[list[str], Array]:
@@ -179,28 +245,39 @@ def _legend(text: str) -> set[int]:
     return found
 
 
-def _stated(column: Column, present: Mapping[str, str], request: Request) -> dict[str, int]:
-    """The key from failed= and censored=. What one leaves, if it is one value, is the other."""
+def _stated(
+    column: Column, present: Mapping[str, str], request: Request, implied: Mapping[str, int]
+) -> dict[str, int]:
+    """The key from the options. What failed= or censored= leaves, if one value, is the other."""
     spelt = {code(cell): value for value, cell in present.items()}
     key: dict[str, int] = {}
-    for kind, given in ((FAILED, request.failed), (SURVIVED, request.censored)):
+    for kind, given in _given(request).items():
         for text in given:
             for part in [text] if code(text) in spelt else text.split(","):
-                if key.setdefault(spelt.get(code(part), code(part)), kind) != kind:
-                    raise DataError(f"{shown(part)} is in both failed= and censored=. Choose one.")
+                first = key.setdefault(spelt.get(code(part), code(part)), kind)
+                if first != kind:
+                    both = f"{_OPTIONS[first]}= and {_OPTIONS[kind]}="
+                    raise DataError(f"{shown(part)} is in both {both}. Choose one.")
     rest = [value for value in present if value not in key and value != BLANK]
+    if all(value == BLANK or kind == LEFT for value, kind in key.items()) and len(rest) > 1:
+        # The options have not touched the usual values. Where there are none, a filled cell, such
+        # as a mode or a remark, is the opposite of an empty one.
+        are_codes = set(rest) <= set(SURPYVAL) or not implied.keys().isdisjoint(rest)
+        if key.get(BLANK) in (FAILED, SURVIVED) and not are_codes:
+            return dict.fromkeys(rest, FAILED + SURVIVED - key[BLANK]) | key
+        return {**implied, **key}
     if all(WORDS.get(value, kind) == kind for value, kind in key.items()):
         agreeing = {kind for value, kind in key.items() if value in WORDS}
         for value in rest:
             if value in WORDS and (WORDS[value] in agreeing or WORDS[value] not in key.values()):
                 key[value] = WORDS[value]
     rest = [value for value in rest if value not in key]
-    if request.failed and request.censored:
-        return key
+    if bool(request.failed) == bool(request.censored):
+        return key if request.failed else {**implied, **key}
     option, kind = ("failed", FAILED) if request.failed else ("censored", SURVIVED)
     stated = [value for value in key if key[value] == kind]
     all_alike = len(rest) == 1 and {*stated, *rest} <= {"0", "1", "2"}
-    if set(stated).isdisjoint(present) and rest and not all_alike:
+    if set(stated).isdisjoint([*present, BLANK]) and rest and not all_alike:
         raise DataError(
             f"{option}= names no value in {column.label}, which holds "
             f"{shown(list(present.values())[:8])}. Give one of those."

@@ -1,4 +1,4 @@
-"""The errors and the warning that users see."""
+"""The errors and the warnings that users see."""
 
 from __future__ import annotations
 
@@ -20,13 +20,17 @@ class FitWarning(UserWarning):
     """A result was computed, but there is a reason to doubt it."""
 
 
-def warn(message: str) -> None:
-    """Raise a `FitWarning` that points at the user's own line."""
+class DataWarning(UserWarning):
+    """A file was read on a guess. The message names it, and the option that settles it."""
+
+
+def warn(message: str, category: type[Warning] = FitWarning) -> None:
+    """Raise a warning that points at the user's own line."""
     frame = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("lifetest", "functools"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, FitWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def shown(value: object, width: int = 60) -> str:

@@ -6,10 +6,12 @@ import io
 import lifetest as lt
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from lifetest.data.options import OPTIONS
 
+pytestmark = pytest.mark.filterwarnings("ignore::lifetest.DataWarning")
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=250)
 
 NAMES = st.sampled_from(

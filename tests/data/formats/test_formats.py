@@ -203,9 +203,7 @@ def test_formulas_count_only_with_their_values(read):
     assert read(workbook((formula, b' t="str"><f>A2+1</f><v></v>'), Data=rows)).upper == [np.inf]
 
 
-@pytest.mark.parametrize(
-    "value", [datetime.datetime(2024, 1, 5), datetime.time(4, 30), datetime.timedelta(hours=30)]
-)
+@pytest.mark.parametrize("value", [datetime.datetime(2024, 1, 5), datetime.time(4, 30)])
 def test_dates_are_not_ages(read, value):
     with pytest.raises(lt.DataError, match=r"row 2.*date"):
         read(workbook(Data=[["time"], [value]]))

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 from lifetest.data.options import OPTIONS
 
+pytestmark = pytest.mark.filterwarnings("error::lifetest.DataWarning")
+
 
 def flagged(header, failure, survivor):
     return f"{header} / 4,{failure} / 9,{failure} / 15,{failure} / 20,{survivor} / 20,{survivor}"
@@ -176,7 +178,7 @@ def test_doubt_is_refused_and_an_option_settles_it(read, units, usual, text, mes
         ("lower,upper,status / 4,5,0", {}, "line 2.*survivor"),
         ("lower,upper,status / 4,,1", {}, "line 2.*failure"),
         ("lower,upper,time / 4,5,1", {}, "time='time', or lower="),
-        ("time,status,last inspected / 4,1,2", {}, "lower="),
+        ("time,status,lower / 4,1,2", {}, "lower='lower' and time='time'"),
         ("time,status,kind / 4,1,left / 9,1,exact", {}, "lower and upper"),
         ("time,cause / 4,1 / 9,2 / 12,3 / 15,4 / 20,0", {}, "status='cause'"),
         ("time,comment / 4, / 20,test stopped", {}, "status='comment'"),
@@ -195,7 +197,7 @@ def test_doubt_is_refused_and_an_option_settles_it(read, units, usual, text, mes
         ("failures,censored / 4,0 / 9,1", {}, "failure_times=.*status="),
         ("failure time,censoring time / 4,20 / 30,20", {}, "failure_times="),
         ("failures,right censored,n / 4,20,1 / 9,,2", {}, "which list"),
-        ("inspection time,failures,survivors / 4,2,0 / 9,1,5", {}, "lower, upper"),
+        ("inspection time,failures,survivors / 4,2,0 / 9,1,5", {}, "layout='readout'"),
         ('time,status,note / 4,1," / 9,1," / 20,0,', {}, "line 2.*quotation"),
         ('time,status / 4,1 / "9,1 / 20,0', {}, "line 3.*quotation"),
         ("time,status / 4,1", {"time": "hours"}, "'time', 'status'"),

@@ -1,0 +1,133 @@
+"""Dates and calendar periods as people write them."""
+
+from __future__ import annotations
+
+import datetime
+import functools
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from lifetest.likelihoods.support.errors import shown
+from lifetest.likelihoods.support.types import Array
+
+from .table import MISSING, Column, Table
+
+_MONTHS = "january february march april may june july august september october november december"
+_CLOCK = re.compile(
+    r"[t ,]+(\d\d?):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|([-+])(\d\d):?(\d\d))?$"
+)
+_GAP = r"[-/., ]{0,2}"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_NAME = r"(?P<month>[a-z]{3,9})"
+_CLEAR = [
+    re.compile(r"(?P<year>\d{4})([-/.])(?P<month>\d\d?|[a-z]{3,9})\2(?P<day>\d\d?)"),
+    re.compile(rf"{_DAY}{_GAP}{_NAME}{_GAP}{_YEAR}"),
+    re.compile(rf"{_NAME}{_GAP}{_DAY}[-/., ]{{1,2}}{_YEAR}"),
+]
+_SWAPPABLE = re.compile(rf"(?P<first>\d\d?)([-/.])(?P<second>\d\d?)\2{_YEAR}")
+_DIGITS = re.compile(r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)(?:\.0)?")
+_YEAR_MAY_LEAD = re.compile(r"\d\d-\d\d-\d\d\b")
+_PERIODS = [
+    re.compile(rf"{_NAME}[-/.,' ]{{0,2}}{_YEAR}"),
+    re.compile(r"(?P<year>(?:19|20)\d\d)[-/. ]?m?(?P<month>\d\d|[a-z]{3,9})"),
+    re.compile(r"(?P<month>\d\d?)[-/.](?P<year>\d{4})"),
+    re.compile(rf"q(?P<quarter>[1-4])[-/' ]{{0,2}}{_YEAR}"),
+    re.compile(r"(?P<year>\d{4})[-/ ]?q(?P<quarter>[1-4])"),
+]
+_SPREADSHEET_ZERO = datetime.date(1899, 12, 30).toordinal()
+_SPREADSHEET_DAY = re.compile(r"[1-6]\d{4}(\.\d+)?")  # 1927 to 2091
+
+
+@functools.lru_cache(maxsize=2**14)
+def day_of(cell: str, dayfirst: bool = True, as_number: bool = False) -> float:
+    """A date as a number of days, or NaN. `as_number` admits 20210304 and a spreadsheet's 44259."""
+    text, fraction = cell[:100].strip().lower(), 0.0
+    if clock := _CLOCK.search(text):
+        text, fraction = text[: clock.start()], _fraction_of_day(clock)
+    if as_number and _SPREADSHEET_DAY.fullmatch(text):
+        return _SPREADSHEET_ZERO + float(text)
+    if found := _SWAPPABLE.fullmatch(text):
+        day, month = found.group("first", "second") if dayfirst else found.group("second", "first")
+        return _ordinal(found["year"], month, day) + fraction
+    for pattern in [*_CLEAR, _DIGITS] if as_number else _CLEAR:
+        if found := pattern.fullmatch(text):
+            return _ordinal(*found.group("year", "month", "day")) + fraction
+    return math.nan
+
+
+def is_date(cell: str, as_number: bool = False) -> bool:
+    return any(not math.isnan(day_of(cell, order, as_number)) for order in (True, False))
+
+
+def month_of(cell: str) -> float:
+    """Feb-24, 2024-02 or Q1 2024 as a number of months, or NaN."""
+    for pattern in _PERIODS:
+        if found := pattern.fullmatch(cell[:100].strip().lower()):
+            parts = found.groupdict()
+            month = 3 * int(parts["quarter"]) - 2 if "quarter" in parts else _month(parts["month"])
+            if 1 <= month <= 12:
+                return 12 * _year(parts["year"]) + month - 1
+    return math.nan
+
+
+def month_around(day: float) -> float:
+    """The month that a day falls in, counted as `month_of` does."""
+    date = datetime.date.fromordinal(int(day))
+    return 12 * date.year + date.month - 1
+
+
+def read_dates(table: Table, columns: Sequence[Column], dayfirst: bool | None) -> list[Array]:
+    """The columns as numbers of days, NaN where empty, all with one order of day and month."""
+    cells = np.stack([column.text() for column in columns])
+    listed = cells.ravel().tolist()
+    distinct = [cell for cell in dict.fromkeys(listed) if cell.lower() not in MISSING]
+
+    def refuse(cell: str, problem: str) -> Exception:
+        place, row = divmod(listed.index(cell), table.size)
+        return table.refuse(row, columns[place], f"has {shown(cell)}, {problem}")
+
+    orders = (True, False) if dayfirst is None else (dayfirst,)
+    readings = [{cell: day_of(cell, order, True) for cell in distinct} for order in orders]
+    unread = [[cell for cell, day in days.items() if math.isnan(day)] for days in readings]
+    whole = [days for days, failures in zip(readings, unread) if not failures]
+    if not whole:
+        cell = min(unread, key=len)[0]
+        if is_date(cell):
+            raise refuse(cell, "with day and month in the other order. Write all dates one way.")
+        raise refuse(cell, "which is not a date. Correct it or, if the unit still works, empty it.")
+    days = whole[0]
+    doubtful = [cell for cell in distinct if days[cell] != whole[-1][cell]]
+    if dayfirst is None and (doubtful := doubtful or list(filter(_YEAR_MAY_LEAD.match, distinct))):
+        raise refuse(
+            doubtful[0],
+            "whose day and month could be swapped. Give dayfirst=True if the day comes first, or "
+            "dayfirst=False if the month does. If the year does, write it with four digits.",
+        )
+    return list(np.array([days.get(cell, math.nan) for cell in listed]).reshape(cells.shape))
+
+
+def _fraction_of_day(clock: re.Match[str]) -> float:
+    hours, minutes, seconds, half, sign, zone_hours, zone_minutes = clock.groups()
+    hour = int(hours) % 12 + 12 * (half == "pm") if half else int(hours)
+    ahead = int(f"{sign}1") * (60 * int(zone_hours) + int(zone_minutes)) if sign else 0
+    return ((60 * hour + int(minutes) - ahead) * 60 + float(seconds or 0)) / 86400
+
+
+def _ordinal(year: str, month: str, day: str) -> float:
+    try:
+        return float(datetime.date(_year(year), _month(month), int(day)).toordinal())
+    except ValueError:
+        return math.nan
+
+
+def _year(text: str) -> int:
+    return int(text) if len(text) == 4 else 1969 + (int(text) - 69) % 100
+
+
+def _month(text: str) -> int:
+    if text.isdecimal():
+        return int(text)
+    return next((i for i, name in enumerate(_MONTHS.split(), 1) if name.startswith(text)), 0)

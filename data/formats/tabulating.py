@@ -1,0 +1,217 @@
+"""Finding the header and the table among the rows of a file."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from lifetest.data import names
+from lifetest.data.request import Request
+from lifetest.data.units import UNITS
+from lifetest.likelihoods.support.errors import DataError, shown
+from lifetest.likelihoods.support.types import Array
+
+from .dates import is_date
+from .quantities import quantity, range_in
+from .table import MISSING, TEXT, Column, Row, Stored, Table, check_size, is_number, plural
+
+HEAD = 200  # the number of rows, not counting empty ones, in which the header is looked for
+_CHUNK_CELLS = 200_000
+
+
+class Header(NamedTuple):
+    """Where the header is among the first rows (None for nowhere), and how much it shows."""
+
+    at: int | None
+    score: int = 0
+
+
+def take_head(rows: Iterable[Row], request: Request) -> list[Row]:
+    """The first filled rows, with their cells stripped. An iterator is left just after them."""
+    first, last = request.first_line or 1, request.last_line or np.inf
+    head: list[Row] = []
+    for line, cells in rows:
+        if line > last:
+            break
+        if line >= first and any(cell.strip() for cell in cells):
+            head.append((line, [c if isinstance(c, Stored) else c.strip() for c in cells]))
+            if len(head) == HEAD:
+                break
+    return head
+
+
+def find_header(head: Sequence[Row], request: Request) -> Header:
+    """The row that names a column of times or, failing that, the row above the numbers."""
+    asked = {names.key(name) for name in request.columns.values() if not name.isdecimal()} - {""}
+    best = Header(None)
+    timed: list[int] = []  # where the best row so far has its times
+    rows = head[:1] if request.first_line else head
+    for at, (_, cells) in enumerate(rows):
+        if any(i < len(cells) and _is_value(cells[i]) for i in timed):
+            break
+        text = {i: cell for i, cell in enumerate(cells) if cell and not is_number(cell)}
+        wanted = [i for i, cell in text.items() if names.key(cell) in asked]
+        found = [i for i, cell in text.items() if names.heads_times(cell)] + wanted
+        weights = [2 if i in wanted else names.weight(cell) for i, cell in text.items()]
+        figures = sum(map(_is_value, cells))
+        # "Duration, 1000" is a remark above the table, and "4, x" is a row of it.
+        heading = found and (not figures or weights.count(2) > max(figures, 1))
+        if heading and sum(weights) >= best.score and not (timed and is_aside(cells)):
+            best, timed = Header(at, sum(weights)), found
+    if best.at is not None:
+        return best
+    above = list(itertools.takewhile(lambda row: not _is_data(row[1]), rows))
+    if len(above) == len(head):  # no cell is a plain number, as in a table of dates
+        widths = [sum(map(bool, cells)) for _, cells in above]
+        above = above[: widths.index(max(widths)) + 1] if above else above
+    elif len(above) < len(rows) and _numbers_periods(rows[len(above)][1], request):
+        above.append(rows[len(above)])
+    while len(above) > 1 and _is_data_after_all(above[-1][1], above[:-1]):
+        above.pop()
+    while len(above) > 1 and is_aside(above[-1][1]):
+        above.pop()
+    if not above:
+        return Header(None)
+    return Header(len(above) - 1, sum(map(names.weight, above[-1][1])))
+
+
+def _is_value(cell: str) -> bool:
+    """Whether a cell is a number in any dress: bare, marked, a duration, a range or a date."""
+    return is_number(cell) or bool(quantity(cell).tag or range_in(cell)) or is_date(cell)
+
+
+def _is_data_after_all(cells: Sequence[str], earlier: Sequence[Row]) -> bool:
+    """Dates and the like can head a warranty chart, but not under a row that is as wide."""
+    widest = max(sum(map(bool, others)) for _, others in earlier)
+    return any(map(_is_value, cells)) and sum(map(bool, cells)) <= widest
+
+
+def _numbers_periods(cells: Sequence[str], request: Request) -> bool:
+    """Whether a row heads a warranty chart whose columns are numbered, or are years."""
+    words = [cell for cell in cells[1:] if cell and not is_number(cell)]
+    return request.layout == "nevada" and bool(words)
+
+
+def _is_data(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    if any(map(is_number, filled)):
+        return True
+    # A mistyped first value must not pass for a header.
+    spoilt = r"[-+<>]?[.,]?\d\S*( \S+)?$|[-+]?inf(inity)?$|#\w+[/!?]|="
+    return len(filled) == 1 and bool(
+        filled[0].lower() in MISSING or re.match(spoilt, filled[0][:100], re.IGNORECASE)
+    )
+
+
+def is_aside(cells: Sequence[str]) -> bool:
+    """Whether a row under the header only rules it off or gives the units."""
+    filled = [cell for cell in cells if cell]
+    units = [
+        names.key(cell) in UNITS or re.fullmatch(r"[(\[][^\d]*[)\]]|[-=_:+ ]{3,}", cell)
+        for cell in filled
+    ]
+    enough = any(units) or len(filled) > 1
+    return enough and all(unit or cell == "-" for unit, cell in zip(units, filled))
+
+
+def tabulate(
+    rows: Iterable[Row], request: Request, origin: str, *, delimiter: str | None = None
+) -> Table:
+    """The table in the rows of a text file or, if there is no `delimiter`, of a sheet."""
+    word, rows = "line" if delimiter else "row", iter(rows)
+    head = take_head(rows, request)
+    if not head:
+        raise DataError(f"There are no data in {origin}. Give at least one time.")
+    at, notes = find_header(head, request).at, []
+    header, above = ([], []) if at is None else (list(head[at][1]), head[:at])
+    for line, cells in above:
+        numeric = [is_number(cell) for cell in cells if cell]
+        if numeric[0] or (sum(numeric) > 1 and len(numeric) == sum(map(bool, header))):
+            raise DataError(
+                f"At {word} {line}, there are numbers above the header. If the table starts at "
+                f"the header, give first_line={head[len(above)][0]}."
+            )
+    body = head if at is None else head[at + 1 :]
+    skipped = (request.first_line or 1) - 1 + len(above)
+    if skipped:
+        notes.append(f"skipped {plural(skipped, word)} above the table")
+    if header and body and is_aside(body[0][1]):
+        notes.append(f"skipped {word} {body.pop(0)[0]}, under the header")
+    if request.last_line:
+        last = request.last_line
+        notes.append(f"stopped at {word} {last}")
+        rows = itertools.takewhile(lambda row: row[0] <= last, rows if len(head) == HEAD else ())
+    if not body:
+        raise DataError(f"There are no data in {origin}, only the header {shown(header)}.")
+    lines, widths, columns = _gather(itertools.chain(body, rows), len(header), not delimiter)
+    gaps = int(lines[-1] - lines[0] + 1 - lines.size)
+    if gaps:
+        notes.append(f"passed over {plural(gaps, word)} without data")
+    table = Table(origin, columns, lambda i: f"{word} {lines[i]}", lines, None, delimiter)
+    table.title, table.notes = " ".join(" ".join(cells) for _, cells in above), notes
+    if delimiter:
+        table.widths = widths
+        header = _fit_header(table, header, widths)
+    for column, name in zip(columns, header):
+        column.name = name
+    table.columns = [column for column in columns if column.name or not column.blank.all()]
+    return table
+
+
+def _gather(rows: Iterable[Row], width: int, typed: bool) -> tuple[Array, Array, list[Column]]:
+    """Line numbers, row lengths and columns, without ever holding many Python strings."""
+    places, lengths, size, rows = [], [], 0, iter(rows)
+    pieces: list[list[tuple[Array, Array]]] = []  # of each column: its text, and which is Stored
+    while chunk := list(itertools.islice(rows, _CHUNK_CELLS // max(width, 100))):
+        lines, cells = zip(*chunk)
+        widths = np.fromiter(map(len, cells), np.int32, len(cells))
+        width = max(width, int(widths.max()))
+        check_size(size, width)
+        while len(pieces) < width:
+            pieces.append([(np.zeros(size, TEXT), np.zeros(size, bool))])
+        found = list(itertools.zip_longest(*cells, fillvalue=""))
+        found += [("",) * len(cells)] * (width - len(found))
+        texts = [np.array(list(map(str.strip, column)), TEXT) for column in found]
+        filled = np.any([text != "" for text in texts], axis=0)
+        keep = slice(None) if filled.all() else filled
+        for piece, text, column in zip(pieces, texts, found):
+            stored = np.array([isinstance(c, Stored) for c in column]) if typed else filled
+            piece.append((text[keep], stored[keep]))
+        places.append(np.array(lines)[keep])
+        lengths.append(widths[keep])
+        size += int(filled.sum())
+    check_size(size, width)
+    columns: list[Column] = []
+    while pieces:
+        text, stored = map(np.concatenate, zip(*pieces.pop(0)))
+        columns.append(Column("", len(columns) + 1, text, stored if typed else None))
+    return np.concatenate(places), np.concatenate(lengths), columns
+
+
+def _fit_header(table: Table, header: list[str], widths: Array) -> list[str]:
+    """The name of each column, refusing rows whose cells cannot be matched to the names."""
+    if header and table.size > 1 and (widths == len(header) + 1).all():
+        # R's write.table and printed data frames give the row numbers no header.
+        first, last = table.columns[0].cells, table.columns[-1]
+        start = 0 if first[0] == "0" else 1
+        counting = (first == np.arange(start, start + table.size).astype(TEXT)).all()
+        if counting and not last.blank.all():
+            header = ["", *header]
+    expected = len(header) or int(widths[0])
+    wrong = np.zeros(table.size, bool)
+    for column in table.columns[expected:]:
+        wrong |= ~column.blank
+    if table.delimiter == " ":  # spaces cannot show which cell is the empty one
+        wrong |= widths < expected
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise DataError(
+            f"At {table.locate(row)}, the row has {plural(int(widths[row]), 'cell')}, and the "
+            f"{'header' if header else 'first row'} has {expected}. Give every row one cell for "
+            "each column, and put quotes round a cell that holds the delimiter. If the marks "
+            f"were misjudged, give delimiter= or decimal=.{table.if_footer(row)}"
+        )
+    return header

@@ -1,0 +1,150 @@
+"""A start date and an end date a row, from which the ages are worked out."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+from lifetest.data import names
+from lifetest.data.formats.dates import day_of, is_date, read_dates
+from lifetest.data.formats.table import Column
+from lifetest.likelihoods.support.errors import DataError, shown
+from lifetest.likelihoods.support.types import Array
+
+from .ages import converted
+from .by_row import COMPANIONS, ByRow
+from .layout import Proposal, Support, naming
+from .sheet import Sheet
+from .status import FAILED, INTERVAL, SURVIVED
+from .time_columns import has_dates, time_columns
+
+_ROLES = ("start_date", "end_date", "as_of")
+
+
+class Dated(ByRow):
+    what = "a table of dates"
+    takes = COMPANIONS | set(_ROLES)
+
+    @classmethod
+    def propose(cls, sheet: Sheet) -> list[Proposal]:
+        dated = [column for column in sheet.free if _may_be_dates(sheet, column)][:6]
+        starts, ends = ([sheet.named[x]] if x in sheet.named else dated for x in _ROLES[:2])
+        pairs = [(a, b) for a, b in itertools.product(starts, ends) if a is not b and a.glimpse]
+        ordered = [pair for pair in pairs if _are_in_order(sheet, *pair)]
+        # While day and month are in doubt, both orders may fit. The start is then the left one.
+        ordered = [(a, b) for a, b in ordered if a.number < b.number or (b, a) not in ordered]
+        found = []
+        for start, end in ordered or pairs[:1]:
+            roles = {"start_date": start, "end_date": end}
+            support, are_numbers = (
+                int(Support.DATES),
+                start.numeric and not sheet.of(start).has_dates,
+            )
+            if start.key in names.USUAL["lower"] and are_numbers:  # a rival to the intervals
+                support = Support.USUAL_NAME - (0 if has_dates(sheet, start) else 2)
+            elif any(_gives_the_ages(sheet, x, start, end) for x in time_columns(sheet)):
+                support = Support.LAST_RESORT
+            needs_asking = are_numbers and "start_date" not in sheet.named
+            meaning = f"ages from the dates in {start.label} to those in {end.label}"
+            found.append(Proposal(cls, roles, support, meaning, naming(roles), needs_asking))
+        return found
+
+    def ends(self) -> tuple[Array, Array]:
+        columns = [self.roles[role] for role in _ROLES if role in self.roles]
+        start, end, *seen = read_dates(self.table, columns, self.request.dayfirst)
+        self.forbid(np.isnan(start), "start_date", "has no date. Fill it in.")
+        is_open = np.isnan(end)
+        kinds = self._kinds(is_open)
+        if is_open.any():
+            end = np.where(is_open, seen[0] if seen else self._as_of(start, end), end)
+            self.forbid(np.isnan(end), "end_date", "has no date, and nor has as_of. Fill one in.")
+            self.remarks["end_date"] = f"empty = working as of {shown(self.request.as_of)}"
+        swapped = f"start_date={columns[1].option} and end_date={columns[0].option}"
+        problem = f"is before the start. Correct the dates or, if all are, give {swapped}."
+        self.forbid(end < start, "end_date", problem)
+        if "status" not in self.roles and not is_open.any() and (end == end.max()).sum() > 1:
+            self.sheet.guess(
+                f"Took every date in {columns[1].label} to be a failure, though several are the "
+                "same last day. If those units survived, empty those cells and give as_of=."
+            )
+        self.unit, factor = converted(self.sheet, "days")
+        days = np.round(end - start, 9)  # a date's number has no digits beyond a millisecond
+        return self.bounds(days * factor, kinds, "end_date")
+
+    def _kinds(self, is_open: Array) -> Array:
+        """Whatever is missing is asked for at once."""
+        questions, kinds = [], np.where(is_open, SURVIVED, FAILED)
+        if is_open.any() and self.request.as_of is None:
+            others = [x.option for x in self.free if has_dates(self.sheet, x)]
+            questions.append(
+                f"At {self.table.locate(int(is_open.argmax()))}, {self.roles['end_date'].label} "
+                "has no date. Give the day on which such units were last known to be working, as "
+                f"in as_of='YYYY-MM-DD'{''.join(f' or as_of={x}' for x in others[:2])}."
+            )
+        try:
+            kinds = self.kinds(excused=is_open) if "status" in self.roles else kinds
+        except DataError as error:
+            questions.append(str(error))
+        if questions:
+            raise DataError(" ".join(questions))
+        self.forbid(
+            is_open & (kinds != SURVIVED), "end_date", "has no date for a failure. Fill it in."
+        )
+        self.forbid(
+            kinds == INTERVAL, "status", "speaks of an interval, which one date cannot give."
+        )
+        return kinds
+
+    def _as_of(self, start: Array, end: Array) -> float:
+        text, dayfirst = self.request.as_of or "", self.request.dayfirst
+        days = {day_of(text, order, True) for order in (True, False) if dayfirst in (None, order)}
+        days = {day for day in days if not math.isnan(day)}
+        if len(days) != 1:
+            raise DataError(f"as_of={shown(text)} is not a clear date. Write it as YYYY-MM-DD.")
+        (day,) = days
+        for role, dates in (("start_date", start), ("end_date", end)):
+            self.forbid(
+                dates // 1 > day, role, f"is after as_of={shown(text)}. Correct one of them."
+            )
+        return day
+
+
+def _may_be_dates(sheet: Sheet, column: Column) -> bool:
+    is_an_end = column.key in names.USUAL["lower"] | names.SPAN_ENDS
+    is_unfilled = not column.glimpse and "date" in column.key  # no unit has failed yet
+    return (
+        has_dates(sheet, column)
+        or is_unfilled
+        or (is_an_end and sheet.of(column).has_spreadsheet_days)
+    )
+
+
+def _spans(sheet: Sheet, start: Column, end: Column, dayfirst: bool) -> Array:
+    first, last = ([day_of(x, dayfirst, True) for x in sheet.of(c).cells] for c in (start, end))
+    return np.subtract(last, first)
+
+
+def _are_in_order(sheet: Sheet, start: Column, end: Column) -> bool:
+    """Whether every unit has a start, and nearly every end is after it."""
+    if not all(is_date(cell, True) for cell in sheet.of(start).cells[:-3] or start.glimpse[:1]):
+        return False
+    if start.blank.sum() > end.blank.sum():
+        return False
+    spans = [_spans(sheet, start, end, order) for order in (True, False)]
+    fewest = min(np.isnan(span).sum() for span in spans)
+    spans = [span for span in spans if np.isnan(span).sum() == fewest]
+    return any(4 * (span < 0).sum() <= (span > 0).sum() for span in spans)
+
+
+def _gives_the_ages(sheet: Sheet, column: Column, start: Column, end: Column) -> bool:
+    """Whether a column of times is the time between the dates, in some unit."""
+    ages = sheet.of(column).values
+    for span in (_spans(sheet, start, end, order) for order in (True, False)):
+        known = (span > 0) & np.isfinite(ages)
+        if known.sum() > 2 and ages[known].sum() > 0:
+            ratio = ages[known].sum() / span[known].sum()
+            rounding = 0.03 * ages[known].max()
+            if (abs(ages[known] - ratio * span[known]) <= rounding).all():
+                return True
+    return False

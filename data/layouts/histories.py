@@ -1,0 +1,69 @@
+"""Tables that log the same unit again and again."""
+
+from __future__ import annotations
+
+import numpy as np
+from lifetest.data import names
+from lifetest.data.formats.table import Column, plural
+from lifetest.likelihoods.support.errors import DataError, shown
+from lifetest.likelihoods.support.types import Array
+
+from .layout import Built, Layout
+
+
+def latest_rows(layout: Layout, built: Built) -> Built:
+    """With serial=, each unit's last row. Without it, all rows, unless they seem to need it."""
+    if "serial" not in layout.roles:
+        if built.units is None and built.entry is None and built.removed is None:
+            for column in layout.free:
+                _check_not_a_log(layout, column, built)
+        return built
+    column = layout.roles["serial"]
+    layout.forbid(column.blank, column, "is empty. Fill it in.")
+    order, goes_on = _by_unit(column.cells, built.lower, built.upper)
+    earlier = np.zeros(order.size, bool)
+    earlier[order] = goes_on
+    if "status" in layout.roles or (built.upper == np.inf).any():
+        problem = "has a unit that failed and then goes on. Give each life a serial of its own."
+        layout.forbid(earlier & (built.upper < np.inf), column, problem)
+    if built.entry is not None:  # the unit has been watched since its first row began
+        firsts = np.flatnonzero(np.append(True, ~goes_on[:-1]))
+        entry = built.entry.copy()
+        entry[order[~goes_on]] = built.entry[order[firsts]]
+        built = built._replace(entry=entry)
+    layout.remarks["serial"] = f"passed over {plural(int(earlier.sum()), 'earlier row')}"
+    return Built._make(None if part is None else part[~earlier] for part in built)
+
+
+def _by_unit(labels: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The rows by unit and by time, and whether the same unit follows each."""
+    units = np.unique(labels, return_inverse=True)[1]
+    order = np.lexsort([upper < np.inf, lower, units])
+    return order, np.append(np.diff(units[order]) == 0, False)
+
+
+def _check_not_a_log(layout: Layout, column: Column, built: Built) -> None:
+    traits, words = layout.sheet.of(column), set(names.words(column.name))
+    cells, rows = np.array(traits.cells), layout.sheet.rows
+    if "" in traits.cells or len(set(traits.cells)) == rows.size or traits.has_dates:
+        return
+    is_named = not words.isdisjoint(names.ID_WORDS) and words.isdisjoint(names.CONDITION_WORDS)
+    if not is_named and (column.number > 1 or names.is_label(column.name)):
+        return
+    lower, upper = built.lower[rows], built.upper[rows]
+    order, goes_on = _by_unit(cells, lower, upper)
+    first, second = order[goes_on], order[1:][goes_on[:-1]]
+    # In a log a unit only ages, row after row, and nothing follows its failure.
+    is_steady = (second > first).all() or (second < first).all()
+    only_ages = is_steady and (lower[second] > lower[first]).all()
+    is_log = only_ages and (upper[first] == np.inf).all()
+    is_serial = not words.isdisjoint(("serial", "sn")) and is_named
+    message = (
+        f"In {column.label}, {shown(traits.cells[first[0]])} has several rows. If they are one "
+        f"unit's history, give serial={column.option}, which keeps the latest; if each is a unit, "
+        f"give covariates={column.option}."
+    )
+    if is_log and (is_named or first.size > 2):
+        raise DataError(message)
+    if is_log or (is_serial and not traits.is_constant):
+        layout.sheet.guess(message)

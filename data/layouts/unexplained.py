@@ -1,0 +1,268 @@
+"""Columns without a role, which may change what the rows mean."""
+
+from __future__ import annotations
+
+import collections
+import enum
+import re
+
+import numpy as np
+from lifetest.data import names
+from lifetest.data.formats.table import Column
+from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.types import Array
+
+from .by_row import ByRow
+from .layout import Layout
+from .status import FAILED, INTERVAL, LEFT, SURPYVAL, WORDS, codes, looks_like_status
+from .time_columns import has_dates, is_last_seen, is_of_repair, is_timelike
+
+_STATUS = re.compile(
+    r"[cz]ens|cnsr|susp|fail|surviv|status|state\b|event|dead|death|alive|outcome|cause|reason|"
+    r"\bmode\b"
+)
+_ENTRY = re.compile(r"entry|enter|entrance|trun|\bstart|begin|initial|install|eintritt|^t0$|prior")
+_REMOVED = re.compile(r"remov|withdr|dropout|dropped|\blost\b")
+_MOST_IN_A_ROW = 10_000  # units: larger whole numbers are more likely readings
+_RARE = 0.02  # a chance so small that a pattern is no accident
+
+
+class Doubt(enum.IntEnum):
+    NONE = 0
+    GUESS = 1  # the table is read, with a warning
+    QUESTION = 2
+
+
+def check_columns(layout: Layout) -> None:
+    """Ask about a free column that could hold a role. One that cannot raises no doubt."""
+    if layout.explains_all_units:
+        return
+    for column in (column for column in layout.free if column.glimpse):
+        unused = _Unused(layout, column)
+        side = "upper" if column.key in names.USUAL["upper"] else "lower"
+        tests = (
+            (unused.right_truncation, "gives the ages by which units had to fail", "cutoff"),
+            (unused.other_censoring, "marks failures that need lower and upper ends", None),
+            (unused.at_risk, "implies survivors, which need rows of their own", None),
+            (unused.interval_end, "gives one end of the intervals in which units failed", side),
+            (unused.entry, "gives the ages at which observation began", "entry"),
+            (unused.removals, "gives the numbers of units withdrawn", "removed"),
+            (unused.named_count, "gives the number of units in each row", "count"),
+            (unused.status, "says which units failed", "status"),
+            (unused.count, "gives the number of units in each row", "count"),
+        )
+        found = [(_as_doubt(test()), meaning, option) for test, meaning, option in tests]
+        doubt = max(level for level, _, _ in found)
+        if not doubt:
+            continue
+        meanings = {meaning: option for level, meaning, option in found if level == doubt}
+        message = _question(layout, column, dict(list(meanings.items())[:2]))
+        if doubt == Doubt.QUESTION:
+            raise DataError(message)
+        layout.sheet.guess(message + " Every row was taken to fail." * unused.all_fail)
+
+
+def _question(layout: Layout, column: Column, meanings: dict[str, str | None]) -> str:
+    """What the column may mean, and the option for each meaning that has one."""
+    choices = []
+    for option in filter(None, meanings.values() if isinstance(layout, ByRow) else ()):
+        needs_time = option == "lower" and "time" in layout.roles
+        also = f" and time={layout.roles['time'].option}" if needs_time else ""
+        choices.append(f"{option}={column.option}{also}")
+    advice = f"give {' or '.join(choices)}" if choices else "rearrange the table"
+    return (
+        f"Perhaps {column.label} {', or '.join(meanings)}. If it does, {advice}; if not, give "
+        f"covariates={column.option}."
+    )
+
+
+def _as_doubt(found: bool | Doubt) -> Doubt:
+    return found if isinstance(found, Doubt) else Doubt.QUESTION if found else Doubt.NONE
+
+
+class _Unused:
+    """A column without a role. Each method says whether it looks like one thing."""
+
+    def __init__(self, layout: Layout, column: Column) -> None:
+        self.sheet, self.column, self.roles = layout.sheet, column, layout.roles
+        self.asked, self.size = layout.sheet.named, layout.table.size
+        self.traits, self.name = self.sheet.of(column), names.spoken(column.name)
+        self.tally = collections.Counter(codes(column.glimpse))
+        self.values = set(self.tally)
+        self.amounts = column.numeric and self.values != {"0"} and not has_dates(self.sheet, column)
+        self.whole = all(re.fullmatch(r"\d+|\d{1,3}([.,']\d{3})+", v) for v in self.values)
+        self.label = names.is_label(column.name) or (not column.name and column.number == 1)
+        self.label = self.label or names.is_measure(column.name)
+        self.by_row = isinstance(layout, ByRow)
+        self.counted = "count" in self.roles or "failure_count" in self.roles
+        own = self.roles.get("time") or self.roles.get("upper")
+        self.time = self.sheet.of(own).values if own else np.full(self.sheet.rows.size, np.nan)
+        marks = layout.numbers["time"][1] if "time" in self.roles else np.zeros(0)
+        has_survivors = self.roles.keys() & {"status", "upper", "removed", "censored_times"}
+        self.all_fail = self.by_row and not has_survivors and not marks.any()
+        self.all_fail = self.all_fail and layout.marks is None and not self.has_open_ends()
+
+    def has_open_ends(self) -> bool:
+        return "end_date" in self.roles and bool(self.roles["end_date"].blank.any())
+
+    def right_truncation(self) -> bool:
+        named = self.column.key == "tr" or "right trunc" in self.name
+        return named and not self.values <= {"inf", "+inf", "infinity"}
+
+    def other_censoring(self) -> bool:
+        kinds = {WORDS[value] for value in self.values if value in WORDS}
+        if "upper" not in self.roles and (INTERVAL in kinds or {LEFT, FAILED} <= kinds):
+            return "status" in self.roles
+        return bool(re.search(r"(left|interval) ?cens", self.name)) and self.values != {"0"}
+
+    def at_risk(self) -> bool:
+        given = self.roles.keys() & {"status", "removed", "upper", "censored_count"}
+        return "risk" in self.name and self.amounts and self.whole and not given
+
+    def entry(self) -> Doubt:
+        """Entry times are never after the unit's own time."""
+        values = self.traits.values
+        if "entry" in self.roles or not self.amounts or (values > self.time).any():
+            return Doubt.NONE
+        if re.search(r"date|year|volt|temp|load", self.name) or names.is_measure(self.column.name):
+            return Doubt.NONE
+        if _ENTRY.search(self.name) or self.column.key in names.USUAL["entry"]:
+            return Doubt.QUESTION
+        if self.label or is_of_repair(self.column) or "time" not in self.roles or not self.by_row:
+            return Doubt.NONE
+        if len(self.values) < 3 or self.traits.is_identifier or _rise_together(values, self.time):
+            return Doubt.NONE
+        # A name that speaks of time, and units watched from new, each make chance less likely.
+        signs = is_timelike(self.column) + (0 in values)
+        is_rare = _chance_of_all_below(values, self.time) < (_RARE, 0.3, 1.1)[signs]
+        return Doubt.GUESS if is_rare else Doubt.NONE
+
+    def interval_end(self) -> bool:
+        if not self.amounts or self.roles.keys() & {"lower", "upper", "end_date"}:
+            return False
+        values = self.traits.values
+        if self.column.key in names.USUAL["upper"]:
+            return "time" not in self.asked and not (values < self.time).any()
+        if (values > self.time).any():
+            return False
+        is_named = self.column.key in names.USUAL["lower"] and not _ENTRY.search(self.name)
+        is_named = is_named or "inspect" in self.name or is_last_seen(self.column)
+        return (is_named and "time" not in self.asked) or self.follows_inspections()
+
+    def follows_inspections(self) -> bool:
+        """Whether each value is its row's time, or that of the inspection before."""
+        values, times = self.traits.values, np.unique(np.append(self.time, 0))
+        before = times[np.maximum(times.searchsorted(self.time) - 1, 0)]
+        is_before = (values == before) & (values < self.time)
+        return bool((is_before | (values == self.time)).all() and (values[is_before] > 0).any())
+
+    def removals(self) -> bool:
+        usual = self.column.key in names.CENSORED_TALLY | names.POSSIBLE["removed"]
+        named = usual or bool(_REMOVED.search(self.name))
+        return named and self.amounts and self.whole and "removed" not in self.roles
+
+    def named_count(self) -> bool:
+        named = names.OF_COUNTS.search(self.name) or self.column.key in names.FAILURE_TALLY
+        if self.counted or names.is_measure(self.column.name) or not (named and self.whole):
+            return False
+        if self.values <= {"0", "1"} and ("status" not in self.roles or self.values == {"1"}):
+            return False  # more likely the status, which is asked next
+        return self.size < 5 or not (self.traits.is_row_number and self.traits.values[0] == 1)
+
+    def status(self) -> bool | Doubt:
+        column, values = self.column, self.values
+        if "status" in self.roles or not self.by_row:
+            flags = values <= SURPYVAL.keys() | WORDS.keys() or (column.numeric and not self.by_row)
+            return (
+                flags and "status" not in self.asked and bool(re.search("[cz]ens|susp", self.name))
+            )
+        if has_dates(self.sheet, column) and not column.blank.any():
+            return False
+        words = values & WORDS.keys()
+        if any(len(word) > 1 for word in words) or ("f" in words and len(words) > 1):
+            return True
+        if any(map(names.OF_SURVIVAL.search, values)):
+            return True
+        if self.roles.keys() & {
+            "upper",
+            "removed",
+            "censored_times",
+        }:  # survivors are accounted for
+            is_named = len(values) <= 4 and bool(_STATUS.search(self.name))
+            return is_named and not self.describes_failures()
+        if self.has_open_ends() and self.describes_failures():
+            return "fail" not in self.roles["end_date"].key and len(values) > 1 and Doubt.GUESS
+        if _STATUS.search(self.name):
+            return True
+        if values <= {"0", "1"} and self.size > 2 and not names.is_label(column.name, wholly=True):
+            return True
+        few = len(values) <= 3 and (column.blank.any() or 1 < len(values) < self.size)
+        if not self.label and (few or looks_like_status(column)):
+            return True
+        return Doubt.GUESS if self.all_fail and self.may_mark_survivors() else Doubt.NONE
+
+    def may_mark_survivors(self) -> bool:
+        """Whether it is text of unknown purpose, or sets apart just the rows with the last time."""
+        cells, is_last = np.array(self.traits.cells), self.time == np.fmax.reduce(self.time)
+        last, others = set(cells[is_last]), set(cells[~is_last])
+        is_text = not self.column.numeric
+        if is_text and is_last.sum() > 1 and len(last) == 1 and others and last.isdisjoint(others):
+            return True
+        is_remark = not names.REMARK_WORDS.isdisjoint(names.words(self.column.name))
+        is_unknown = not (self.label or self.traits.is_identifier or self.traits.has_amounts)
+        has_levels = len(set(self.traits.cells)) < cells.size
+        return (is_remark or (is_unknown and has_levels)) and not self.traits.is_constant
+
+    def describes_failures(self) -> bool:
+        """As a cause does, it is empty on just the rows whose open ends make them survivors."""
+        end = self.roles.get("upper") or self.roles.get("end_date")
+        if end is None:
+            return False
+        is_open = end.blank | np.strings.startswith(np.strings.lower(end.text()), "inf")
+        return bool(is_open.any() and (self.column.blank == is_open).all())
+
+    def count(self) -> bool | Doubt:
+        """Counts under any name leave no two rows that could merge, and are often 1."""
+        if self.label or not self.by_row or not self.whole or self.traits.is_row_number:
+            return False
+        if self.counted or len(self.values) < 2 or not self.traits.numbers.size:
+            return False
+        is_small = self.traits.numbers.max() <= _MOST_IN_A_ROW
+        is_small = is_small and not (
+            is_timelike(self.column) or names.heads_times(self.column.name)
+        )
+        rows = list(zip(*(self.sheet.of(column).cells for column in self.roles.values())))
+        if len(set(rows)) < len(rows):
+            return False
+        if "ranges" in self.roles:
+            return True
+        if "0" not in self.values and self.is_mostly_one():
+            return True
+        is_bare = self.all_fail or ("upper" in self.roles and "status" not in self.roles)
+        return Doubt.GUESS if is_bare and is_small else Doubt.NONE
+
+    def is_mostly_one(self) -> bool:
+        """Whether 1 is its commonest value, or its only value on the rows of some status."""
+        if self.tally["1"] == max(self.tally.values()) > 1:
+            return True
+        if "status" not in self.roles:
+            return False
+        status = np.array(codes(self.sheet.of(self.roles["status"]).cells))
+        groups = [self.traits.values[status == value] for value in sorted(set(status))[:4]]
+        return any(group.size > 1 and (group == 1).all() for group in groups)
+
+
+def _chance_of_all_below(values: Array, time: Array) -> float:
+    """The chance that no value would exceed its row's time, were they dealt out at random."""
+    known = ~np.isnan(values + time)
+    falling, times = np.sort(values[known])[::-1], np.sort(time[known])
+    dealt = np.arange(falling.size)
+    room = times.size - times.searchsorted(falling) - dealt
+    return float(np.prod(room / (times.size - dealt)))
+
+
+def _rise_together(values: Array, time: Array) -> bool:
+    """Whether one is a function of the other, as days are of hours."""
+    known = ~np.isnan(values + time)
+    in_order = values[known][np.lexsort([values[known], time[known]])]
+    return bool((np.diff(in_order) >= 0).all() and np.count_nonzero(in_order == 0) < 2)

@@ -1,0 +1,15 @@
+"""A known sample in a random layout is read as itself or asked about, and advice leads to it."""
+
+import runpy
+from pathlib import Path
+
+from hypothesis import given, settings
+
+generator = runpy.run_path(str(Path(__file__).with_name("sheets.py")))
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=400)
+@given(generator["SHEETS"])
+def test_never_another_sample_in_silence(sheet):
+    found, account = generator["outcome"](sheet)
+    assert found in (("read",) if sheet.is_plain else ("read", "settled")), account
