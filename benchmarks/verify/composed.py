@@ -215,7 +215,15 @@ def profile(test: Test, start: Array, end: float) -> float:
     for last in np.linspace(start[-1], end, 6)[1:]:
         found = optimize.minimize(lambda x, last=last: -test.loglik(np.append(x, last)), point)
         point = found.x
-    return -found.fun
+    return -found.fun if is_in_order(test, np.append(point, end)) else -np.inf
+
+
+def is_in_order(test: Test, point: Array) -> bool:
+    """Of like components, the first is the one with the lesser median."""
+    if test.case.curves is not mixture:
+        return True
+    _, shape_1, scale_1, shape_2, scale_2 = test.values(point)
+    return bool(scale_1 * np.log(2) ** (1 / shape_1) <= scale_2 * np.log(2) ** (1 / shape_2))
 
 
 def mirrored(point: Array) -> Array:

@@ -29,21 +29,28 @@ class Nevada(Layout):
     @classmethod
     def propose(cls, sheet: Sheet) -> list[Proposal]:
         is_asked, dated = sheet.request.layout == "nevada", _dated_columns(sheet)
-        found = []
-        for sizes in [sheet.named["count"]] if "count" in sheet.named else _size_columns(sheet):
-            returns = _returns(sheet, sizes)
-            if not returns or not (is_asked or dated or _is_staircase(returns)):
-                continue
-            total = np.nansum([sheet.of(column).values for column in returns], axis=0)
-            shipped = sheet.of(sizes).values
-            is_plausible = not (total > shipped).any() and (total < shipped).any()
-            if is_plausible or "count" in sheet.named:
-                options = {"layout": "'nevada'", "count": sizes.option}
-                meaning = f"{cls.what}, with the numbers shipped in {sizes.label}"
-                needs_asking = not (is_asked or dated)
-                roles, support = {"count": sizes}, Support.WHOLE_SHAPE
-                found.append(Proposal(cls, roles, support, meaning, options, needs_asking))
-        return found if dated else found[:1]
+        sizes = [sheet.named["count"]] if "count" in sheet.named else _size_columns(sheet)
+        if dated and not sizes and not sheet.named:
+            raise DataError(
+                f"The columns from {dated[0].label} on look like the returns of a warranty chart. "
+                "Add a column of the numbers shipped or, if they are not, give time=."
+            )
+        charts = {column: _returns(sheet, column) for column in sizes}
+        sizes = [x for x in sizes if charts[x] and (is_asked or dated or _is_staircase(charts[x]))]
+        plausible = [column for column in sizes if _has_room(sheet, column, charts[column])]
+        if is_asked or dated:  # so that the error can name the row
+            plausible = plausible or sizes[:1]
+        return [
+            Proposal(
+                cls,
+                {"count": column},
+                Support.WHOLE_SHAPE,
+                f"{cls.what}, with the numbers shipped in {column.label}",
+                {"layout": "'nevada'", "count": column.option},
+                needs_asking=not (is_asked or dated),
+            )
+            for column in (plausible if dated else plausible[:1])
+        ]
 
     def counted_columns(self) -> list[Column]:
         return [self.roles["count"], *self.returns]
@@ -113,9 +120,8 @@ class Nevada(Layout):
 
     def _from_first_period(self, ages: Array, returned: Array, filled: Array) -> Array:
         """A shipment's own period is its first, if the chart has returns in it."""
-        has_own = returned[ages == 0].any() or (
-            filled[ages == 0].any() and (ages[:, 0] <= 0).all() and not filled[ages < 0].any()
-        )
+        is_own_filled = filled[ages == 0].any() and not filled[ages < 0].any()  # though with zeros
+        has_own = returned[ages == 0].any() or (is_own_filled and (ages[:, 0] <= 0).all())
         if has_own:
             self.table.notes.append("counted the period of shipping as the first in use")
         last = np.flatnonzero(filled.any(axis=0)).max(initial=0)  # later periods are still to come
@@ -151,13 +157,21 @@ def _dated_columns(sheet: Sheet) -> list[Column]:
 
 def _size_columns(sheet: Sheet) -> list[Column]:
     dated = _dated_columns(sheet)
-    whole = [x for x in sheet.free if x not in dated and sheet.of(x).is_whole]
-    is_first_a_label = bool(whole) and whole[0] is sheet.table.columns[0]
-    if is_first_a_label and (
-        sheet.of(whole[0]).is_row_number or not np.isnan(month_of(whole[0].glimpse[0]))
-    ):
-        whole = whole[1:]
-    return whole[:4]
+    numeric = [x for x in sheet.free if x not in dated and x.numeric and not _labels_rows(sheet, x)]
+    return [column for column in numeric if sheet.of(column).is_whole][:4] or numeric[:1]
+
+
+def _labels_rows(sheet: Sheet, column: Column) -> bool:
+    """Whether the first column numbers the periods, as 1, 2, 3 and 202401, 202402 do."""
+    is_period = not np.isnan(month_of(column.glimpse[0])) or sheet.of(column).has_dates
+    return column is sheet.table.columns[0] and (sheet.of(column).is_row_number or is_period)
+
+
+def _has_room(sheet: Sheet, sizes: Column, returns: list[Column]) -> bool:
+    """Whether a column covers each row's returns, and is more than their total."""
+    total = np.nansum([sheet.of(column).values for column in returns], axis=0)
+    shipped = sheet.of(sizes).values
+    return bool(not (total > shipped).any() and (total < shipped).any())
 
 
 def _returns(sheet: Sheet, sizes: Column) -> list[Column]:

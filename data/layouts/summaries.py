@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 from lifetest.data import names
-from lifetest.data.formats.table import TEXT, Table
+from lifetest.data.formats.table import TEXT, Column, Table
 from lifetest.likelihoods.sample import Sample, rows_of
 from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array
@@ -16,6 +16,7 @@ from .layout import Layout
 from .sheet import Sheet
 from .status import FAILED, WORDS, codes
 
+_LETTER = r"[^\W\d]"
 _FOOT = 10  # rows
 _FEWEST = 3  # rows that make a pattern
 
@@ -24,9 +25,9 @@ def check_rows(layout: Layout) -> None:
     """Refuse, or warn of, a row that seems to be a total or an average and not a unit."""
     sheet, roles = layout.sheet, layout.roles
     _check_labelled(sheet)
-    column = roles.get("time") or roles.get("failure_times")
-    if column is None or sheet.table.size <= _FEWEST:
+    if not roles.keys() & {"time", "failure_times"} or sheet.table.size <= _FEWEST:
         return
+    column = _time_column(layout)
     time, odd = sheet.of(column).values, _odd_rows(layout)
     if time.size < sheet.table.size:  # a sum is of all the rows
         time = np.full(time.size, np.nan)
@@ -61,33 +62,38 @@ def _ask(sheet: Sheet, place: int, sign: str, odd: Array, is_strong: bool) -> No
 
 
 def _shape(cell: str) -> str:
-    """What labels of one series share: A12 and B7 have the same shape, and MTBF has another."""
-    return re.sub(r"[^\W\d]{2,}", "w", re.sub(r"\d[\d.,]*", "9", re.sub(r"\b[^\W\d]\b", "_", cell)))
+    """What labels of one series share: A12 and BX7 have the same shape, and MTBF has another."""
+    shape = re.sub(r"\d[\d.,]*", "9", cell)
+    shape = re.sub(rf"{_LETTER}+(?=[-_ ]?9)|{_LETTER}{{2,}}", "word", shape)
+    return re.sub(rf"\b{_LETTER}\b", "letter", shape)
 
 
 def _odd_rows(layout: Layout) -> Array:
-    """The few rows that lack what the rest have, or whose label breaks their pattern."""
+    """The few rows that lack what the rest have, break a pattern of labels, or stand apart."""
     sheet = layout.sheet
     odd, most = np.zeros(sheet.rows.size, bool), max(sheet.rows.size // 3, 1)
-    for column in sheet.table.columns[:20]:
-        traits = sheet.of(column)
-        differs = np.array([not cell for cell in traits.cells])
-        if (column in layout.free and traits.is_identifier) or (
-            column.number == 1 and column not in layout.roles.values()
-        ):
-            shapes = list(map(_shape, traits.cells))
-            shapes = [re.sub(r"^[^\W\d]+(?=[-_ ]?9)", "w", shape) for shape in shapes]
-            differs = np.array(shapes) != collections.Counter(shapes).most_common(1)[0][0]
-            differs |= _lone_words(traits.cells)
-        elif column in layout.roles.values() and column is not layout.roles.get("status"):
-            continue
-        if differs.sum() <= most:
-            odd |= differs
-    if sheet.table.lines is not None:
-        gaps = np.flatnonzero(np.diff(sheet.table.lines[-_FOOT:]) > 1)
-        foot = min(sheet.table.size, _FOOT) - 1 - gaps.max(initial=-_FOOT)
-        odd[-foot:] |= gaps.size > 0 and foot <= most
+    signs = [_unlike_rows(layout, column) for column in sheet.table.columns[:20]]
+    for rows in [*signs, _rows_after_a_gap(sheet)]:
+        if rows.sum() <= most:
+            odd |= rows
     return odd if (~odd).sum() >= _FEWEST else np.zeros(odd.size, bool)
+
+
+def _unlike_rows(layout: Layout, column: Column) -> Array:
+    cells = layout.sheet.of(column).cells
+    if column in layout.roles.values() and column is not layout.roles.get("status"):
+        return np.zeros(len(cells), bool)
+    if column in layout.free and (column.number == 1 or layout.sheet.of(column).is_identifier):
+        shapes = list(map(_shape, cells))
+        usual, _ = collections.Counter(shapes).most_common(1)[0]
+        return (np.array(shapes) != usual) | _lone_words(cells)
+    return np.array(cells) == ""
+
+
+def _rows_after_a_gap(sheet: Sheet) -> Array:
+    lines = sheet.table.lines
+    gaps = [] if lines is None else np.flatnonzero(np.diff(lines[sheet.rows]) > np.diff(sheet.rows))
+    return np.arange(sheet.rows.size) > max(gaps, default=sheet.rows.size)
 
 
 def _lone_words(cells: list[str]) -> Array:
@@ -112,17 +118,14 @@ def _has_word_for_label(layout: Layout) -> bool:
     return False
 
 
+def _time_column(layout: Layout) -> Column:
+    return layout.roles.get("time") or layout.roles["failure_times"]
+
+
 def _failed(layout: Layout) -> Array:
     """Roughly which rows are failures, for a mean time between them."""
     if "status" not in layout.roles:
-        return np.array(
-            [
-                "+" not in x
-                for x in layout.sheet.of(
-                    layout.roles.get("time") or layout.roles["failure_times"]
-                ).cells
-            ]
-        )
+        return np.array(["+" not in cell for cell in layout.sheet.of(_time_column(layout)).cells])
     found = codes(layout.sheet.of(layout.roles["status"]).cells)
     return np.array([value == "1" or WORDS.get(value) == FAILED for value in found])
 
@@ -147,20 +150,18 @@ def _statistic(value: float, others: Array, failures: int, slack: float) -> str 
 
 def _is_plain_total(layout: Layout, time: Array) -> bool:
     """Whether the last row, though it looks like the rest, is their sum in every column used."""
-    sheet, roles = layout.sheet, layout.roles
-    cells = sheet.of(roles.get("time") or roles["failure_times"]).cells
-    if sheet.table.lines is None or any(mark in cells[-1] for mark in "+<>"):
+    sheet = layout.sheet
+    *above, last = sheet.of(_time_column(layout)).cells
+    if sheet.table.lines is None or any(mark in last for mark in "+<>"):
         return False
-    slack = _rounding(cells[-1]) if _rounding(cells[-1]) > min(map(_rounding, cells)) else 0.0
-    if _statistic(time[-1], time[:-1], 0, slack) != "sum" and not np.isclose(
-        time[-1], time[:-1].sum(), 1e-9, 0
-    ):
+    is_rounded = _rounding(last) > min(map(_rounding, above))
+    if not np.isclose(time[-1], time[:-1].sum(), rtol=1e-9, atol=_rounding(last) * is_rounded):
         return False
     counts = [sheet.of(column).values for column in layout.counted_columns()]
-    counts += [_failed(layout) * 1.0] * ("status" in roles)
-    return bool(0 < np.nanmax(time[:-1]) < time[-1] < np.inf) and all(
-        x[-1] == x[:-1].sum() for x in counts
-    )
+    if "status" in layout.roles:
+        counts.append(sheet.of(layout.roles["status"]).values)
+    is_largest = 0 < time[:-1].max() < time[-1] < np.inf
+    return bool(is_largest and all(each[-1] == each[:-1].sum() for each in counts))
 
 
 def _check_labelled(sheet: Sheet) -> None:
