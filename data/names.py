@@ -109,6 +109,7 @@ OF_COUNTS = re.compile(
     r"sample size|tested|trials|on test$|at risk"
 )
 OF_FAILURES = re.compile(r"fail|reject|defect|return|claim|dead|death|died|event|broke|ausf")
+OF_RUNNING_TOTALS = re.compile(r"\bcum|total|so far|to date")
 OF_TOTALS = re.compile(r"((grand|sub) ?)?totals?|sum|summe|gesamt|totale|somme")
 SUMMARIES = _keys("mean average avg median min max count sd stdev mittelwert mtbf mttf")
 _PHYSICAL = r"\W? ?(deg ?)?[cfk]|[km]?[vawngm]|k?hz|[kmg]?pa|bar|psi|ksi|rpm|lbs?|%\w*|[$€£]"

@@ -15,7 +15,7 @@ import traceback
 import loky
 import numpy as np
 
-FULL = ["ends=0:420", "posteriors=0:520", "regressions=0:180", "composed=0:96"]
+FULL = ["ends=0:420", "posteriors=0:520", "regressions=0:180", "composed=0:192"]
 VERDICTS = ("right", "warned", "refused", "silently wrong", "crashed")
 MOST_WARNED = 0.02  # of the interval ends
 

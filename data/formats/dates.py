@@ -38,6 +38,7 @@ _PERIODS = [
     re.compile(r"(?P<year>\d{4})[-/ ]?q(?P<quarter>[1-4])"),
 ]
 _SPREADSHEET_ZERO = datetime.date(1899, 12, 30).toordinal()
+_NO_END = datetime.date(2099, 1, 1).toordinal()  # databases write such dates for "not yet"
 _SPREADSHEET_DAY = re.compile(r"[1-6]\d{4}(\.\d+)?")  # 1927 to 2091
 
 
@@ -73,6 +74,11 @@ def month_of(cell: str) -> float:
     return math.nan
 
 
+def month_named(cell: str) -> float:
+    """Feb or February as 2, or NaN."""
+    return (len(cell) > 2 and cell.isalpha() and _month(cell.lower())) or math.nan
+
+
 def month_around(day: float) -> float:
     """The month that a day falls in, counted as `month_of` does."""
     date = datetime.date.fromordinal(int(day))
@@ -97,7 +103,7 @@ def read_dates(table: Table, columns: Sequence[Column], dayfirst: bool | None) -
         cell = min(unread, key=len)[0]
         if is_date(cell):
             raise refuse(cell, "with day and month in the other order. Write all dates one way.")
-        raise refuse(cell, "which is not a date. Correct it or, if the unit still works, empty it.")
+        raise refuse(cell, "which is not a date with its day, month and year. Correct it.")
     days = whole[0]
     doubtful = [cell for cell in distinct if days[cell] != whole[-1][cell]]
     if dayfirst is None and (doubtful := doubtful or list(filter(_YEAR_MAY_LEAD.match, distinct))):
@@ -106,6 +112,11 @@ def read_dates(table: Table, columns: Sequence[Column], dayfirst: bool | None) -
             "whose day and month could be swapped. Give dayfirst=True if the day comes first, or "
             "dayfirst=False if the month does. If the year does, write it with four digits.",
         )
+    for cell in distinct:
+        if days[cell] > _NO_END:
+            days[cell] = math.nan
+        elif days[cell] < _SPREADSHEET_ZERO + 4:
+            raise refuse(cell, "which programs write for a date that is not known. Correct it.")
     return list(np.array([days.get(cell, math.nan) for cell in listed]).reshape(cells.shape))
 
 

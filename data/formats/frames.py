@@ -77,6 +77,10 @@ def _series_as_frame(series: Any, request: Request, guesses: list[str]) -> Any:
     name, index = "" if series.name is None else str(series.name), series.index
     values = series.to_numpy(float, na_value=np.nan) if series.dtype.kind in "iuf" else None
     may_count = values is not None and values.size and (values == np.floor(values)).all()
+    if not may_count and names.heads_times(str(index.name)) and not names.heads_times(name):
+        guesses.append("Took each label of the Series to be one unit, as its values are no counts.")
+    if may_count and index.name == name:  # as grouping a Series by itself leaves it
+        series, name = series.rename(None), ""
     if not may_count or index.nlevels > 1 or (names.heads_times(name) and name != "failures"):
         return series.to_frame(series.name or "")
     size, labels = len(index), [cell_text(label) for label in index[:2000]]

@@ -21,6 +21,7 @@ _DURATION = re.compile(
     rf"(?P<bound>{_BOUND}|-)? ?(?:(?P<days>\d{{1,9}}) ?d(?:ays?)?,? )?(?P<hours>\d{{1,12}}):"
     r"(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d+)?))? ?(?P<plus>\+?)"
 )
+_FRACTION = re.compile(r"(\d{1,12}) ?(?:/|of|out of) ?(\d{1,12})")
 _DASH = r"(?:[-~\u2013\u2014]|\.\.|to)"
 _END = rf"({_NUMBER}|[iI]nf|\u221e)"
 _UNIT = r"( ?[a-zA-Z]*)"
@@ -114,3 +115,14 @@ def _ends_of_one(cell: str) -> tuple[str, str]:
         return "", bare
     is_above = cell.startswith((">", "\u2265")) or quantity(cell).number.endswith("+")
     return (bare, "") if is_above else (cell, cell)
+
+
+def as_fraction(column: Column, number: int) -> tuple[Column, Column] | None:
+    """Cells such as 0/77 or 2 of 76 as two columns, of which the second has this `number`."""
+    if column.numeric or not column.glimpse or not all(map(_FRACTION.fullmatch, column.glimpse)):
+        return None
+    found = [_FRACTION.fullmatch(cell) for cell in column.cells.tolist()]
+    some, whole = np.array([match.groups() if match else (0, -1) for match in found], float).T
+    if (some > whole).any():
+        return None
+    return Column(column.name, column.number, some), Column("tested", number, whole)

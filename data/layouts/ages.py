@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -33,8 +34,9 @@ def unit_columns(sheet: Sheet, free: Sequence[Column]) -> list[Column]:
         cells = {cell.lower() for cell in sheet.of(column).cells} - {""}
         known = {cell for cell in cells if units.is_unit(cell)}
         is_named = "unit" in column.key or "uom" in column.key
-        is_plain = any(len(cell) > 1 or cell == "h" for cell in known)
-        if 2 * len(known) >= len(cells) and known and (is_named or is_plain):
+        is_plain = known == cells and any(len(cell) > 1 or cell == "h" for cell in known)
+        is_plain = is_plain and not names.is_label(column.name)  # such as the day shift
+        if known and (is_plain or (is_named and 2 * len(known) >= len(cells))):
             found.append(column)
     return found
 
@@ -79,8 +81,9 @@ def converted(sheet: Sheet, unit: str) -> tuple[str, float]:
 
 def _tagged(sheet: Sheet, column: Column) -> Tagged:
     in_minutes = units.factor(names.unit_in(column.name) or "", "minutes") == 1
-    found = without_tags(column, in_minutes)
-    if found.may_be_clock and found.tags is not None and not sheet.request.unit:
+    form = re.search(r"\b([hm])[a-z]*\]?:[ms]", column.name.lower())  # as in h:mm or min:sec
+    found = without_tags(column, in_minutes or bool(form and form[1] == "m"))
+    if found.may_be_clock and found.tags is not None and not (sheet.request.unit or form):
         row = int((found.tags != "").argmax())
         raise sheet.table.refuse(
             row,

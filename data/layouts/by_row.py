@@ -71,6 +71,9 @@ class ByRow(Layout):
     def build(self) -> Built:
         lower, upper = self.ends()
         count = self.counts("count") if "count" in self.roles else None
+        if count is not None and names.spoken(self.roles["count"].name).startswith("cum"):
+            count, self.remarks["count"] = np.diff(count, prepend=0), "running totals"
+            self.forbid(count < 0, "count", "is a running total that falls. Correct it.")
         removed = self.counts("removed") if "removed" in self.roles else None
         entry = self.values.get("entry")
         if entry is not None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import ClassVar
 
 import numpy as np
+from lifetest.data import names
 from lifetest.likelihoods.support.types import Array
 
 from .balance import Balance, tests_in
@@ -33,6 +34,7 @@ class Counted(Layout):
         super().__init__(sheet, roles)
         self.roles.pop("removed", None)  # it is the censored_count here
         self.role = next(role for role in _MEANINGS if role in roles)
+        self.first = roles.get("failure_count") or roles["survivor_count"]
 
     @classmethod
     def propose(cls, sheet: Sheet) -> list[Proposal]:
@@ -60,13 +62,15 @@ class Counted(Layout):
 
     @classmethod
     def _proposal(cls, pair: Pair, role: str, more: int) -> Proposal:
-        roles = {"time": pair.time, "failure_count": pair.failures, role: pair.others}
+        first = "survivor_count" if pair.has_passes else "failure_count"
+        roles = {"time": pair.time, first: pair.failures, role: pair.others}
+        said = "survivors" if pair.has_passes else "failures"
         options, is_asked = {"layout": repr(cls.name)}, pair.sheet.request.layout == cls.name
-        meaning = f"{cls.what} (failures in {pair.failures.label})"
+        meaning = f"{cls.what} ({said} in {pair.failures.label})"
         if is_asked:
             options = naming({_OPTIONS.get(name, name): x for name, x in roles.items()})
             meaning = (
-                f"failures by {pair.time.label} in {pair.failures.label}, and "
+                f"{said} by {pair.time.label} in {pair.failures.label}, and "
                 f"{_MEANINGS[role]} in {pair.others.label}"
             )
         needs_asking = not is_asked and (cls is not Tallies or pair.is_inspected)
@@ -79,17 +83,21 @@ class Counted(Layout):
         self.forbid(np.isnan(time), "time", "has no time. Fill it in.")
         marked = above | below | (self.marks is not None and self.marks != "")
         self.forbid(marked, "time", "has a censoring mark, which the counts contradict.")
-        both = self.roles["failure_count"].blank & self.roles[self.role].blank
+        both = self.first.blank & self.roles[self.role].blank
         others = self.counts(self.role, both | (self.role != "censored_count"))
-        return time, self.counts("failure_count", both), others
+        if "failure_count" in self.roles:
+            return time, self.counts(self.first, both), others
+        passed = self.counts(self.first)
+        self.forbid(passed > others, self.first, "has more units than were tested. Correct it.")
+        return time, others - passed, others
 
     def balanced(self) -> tuple[Array, Balance]:
         time, failures, others = self.parts()
         labels = [column.text().tolist() for column in self.unused()]
         is_needed = self.role != "censored_count" or self.name == "readout"
         tests = tests_in(time, labels) if is_needed else [np.arange(time.size)]
-        found = best_balance(tests, failures, others, self.role, self.roles["failure_count"])
-        self.forbid(found.failed < 0, "failure_count", "is a running total that falls. Correct it.")
+        found = best_balance(tests, failures, others, self.role, self.first)
+        self.forbid(found.failed < 0, self.first, "is a running total that falls. Correct it.")
         problem = "has too few units for its failures and those of the rows after. Correct it."
         self.forbid(found.left < 0, self.role, problem)
         return time, found
@@ -141,11 +149,25 @@ class Readout(Counted):
         self.remarks["failure_count"] = "each since the read-out before"
         start, rows = np.where(found.previous < 0, 0.0, time[found.previous]), np.arange(time.size)
         self._doubt_running_totals(found)
+        self._doubt_one_test(found)
         return stacked((start, time, found.failed, rows), (time, np.inf, found.left, rows))
+
+    def _doubt_one_test(self, found: Balance) -> None:
+        """Units that go missing just where a label changes may be a lot that ended there."""
+        later = np.flatnonzero(found.previous >= 0)
+        before = found.previous[later]
+        for column in self.free if self.role != "censored_count" else ():
+            changes = column.cells[later] != column.cells[before]
+            if changes.any() and not changes.all() and found.left[before[changes]].all():
+                self.sheet.guess(
+                    f"Took the rows to be one test, though {column.label} changes. If they are "
+                    "several, begin each with a row at time 0; if not, give "
+                    f"covariates={column.option}."
+                )
 
     def _doubt_running_totals(self, found: Balance) -> None:
         """Numbers that never fall may be totals so far, unless the units on test show otherwise."""
-        column, later = self.roles["failure_count"], found.previous >= 0
+        column, later = self.first, found.previous >= 0
         if found.is_exact or "failure_count" in self.sheet.named or self.role == "censored_count":
             return
         before, others = found.failed[found.previous[later]], self.counts(self.role)
@@ -185,5 +207,12 @@ class OneShot(Counted):
         working = others - failed * (self.role == "count")
         self.forbid(working < 0, "count", "has fewer units than failed. Correct it.")
         self.remarks["failure_count"] = "each at some time before"
+        is_said = self.first not in self.sheet.free or names.OF_FAILURES.search(self.first.key)
+        if failed.sum() > working.sum() and "failure_count" in self.roles and not is_said:
+            self.sheet.guess(
+                f"Took {self.first.label} to count failures, though it has most of the units. Give "
+                f"failure_count={self.first.option}, or survivor_count={self.first.option} and "
+                f"count={self.roles[self.role].option}."
+            )
         rows = np.arange(time.size)
         return stacked((0.0, time, failed, rows), (time, np.inf, working, rows))

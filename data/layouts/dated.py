@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 
 import numpy as np
 from lifetest.data import names
@@ -17,18 +18,24 @@ from .by_row import COMPANIONS, ByRow
 from .layout import Proposal, Support, naming
 from .sheet import Sheet
 from .status import FAILED, INTERVAL, SURVIVED
-from .time_columns import has_dates, time_columns
+from .time_columns import has_dates, is_last_seen, time_columns
 
-_ROLES = ("start_date", "end_date", "as_of")
+_ROLES = ("start_date", "end_date", "as_of", "retired_on", "working_on")
+_RENAMED = {"censored_times": "retired_on", "lower": "working_on"}  # here those options name dates
+_OF_LEAVING = re.compile(rf"{names.OF_FAILURES.pattern}|remov|replac|^(end|out|off|stop)")
 
 
 class Dated(ByRow):
     what = "a table of dates"
-    takes = COMPANIONS | set(_ROLES)
+    takes = COMPANIONS | {"start_date", "end_date", "as_of", *_RENAMED}
 
     @classmethod
     def propose(cls, sheet: Sheet) -> list[Proposal]:
         dated = [column for column in sheet.free if _may_be_dates(sheet, column)][:6]
+        dated = [column for column in dated if len(dated) < 3 or not is_last_seen(column)]
+        rivals = {x: found for x, found in time_columns(sheet).items() if found > Support.UNLIKELY}
+        # Only a usual name for times is so far ahead of two dates as to be read without a word.
+        unusual = [found - 3 for found in rivals.values() if found < Support.USUAL_NAME]
         starts, ends = ([sheet.named[x]] if x in sheet.named else dated for x in _ROLES[:2])
         pairs = [(a, b) for a, b in itertools.product(starts, ends) if a is not b and a.glimpse]
         ordered = [pair for pair in pairs if _are_in_order(sheet, *pair)]
@@ -37,48 +44,77 @@ class Dated(ByRow):
         found = []
         for start, end in ordered or pairs[:1]:
             roles = {"start_date": start, "end_date": end}
-            support, are_numbers = (
-                int(Support.DATES),
-                start.numeric and not sheet.of(start).has_dates,
-            )
+            support = max([Support.DATES, *unusual])
+            are_numbers = start.numeric and not sheet.of(start).has_dates
             if start.key in names.USUAL["lower"] and are_numbers:  # a rival to the intervals
                 support = Support.USUAL_NAME - (0 if has_dates(sheet, start) else 2)
-            elif any(_gives_the_ages(sheet, x, start, end) for x in time_columns(sheet)):
+            elif any(_gives_the_ages(sheet, x, start, end) for x in rivals):
                 support = Support.LAST_RESORT
             needs_asking = are_numbers and "start_date" not in sheet.named
             meaning = f"ages from the dates in {start.label} to those in {end.label}"
             found.append(Proposal(cls, roles, support, meaning, naming(roles), needs_asking))
         return found
 
-    def ends(self) -> tuple[Array, Array]:
-        columns = [self.roles[role] for role in _ROLES if role in self.roles]
-        start, end, *seen = read_dates(self.table, columns, self.request.dayfirst)
-        self.forbid(np.isnan(start), "start_date", "has no date. Fill it in.")
-        is_open = np.isnan(end)
-        kinds = self._kinds(is_open)
-        if is_open.any():
-            end = np.where(is_open, seen[0] if seen else self._as_of(start, end), end)
-            self.forbid(np.isnan(end), "end_date", "has no date, and nor has as_of. Fill one in.")
-            self.remarks["end_date"] = f"empty = working as of {shown(self.request.as_of)}"
-        swapped = f"start_date={columns[1].option} and end_date={columns[0].option}"
-        problem = f"is before the start. Correct the dates or, if all are, give {swapped}."
-        self.forbid(end < start, "end_date", problem)
-        if "status" not in self.roles and not is_open.any() and (end == end.max()).sum() > 1:
-            self.sheet.guess(
-                f"Took every date in {columns[1].label} to be a failure, though several are the "
-                "same last day. If those units survived, empty those cells and give as_of=."
-            )
-        self.unit, factor = converted(self.sheet, "days")
-        days = np.round(end - start, 9)  # a date's number has no digits beyond a millisecond
-        return self.bounds(days * factor, kinds, "end_date")
+    def find_other_columns(self) -> None:
+        for option, role in _RENAMED.items():
+            if option in self.roles:
+                self.roles[role] = self.roles.pop(option)
+        dated = [column for column in self.free if has_dates(self.sheet, column)]
+        self.take("working_on", list(filter(is_last_seen, dated)), "lower")
+        end = self.roles["end_date"]
+        for column in dated if "retired_on" not in self.roles else ():
+            if column in self.free and end.blank.any() and (column.blank | end.blank).all():
+                raise DataError(
+                    f"Perhaps {column.label} gives the days on which working units left. If it "
+                    f"does, give censored_times={column.option}; if not, give "
+                    f"covariates={column.option}."
+                )
+        super().find_other_columns()
 
-    def _kinds(self, is_open: Array) -> Array:
+    def ends(self) -> tuple[Array, Array]:
+        roles = [role for role in _ROLES if role in self.roles]
+        found = read_dates(self.table, [self.roles[x] for x in roles], self.request.dayfirst)
+        dates = dict(zip(roles, found))
+        start, end = dates["start_date"], dates["end_date"]
+        self.forbid(np.isnan(start), "start_date", "has no date. Fill it in.")
+        is_open, today = np.isnan(end), self._as_of(start, end)
+        for last in (dates.get("retired_on"), dates.get("as_of"), today, dates.get("working_on")):
+            end = end if last is None else np.where(np.isnan(end), last, end)
+        kinds = self._kinds(is_open, np.isnan(end))
+        if is_open.any() and self.request.as_of:
+            self.remarks["end_date"] = f"empty = working as of {shown(self.request.as_of)}"
+        first, second = (self.roles[role].option for role in ("start_date", "end_date"))
+        problem = "is before the start. Correct the dates or, if all are, give"
+        self.forbid(end < start, "end_date", f"{problem} start_date={second} and end_date={first}.")
+        if "status" not in self.roles and not is_open.any():
+            self._doubt_all_failed(end)
+        self.unit, factor = converted(self.sheet, "days")
+
+        def ages(days: Array) -> Array:  # a date's number has no digits beyond a millisecond
+            return np.round(days - start, 9) * factor
+
+        lower, upper = self.bounds(ages(end), kinds, "end_date")
+        if "working_on" in dates:
+            seen = np.fmax(ages(dates["working_on"]), 0)
+            lower = np.where(kinds == FAILED, seen, lower)
+        return lower, upper
+
+    def _doubt_all_failed(self, end: Array) -> None:
+        column = self.roles["end_date"]
+        is_clear = _OF_LEAVING.search(column.key) and (end == end.max()).sum() == 1
+        if not is_clear and "end_date" not in self.sheet.named:
+            self.sheet.guess(
+                f"Took every date in {column.label} to be a failure. If each is, give "
+                f"end_date={column.option}; if not, add a column of status."
+            )
+
+    def _kinds(self, is_open: Array, is_undated: Array) -> Array:
         """Whatever is missing is asked for at once."""
         questions, kinds = [], np.where(is_open, SURVIVED, FAILED)
-        if is_open.any() and self.request.as_of is None:
+        if is_undated.any():
             others = [x.option for x in self.free if has_dates(self.sheet, x)]
             questions.append(
-                f"At {self.table.locate(int(is_open.argmax()))}, {self.roles['end_date'].label} "
+                f"At {self.table.locate(int(is_undated.argmax()))}, {self.roles['end_date'].label} "
                 "has no date. Give the day on which such units were last known to be working, as "
                 f"in as_of='YYYY-MM-DD'{''.join(f' or as_of={x}' for x in others[:2])}."
             )
@@ -96,8 +132,10 @@ class Dated(ByRow):
         )
         return kinds
 
-    def _as_of(self, start: Array, end: Array) -> float:
-        text, dayfirst = self.request.as_of or "", self.request.dayfirst
+    def _as_of(self, start: Array, end: Array) -> float | None:
+        text, dayfirst = self.request.as_of, self.request.dayfirst
+        if text is None or "as_of" in self.roles:
+            return None
         days = {day_of(text, order, True) for order in (True, False) if dayfirst in (None, order)}
         days = {day for day in days if not math.isnan(day)}
         if len(days) != 1:

@@ -19,8 +19,8 @@ def latest_rows(layout: Layout, built: Built) -> Built:
                 _check_not_a_log(layout, column, built)
         return built
     column = layout.roles["serial"]
-    layout.forbid(column.blank, column, "is empty. Fill it in.")
-    order, goes_on = _by_unit(column.cells, built.lower, built.upper)
+    layout.forbid(column.blank[:1], column, "is empty. Fill it in.")
+    order, goes_on = _by_unit(_filled_down(column.cells, column.blank), built.lower, built.upper)
     earlier = np.zeros(order.size, bool)
     earlier[order] = goes_on
     if "status" in layout.roles or (built.upper == np.inf).any():
@@ -35,6 +35,11 @@ def latest_rows(layout: Layout, built: Built) -> Built:
     return Built._make(None if part is None else part[~earlier] for part in built)
 
 
+def _filled_down(cells: Array, blank: Array) -> Array:
+    """A log may name a unit only on its first row."""
+    return cells[np.maximum.accumulate(np.where(blank, 0, np.arange(cells.size)))]
+
+
 def _by_unit(labels: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """The rows by unit and by time, and whether the same unit follows each."""
     units = np.unique(labels, return_inverse=True)[1]
@@ -45,7 +50,8 @@ def _by_unit(labels: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
 def _check_not_a_log(layout: Layout, column: Column, built: Built) -> None:
     traits, words = layout.sheet.of(column), set(names.words(column.name))
     cells, rows = np.array(traits.cells), layout.sheet.rows
-    if "" in traits.cells or len(set(traits.cells)) == rows.size or traits.has_dates:
+    cells = _filled_down(cells, cells == "")
+    if not cells[0] or len(set(cells)) == rows.size or traits.has_dates:
         return
     is_named = not words.isdisjoint(names.ID_WORDS) and words.isdisjoint(names.CONDITION_WORDS)
     if not is_named and (column.number > 1 or names.is_label(column.name)):
@@ -59,11 +65,11 @@ def _check_not_a_log(layout: Layout, column: Column, built: Built) -> None:
     is_log = only_ages and (upper[first] == np.inf).all()
     is_serial = not words.isdisjoint(("serial", "sn")) and is_named
     message = (
-        f"In {column.label}, {shown(traits.cells[first[0]])} has several rows. If they are one "
+        f"In {column.label}, {shown(str(cells[first[0]]))} has several rows. If they are one "
         f"unit's history, give serial={column.option}, which keeps the latest; if each is a unit, "
         f"give covariates={column.option}."
     )
-    if is_log and (is_named or first.size > 2):
+    if is_log and (first.size > 2 or (is_named and "" not in traits.cells)):
         raise DataError(message)
-    if is_log or (is_serial and not traits.is_constant):
+    if is_log or (is_serial and not traits.is_constant and "" not in traits.cells):
         layout.sheet.guess(message)

@@ -111,8 +111,7 @@ class Intervals(ByRow):
         kind, option = (SURVIVED, "censored") if role == "upper" else (LEFT, "left_censored")
         suspect = values < 0 if role == "lower" else (values <= 0) & (values < self.values["lower"])
         largest = np.fmax.reduce(values)
-        is_nines = role == "upper" and re.fullmatch(r"9{3,}", f"{largest:.15g}") is not None
-        if is_nines and 2 * np.fmax.reduce(self.values["lower"]) < largest:
+        if role == "upper" and is_nines(largest, self.values["lower"]):
             suspect |= values == largest
         suspect &= np.isfinite(values)
         stated, found = stated_marks(self.request), np.zeros(values.size, bool)
@@ -139,6 +138,12 @@ class Ranges(Intervals):
         lower, upper = as_ends(roles["time"])
         super().__init__(sheet, {"ranges": roles["time"], "lower": lower, "upper": upper})
         self.roles.pop("time", None)
+
+
+def is_nines(value: float, others: Array) -> bool:
+    """Whether a number such as 9999 is so far beyond the others as to stand for no end."""
+    is_far = others.size > 0 and 2 * np.fmax.reduce(others) < value
+    return bool(is_far and re.fullmatch(r"9{3,}", f"{value:.15g}"))
 
 
 def _ends(sheet: Sheet, role: str) -> list[Column]:

@@ -33,6 +33,8 @@ _PHRASES = {
     "start_date": "start dates",
     "end_date": "end dates",
     "as_of": "dates last seen working",
+    "retired_on": "dates of retirement",
+    "working_on": "dates of the last inspection passed",
     "unit": "units of time",
     "serial": "serial numbers",
     "status": "status",

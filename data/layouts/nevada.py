@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from lifetest.data import names
-from lifetest.data.formats.dates import day_of, month_around, month_of
+from lifetest.data.formats.dates import month_of
 from lifetest.data.formats.table import Column
 from lifetest.likelihoods.support.errors import DataError
-from lifetest.likelihoods.support.types import Array
 
 from .ages import converted
+from .charts import Chart, Timing, periods, shared_calendar
 from .layout import Built, Layout, Proposal, Support, stacked
 from .sheet import Roles, Sheet
 
@@ -59,9 +57,11 @@ class Nevada(Layout):
         shipped = self.counts("count")
         returned = np.column_stack([self.counts(column, False) for column in self.returns])
         filled = ~np.isnan([self.values[str(column.number)] for column in self.returns]).T
-        ages, length, unit = self._by_calendar(returned, filled) or self._by_position(
-            returned, filled
-        )
+        chart = Chart([column.name for column in self.returns], returned, filled)
+        ages, edges, unit = self._timing(chart)
+        if "cumul" in self.table.title.lower():
+            returned = np.diff(np.maximum.accumulate(returned, axis=1), prepend=0)
+            self.table.notes.append("took the returns to be running totals, as the title says")
         for place, column in enumerate(self.returns):
             problem = "has returns outside the time in which that row's units were in use."
             self.forbid((returned[:, place] > 0) & (ages[:, place] < 1), column, problem)
@@ -71,87 +71,30 @@ class Nevada(Layout):
         self.forbid(working < 0, "count", "has fewer units than came back. Correct it.")
         if unit:
             self.unit, factor = converted(self.sheet, unit)
-            length *= factor
+            edges = edges * factor
         self.remarks["count"] = f"shipped, with returns in {len(self.returns)} columns"
-        rows, last = np.arange(shipped.size), np.maximum(ages.max(axis=1), 0)
-        failures = [
-            (length * (age - 1), length * age, count, rows)
-            for age, count in zip(ages.T, returned.T)
-        ]
-        return stacked(*failures, (length * last, np.inf, working, rows))
+        rows, ages = np.arange(shipped.size), np.maximum(ages, 0).astype(int)
+        failures = [(edges[x - 1], edges[x], count, rows) for x, count in zip(ages.T, returned.T)]
+        return stacked(*failures, (edges[ages.max(axis=1)], np.inf, working, rows))
 
-    def _by_calendar(self, returned: Array, filled: Array) -> tuple[Array, float, str] | None:
-        """Each cell's period of use, from 1, and a period's length, if both sides are dated."""
-        headers = [column.name for column in self.returns]
+    def _timing(self, chart: Chart) -> Timing:
+        """By the calendar if a column dates the shipments as the headers do, or else by shape."""
         for column in self.free:
-            periods, unit = _periods([*headers, *column.text().tolist()])
-            heads, shipments = periods[: len(headers)], periods[len(headers) :]
-            if np.isnan(heads).any() or np.isnan(shipments).mean() > 0.5:
-                continue
-            self.forbid(np.isnan(shipments), column, "is not a period like the others. Correct it.")
-            steps = np.diff(heads) if heads.size > 1 else np.ones(1)
-            if steps[0] <= 0 or (steps != steps[0]).any():
-                raise DataError(
-                    f"The columns of returns, from {self.returns[0].label}, are not in even steps. "
-                    "Give every period a column, in order, with 0 where nothing came back."
-                )
-            ages = (heads - shipments[:, None]) / steps[0]
-            problem = "does not start with one of the periods of the returns. Correct it."
-            self.forbid(ages[:, 0] % 1 != 0, column, problem)
-            return self._from_first_period(ages, returned, filled), float(steps[0]), unit
-        return None
-
-    def _by_position(self, returned: Array, filled: Array) -> tuple[Array, float, str]:
-        """The same for a staircase, whose rows are taken to be one period apart."""
-        rows: Array = np.arange(len(returned))[:, None]
-        places: Array = np.arange(returned.shape[1])[None]
-        headers = [column.name.casefold() for column in self.returns]
-        for column in self.free:  # such as Jan, Feb or W1, W2, on both sides
-            labels = [cell.casefold() for cell in column.text().tolist()]
-            offsets = {headers.index(x) - row for row, x in enumerate(labels) if x in headers}
-            is_by_date = not filled[places < rows].any() or not returned[places < rows].any()
-            if len(offsets) == 1 and len(set(headers)) == len(headers) and is_by_date:
-                ages = places - rows - offsets.pop()
-                return self._from_first_period(ages, returned, filled), 1.0, ""
-        if len(returned) > 1 and filled[-1, 0] and not filled[-1, -1]:  # the columns are ages
-            last = np.where(filled, places + rows + 1, 0).max()
-            return np.where(places + rows < last, places + 1, 0), 1.0, ""
-        return places - rows + 1, 1.0, ""
-
-    def _from_first_period(self, ages: Array, returned: Array, filled: Array) -> Array:
-        """A shipment's own period is its first, if the chart has returns in it."""
-        is_own_filled = filled[ages == 0].any() and not filled[ages < 0].any()  # though with zeros
-        has_own = returned[ages == 0].any() or (is_own_filled and (ages[:, 0] <= 0).all())
-        if has_own:
-            self.table.notes.append("counted the period of shipping as the first in use")
-        last = np.flatnonzero(filled.any(axis=0)).max(initial=0)  # later periods are still to come
-        return np.where(np.arange(ages.shape[1]) <= last, ages + has_own, 0)
-
-
-def _periods(cells: Sequence[str]) -> tuple[Array, str]:
-    """Months, quarters or dates as numbers of months or, for dates closer than that, of days."""
-    months = np.array([month_of(cell) for cell in cells])
-    readings = [np.array([day_of(cell, order) for cell in cells]) for order in (True, False)]
-    fewest = min(np.isnan(days).sum() for days in readings)
-    readings = [days for days in readings if np.isnan(days).sum() == fewest]
-    for days in readings:
-        if (np.diff(np.unique(days[~np.isnan(days)])) >= 27).all() and _are_a_month_apart(days):
-            around = [np.nan if np.isnan(day) else month_around(day) for day in days.tolist()]
-            return np.fmin(months, around), "months"
-    return min(readings, key=lambda days: np.nanmax(days) - np.nanmin(days)), "days"
-
-
-def _are_a_month_apart(days: Array) -> bool:
-    """Whether the steps are those of months and not, as 28 and 28 are, of weeks."""
-    steps = np.diff(np.unique(days[~np.isnan(days)]))
-    return steps.size < 2 or bool((steps % 7).any())
+            heads, shipments, unit = shared_calendar(chart.headers, column.text().tolist())
+            if not np.isnan(heads).any() and np.isnan(shipments).mean() <= 0.5:
+                problem = "is not a period like the others. Correct it."
+                self.forbid(np.isnan(shipments), column, problem)
+                return chart.by_calendar(heads, shipments, unit, self.table.notes)
+        dated = (periods(column.text().tolist()) for column in self.free)
+        months = next((x for x, unit in dated if unit == "months" and not np.isnan(x).any()), None)
+        return chart.by_shape(months)
 
 
 def _dated_columns(sheet: Sheet) -> list[Column]:
     if not sheet.free:
         return []
-    periods, _ = _periods([column.name for column in sheet.free])
-    found = [column for column, period in zip(sheet.free, periods) if not np.isnan(period)]
+    heads, _ = periods([column.name for column in sheet.free])
+    found = [column for column, period in zip(sheet.free, heads) if not np.isnan(period)]
     return found if len(found) > 1 and all(x.numeric or not x.glimpse for x in found) else []
 
 
@@ -177,7 +120,10 @@ def _has_room(sheet: Sheet, sizes: Column, returns: list[Column]) -> bool:
 def _returns(sheet: Sheet, sizes: Column) -> list[Column]:
     """The columns with periods for names or, failing those, the whole numbers after the sizes."""
     after = [x for x in sheet.free if x.number > sizes.number and not names.is_total(x.name)]
-    return _dated_columns(sheet) or [x for x in after if sheet.of(x).is_whole or not x.glimpse]
+    whole = [x for x in after if sheet.of(x).is_whole or not x.glimpse]
+    values = np.nan_to_num([sheet.of(column).values for column in whole])
+    ends_with_total = len(whole) > 2 and values.any() and (values[-1] == sum(values[:-1])).all()
+    return _dated_columns(sheet) or (whole[:-1] if ends_with_total else whole)
 
 
 def _is_staircase(returns: list[Column]) -> bool:

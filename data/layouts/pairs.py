@@ -12,7 +12,8 @@ from lifetest.data.formats.table import Column
 from lifetest.likelihoods.support.types import Array
 
 from .balance import Balance, balance, tests_in
-from .by_row import status_columns
+from .by_row import numeric_columns, status_columns
+from .layout import Support
 from .sheet import Sheet
 from .status import looks_like_status
 from .time_columns import has_dates, time_columns
@@ -23,10 +24,10 @@ _HINTS = {
     "count": re.compile(
         rf"^(?!.*weight).*({names.OF_COUNTS.pattern}|^(at )?start\w*$|size|sold|ship|populat)"
     ),
-    "survivor_count": re.compile(r"surviv|remain|pass|good|\bok\b|working|alive|still"),
+    "survivor_count": re.compile(r"surviv|remain|pass|succe|good|\bok\b|working|alive|still"),
     "censored_count": re.compile(r"surviv|susp|cens|remov|withdr"),
 }
-_CUMULATIVE = re.compile(r"\bcum|total|so far|to date")
+_SHARE = re.compile(r"%|percent|\bpct|\brate\b|fraction|ppm")
 _INSPECTED = re.compile(r"inspect|readout|interval")
 _MOST_COLUMNS = 8  # of whole numbers, among which a pair is looked for
 _NAMED_BY = {"count": "count", "survivor_count": "survivor_count", "censored_count": "removed"}
@@ -42,6 +43,13 @@ class Pair:
         self.failures, self.others = failures, others
         self.failure_values = np.nan_to_num(sheet.of(failures).values)
         self.other_values = np.nan_to_num(sheet.of(others).values)
+        is_named = sheet.named.get("survivor_count") is failures
+        name = names.spoken(failures.name)
+        is_hinted = _HINTS["survivor_count"].search(name) and not names.OF_FAILURES.search(name)
+        # Then the first column has the units that did not fail, out of those in the second.
+        self.has_passes = is_named or bool(is_hinted and "failure_count" not in sheet.named)
+        if self.has_passes:
+            self.failure_values = self.other_values - self.failure_values
         self.are_fewer = bool((self.failure_values <= self.other_values).all())
         self.is_in_order = bool((np.diff(sheet.of(time).values) > 0).all())
         self.is_inspected = _INSPECTED.search(time.key) is not None
@@ -50,7 +58,14 @@ class Pair:
     def roles_among(self, roles: tuple[str, ...]) -> list[str]:
         """Those that the second column may have."""
         named = [role for role, x in _NAMED_BY.items() if self.sheet.named.get(x) is self.others]
+        if self.has_passes:
+            return ["count"] if (self.failure_values >= 0).all() and self.is_count_possible else []
         return [role for role in roles if role in named or not named]
+
+    @property
+    def is_count_possible(self) -> bool:
+        is_named = self.sheet.named.get("count") is self.others
+        return is_named or not names.OF_FAILURES.search(self.others.key)
 
     def is_named(self, role: str) -> bool:
         """Whether the second column's name hints at this role, and not at a more exact one."""
@@ -59,7 +74,8 @@ class Pair:
 
     def hints(self, role: str) -> int:
         """The support that the two names give."""
-        return 2 * bool(names.OF_FAILURES.search(self.failures.key)) + 2 * self.is_named(role)
+        is_first_named = self.has_passes or bool(names.OF_FAILURES.search(self.failures.key))
+        return 2 * is_first_named + 2 * self.is_named(role)
 
     def is_beyond_chance(self, role: str) -> bool:
         """Whether a balance could hardly be an accident of flags, or of a very few rows."""
@@ -104,7 +120,7 @@ class Pair:
             return is_total and not is_usual and self.other_values.min() > 1
         are_few = 4 * self.failure_values.sum() <= self.other_values.sum()
         are_few = are_few and not looks_like_status(self.failures)  # that is asked about later
-        is_failure = names.OF_FAILURES.search(self.failures.key) is not None
+        is_failure = self.has_passes or names.OF_FAILURES.search(self.failures.key) is not None
         return not self.status and (is_failure or (is_total and are_few))
 
 
@@ -116,8 +132,12 @@ def pairs_in(sheet: Sheet) -> list[Pair]:
         return []
     whole = [x for x in sheet.free if _may_count(sheet, x)][:_MOST_COLUMNS]
     firsts = [named["failure_count"]] if "failure_count" in named else whole
+    if named.keys() >= {"count", "survivor_count"} and "failure_count" not in named:
+        firsts, seconds = [named["survivor_count"]], [named["count"]]
     times = {x: support for x, support in time_columns(sheet).items() if not sheet.of(x).has_ranges}
     times = {x: support for x, support in times.items() if x.key not in _FAILED}
+    if is_asked or any(names.OF_FAILURES.search(column.key) for column in firsts):
+        times |= dict.fromkeys(_ends_of_periods(sheet), Support.USUAL_NAME)
     reach = 4 if is_asked else 1  # in support: the values then have a say
     best = [x for x in times if times[x] >= max(times.values()) - reach][:4]
     found = [
@@ -128,19 +148,32 @@ def pairs_in(sheet: Sheet) -> list[Pair]:
     return [pair for pair in found if pair.are_tallies and not is_asked] or found
 
 
+def _ends_of_periods(sheet: Sheet) -> list[Column]:
+    """A life table's upper ends are its read-outs, if each period starts where the last ended."""
+    ends = itertools.product(*(numeric_columns(sheet.free, role) for role in ("lower", "upper")))
+    return [
+        upper
+        for lower, upper in ends
+        if (sheet.of(lower).values == np.append(0, sheet.of(upper).values[:-1])).all()
+    ]
+
+
 def best_balance(
     tests: list[Array], failures: Array, others: Array, role: str, column: Column
 ) -> Balance:
     """The failures as new ones, unless the numbers or their name show them to be running totals."""
     new, totals = (balance(tests, failures, others, role, x) for x in (False, True))
-    is_named = _CUMULATIVE.search(column.name.lower()) is not None and totals.is_possible
+    is_named = (
+        names.OF_RUNNING_TOTALS.search(column.name.lower()) is not None and totals.is_possible
+    )
     is_proved = totals.is_exact and totals.is_possible
     return totals if not new.is_exact and (is_named or is_proved) else new
 
 
 def _may_count(sheet: Sheet, column: Column) -> bool:
     name = names.spoken(column.name)
-    if has_dates(sheet, column):
+    is_an_end = any(numeric_columns([column], role) for role in ("lower", "upper"))
+    if has_dates(sheet, column) or _SHARE.search(column.name.lower()) or is_an_end:
         return False
     if column.key in _FAILED | _LEFT:
         return column.numeric

@@ -9,6 +9,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from lifetest.data import names
 from lifetest.data.formats.dates import is_date
+from lifetest.data.formats.quantities import as_fraction
 from lifetest.data.formats.table import Column, Table
 from lifetest.data.request import Request, position
 from lifetest.likelihoods.support.errors import DataError, shown
@@ -27,6 +28,7 @@ _FIRST_ROWS, _LAST_ROWS = 1500, 500  # on which a long table is judged
 class Sheet:
     def __init__(self, table: Table, request: Request) -> None:
         self.table, self.request = table, request
+        _split_fractions(table)
         spelt = collections.Counter(column.name.casefold() for column in table.columns)
         for column in table.columns:
             column.has_twin = spelt[column.name.casefold()] > 1
@@ -60,6 +62,16 @@ class Sheet:
         if "cause" in self.named:  # one column may give the status and the cause
             taken.setdefault(self.named["cause"], "cause")
         return taken
+
+
+def _split_fractions(table: Table) -> None:
+    """Turn "2/77", where it seems to give failures out of units, into a column of each."""
+    for place, column in enumerate(list(table.columns)):
+        parts = as_fraction(column, table.columns[-1].number + 1)
+        is_named = names.OF_FAILURES.search(column.key) or column.key in names.POSSIBLE["status"]
+        if parts and (is_named or 0 in parts[0].cells):
+            table.columns[place] = parts[0]
+            table.columns.append(parts[1])
 
 
 def pick(table: Table, option: str, name: str) -> Column:

@@ -60,7 +60,9 @@ def code(cell: str) -> str:
 
 
 def codes(cells: Sequence[str]) -> list[str]:
-    """The code of each cell. F is a failure, except beside T."""
+    """Each cell's code. F is a failure, except beside T, and * is blank, except beside one."""
+    if set(cells) == {"", "*"}:
+        return [cell or BLANK for cell in cells]
     found = [code(cell) for cell in cells]
     if "t" in found and set(found) <= {"t", "f", BLANK}:
         return [{"t": "1", "f": "0"}.get(value, value) for value in found]
@@ -249,12 +251,14 @@ def _stated(
     column: Column, present: Mapping[str, str], request: Request, implied: Mapping[str, int]
 ) -> dict[str, int]:
     """The key from the options. What failed= or censored= leaves, if one value, is the other."""
-    spelt = {code(cell): value for value, cell in present.items()}
+    spelt = {code(cell): value for value, cell in present.items() if value != "*"}
     key: dict[str, int] = {}
     for kind, given in _given(request).items():
         for text in given:
             for part in [text] if code(text) in spelt else text.split(","):
-                first = key.setdefault(spelt.get(code(part), code(part)), kind)
+                is_star = part == "*" and part in present
+                value = part if is_star else spelt.get(code(part), code(part))
+                first = key.setdefault(value, kind)
                 if first != kind:
                     both = f"{_OPTIONS[first]}= and {_OPTIONS[kind]}="
                     raise DataError(f"{shown(part)} is in both {both}. Choose one.")

@@ -25,6 +25,7 @@ def check_rows(layout: Layout) -> None:
     """Refuse, or warn of, a row that seems to be a total or an average and not a unit."""
     sheet, roles = layout.sheet, layout.roles
     _check_labelled(sheet)
+    _check_groups_in_labels(layout)
     if not roles.keys() & {"time", "failure_times"} or sheet.table.size <= _FEWEST:
         return
     column = _time_column(layout)
@@ -45,6 +46,18 @@ def check_rows(layout: Layout) -> None:
         return _ask(sheet, time.size - 1, "has the sum of the times above it", odd, True)
     if odd[-1] and not np.isnan(sheet.of(column).values[-1]) and _has_word_for_label(layout):
         _ask(sheet, int(np.flatnonzero(~odd)[-1]) + 1, "is labelled unlike the others", odd, False)
+
+
+def _check_groups_in_labels(layout: Layout) -> None:
+    """A label such as 3-20 or "18 others", among labels of single units, stands for several."""
+    for column in layout.free[:1] if "count" not in layout.roles else ():
+        cells = layout.sheet.of(column).cells
+        groups = [x for x in cells if re.fullmatch(r"\d+ ?(-|to) ?\d+|\d+ [a-z]{3,}", x)]
+        if groups and 2 * len(groups) < len(cells) and layout.sheet.of(column).is_identifier:
+            layout.sheet.guess(
+                f"Took {shown(groups[0])} in {column.label} to be one unit. If it is several, add "
+                f"a column of counts; if not, give covariates={column.option}."
+            )
 
 
 def _ask(sheet: Sheet, place: int, sign: str, odd: Array, is_strong: bool) -> None:
@@ -71,7 +84,7 @@ def _shape(cell: str) -> str:
 def _odd_rows(layout: Layout) -> Array:
     """The few rows that lack what the rest have, break a pattern of labels, or stand apart."""
     sheet = layout.sheet
-    odd, most = np.zeros(sheet.rows.size, bool), max(sheet.rows.size // 3, 1)
+    odd, most = np.zeros(sheet.rows.size, bool), max((sheet.rows.size - 1) // 2, 1)
     signs = [_unlike_rows(layout, column) for column in sheet.table.columns[:20]]
     for rows in [*signs, _rows_after_a_gap(sheet)]:
         if rows.sum() <= most:
@@ -92,7 +105,9 @@ def _unlike_rows(layout: Layout, column: Column) -> Array:
 
 def _rows_after_a_gap(sheet: Sheet) -> Array:
     lines = sheet.table.lines
-    gaps = [] if lines is None else np.flatnonzero(np.diff(lines[sheet.rows]) > np.diff(sheet.rows))
+    if lines is None:
+        return np.zeros(sheet.rows.size, bool)
+    gaps = np.flatnonzero(np.diff(lines[sheet.rows]) > np.diff(sheet.rows))
     return np.arange(sheet.rows.size) > max(gaps, default=sheet.rows.size)
 
 
@@ -108,12 +123,9 @@ def _has_word_for_label(layout: Layout) -> bool:
     sheet = layout.sheet
     for traits in (sheet.of(column) for column in layout.free[:3] if column.number == 1):
         above, last = traits.cells[: max(len(traits.cells) - 3, _FEWEST)], traits.cells[-1]
-        are_numbered = all(re.search(r"\d|^.$", cell) for cell in above)
-        if (
-            are_numbered
-            and re.search(r"[^\W\d]{3}", last)
-            and _shape(last) not in map(_shape, above)
-        ):
+        shapes, are_numbered = set(map(_shape, above)), all(re.search(r"\d|^.$", x) for x in above)
+        is_word = re.search(rf"{_LETTER}{{3}}|^B\d", last)  # such as Eta, or B10
+        if are_numbered and is_word and _shape(last) not in shapes:
             return True
     return False
 
@@ -209,4 +221,13 @@ def check_stated_size(table: Table, sample: Sample) -> None:
             f"The text above the table speaks of {stated[1]} units, and the table has only "
             f"{sample.n} failures. Give the test's scheme= to account for the survivors or, if "
             "there were none, pass over that text with first_line=."
+        )
+    loosely = re.search(
+        r"(\d{1,12}) (?:units|items|specimens|samples)\b", table.title.lower()[:2000]
+    )
+    if loosely and rows_of(sample).complete and int(loosely[1]) > sample.n:
+        table.guesses.append(
+            f"The text above the table speaks of {loosely[1]} units, and only {sample.n} were "
+            "read. Give the test's scheme= to account for the survivors, or first_line= to pass "
+            "over that text."
         )

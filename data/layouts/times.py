@@ -9,7 +9,7 @@ from lifetest.likelihoods.support.errors import shown
 from lifetest.likelihoods.support.types import Array
 
 from .by_row import COMPANIONS, ByRow
-from .intervals import Ranges
+from .intervals import Ranges, is_nines
 from .layout import Proposal, Support, naming
 from .sheet import Sheet
 from .status import FAILED, INTERVAL, LEFT, SURVIVED, WORDS, code, stated_marks
@@ -66,12 +66,26 @@ class Times(ByRow):
             problem = "contradicts the mark on the time. Correct one of them."
             self.forbid((marked != FAILED) & (kinds != marked), "status", problem)
             del self.remarks["time"]
+        self._doubt_nines(time, kinds)
         lower, upper = self.bounds(time, kinds, "time")
         if "lower" in self.roles:
             return self._since_last_seen(lower, upper), upper
         problem = "says that the unit failed in an interval. Give its ends: lower= and upper=."
         self.forbid(kinds == INTERVAL, "status", problem)
         return lower, upper
+
+    def _doubt_nines(self, time: Array, kinds: Array) -> None:
+        largest, column = time.max(), self.roles["time"]
+        if (
+            (kinds == FAILED).all()
+            and is_nines(largest, time[time < largest])
+            and column in self.sheet.free
+        ):
+            self.sheet.guess(
+                f"Took {largest:g} in {column.label} to be a failure. If it is, give "
+                f"time={column.option}; if it stands for a survivor, write that unit's time, "
+                "as in 1000+."
+            )
 
     def _since_last_seen(self, lower: Array, upper: Array) -> Array:
         seen, failed = self.values["lower"], upper < np.inf

@@ -37,7 +37,7 @@ def check_columns(layout: Layout) -> None:
     """Ask about a free column that could hold a role. One that cannot raises no doubt."""
     if layout.explains_all_units:
         return
-    for column in (column for column in layout.free if column.glimpse):
+    for column in (column for column in layout.free if column.glimpse or _is_starred(column)):
         unused = _Unused(layout, column)
         side = "upper" if column.key in names.USUAL["upper"] else "lower"
         tests = (
@@ -57,6 +57,11 @@ def check_columns(layout: Layout) -> None:
             continue
         meanings = {meaning: option for level, meaning, option in found if level == doubt}
         message = _question(layout, column, dict(list(meanings.items())[:2]))
+        if unused.dwindles():
+            message = (
+                f"If {column.label} gives the numbers still working, add a column of the numbers "
+                f"failed and give layout='readout'. {message}"
+            )
         if doubt == Doubt.QUESTION:
             raise DataError(message)
         layout.sheet.guess(message + " Every row was taken to fail." * unused.all_fail)
@@ -74,6 +79,10 @@ def _question(layout: Layout, column: Column, meanings: dict[str, str | None]) -
         f"Perhaps {column.label} {', or '.join(meanings)}. If it does, {advice}; if not, give "
         f"covariates={column.option}."
     )
+
+
+def _is_starred(column: Column) -> bool:
+    return set(np.unique(column.text(slice(2000))).tolist()) == {"", "*"}
 
 
 def _as_doubt(found: bool | Doubt) -> Doubt:
@@ -105,6 +114,11 @@ class _Unused:
     def has_open_ends(self) -> bool:
         return "end_date" in self.roles and bool(self.roles["end_date"].blank.any())
 
+    def dwindles(self) -> bool:
+        """Whether it only falls as the times rise, as the number left on test does."""
+        is_falling = (np.diff(self.traits.values) <= 0).all() and len(self.values) > 1
+        return bool(self.whole and self.size > 2 and is_falling and (np.diff(self.time) > 0).all())
+
     def right_truncation(self) -> bool:
         named = self.column.key == "tr" or "right trunc" in self.name
         return named and not self.values <= {"inf", "+inf", "infinity"}
@@ -116,7 +130,8 @@ class _Unused:
         return bool(re.search(r"(left|interval) ?cens", self.name)) and self.values != {"0"}
 
     def at_risk(self) -> bool:
-        given = self.roles.keys() & {"status", "removed", "upper", "censored_count"}
+        given = bool(self.roles.keys() & {"status", "removed", "censored_count"})
+        given = given or ("upper" in self.roles and not np.isfinite(self.time).all())
         return "risk" in self.name and self.amounts and self.whole and not given
 
     def entry(self) -> Doubt:
@@ -130,11 +145,16 @@ class _Unused:
             return Doubt.QUESTION
         if self.label or is_of_repair(self.column) or "time" not in self.roles or not self.by_row:
             return Doubt.NONE
-        if len(self.values) < 3 or self.traits.is_identifier or _rise_together(values, self.time):
+        if len(self.values) < 3 or self.traits.is_row_number or _rise_together(values, self.time):
             return Doubt.NONE
         # A name that speaks of time, and units watched from new, each make chance less likely.
-        signs = is_timelike(self.column) + (0 in values)
-        is_rare = _chance_of_all_below(values, self.time) < (_RARE, 0.3, 1.1)[signs]
+        own = self.roles["time"].name
+        is_kin = is_timelike(self.column) or not set(names.words(own)).isdisjoint(self.name.split())
+        is_kin = is_kin and names.unit_in(self.column.name) in (None, names.unit_in(own))
+        signs = is_kin + (0 in values)
+        is_rare = (
+            _chance_of_all_below(values, self.time) < (_RARE, 0.75 if is_kin else 0.3, 1.1)[signs]
+        )
         return Doubt.GUESS if is_rare else Doubt.NONE
 
     def interval_end(self) -> bool:
@@ -178,8 +198,12 @@ class _Unused:
             )
         if has_dates(self.sheet, column) and not column.blank.any():
             return False
+        if not values:  # it has only stars
+            return Doubt.QUESTION if self.all_fail else Doubt.NONE
         words = values & WORDS.keys()
-        if any(len(word) > 1 for word in words) or ("f" in words and len(words) > 1):
+        if any(len(word) > 1 for word in words) or (
+            "f" in words and 1 < len(words) <= len(values) < 5
+        ):
             return True
         if any(map(names.OF_SURVIVAL.search, values)):
             return True
@@ -210,7 +234,7 @@ class _Unused:
             return True
         is_remark = not names.REMARK_WORDS.isdisjoint(names.words(self.column.name))
         is_unknown = not (self.label or self.traits.is_identifier or self.traits.has_amounts)
-        has_levels = len(set(self.traits.cells)) < cells.size
+        has_levels = len(set(self.traits.cells)) < cells.size or "" in self.traits.cells
         return (is_remark or (is_unknown and has_levels)) and not self.traits.is_constant
 
     def describes_failures(self) -> bool:
@@ -262,7 +286,9 @@ def _chance_of_all_below(values: Array, time: Array) -> float:
 
 
 def _rise_together(values: Array, time: Array) -> bool:
-    """Whether one is a function of the other, as days are of hours."""
+    """Whether one is worked out from the other, as days or logarithms are from hours."""
     known = ~np.isnan(values + time)
-    in_order = values[known][np.lexsort([values[known], time[known]])]
-    return bool((np.diff(in_order) >= 0).all() and np.count_nonzero(in_order == 0) < 2)
+    if known.sum() < 3:
+        return False
+    values, time = values[known], time[known]
+    return any(np.corrcoef(values, each)[0, 1] > 0.998 for each in (time, np.log(time)))

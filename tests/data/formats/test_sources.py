@@ -140,6 +140,10 @@ def test_a_series_of_counts(units, usual):
     times = pd.Series(["4", "9", "15", "20+", "20+"])
     assert units(lt.read(times.value_counts())) == usual
     assert units(lt.read(times.value_counts().rename(None).rename_axis("hours"))) == usual
+    hours = pd.Series([4, 4, 9], name="hours")
+    assert lt.read(hours.groupby(hours).size()) == lt.Sample.from_times([4, 9], 1, [2, 1])
+    with pytest.warns(lt.DataWarning, match="no counts"):
+        lt.read(hours.value_counts(normalize=True))
     bins = pd.cut(pd.Series([1, 2, 7, 30]), [0, 5, 10, inf]).value_counts()
     assert units(lt.read(bins)) == [(0, 5), (0, 5), (5, 10), (10, inf)]
     unnamed = pd.Series({100: 2, 250: 1})

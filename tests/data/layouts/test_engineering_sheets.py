@@ -80,6 +80,26 @@ PLAIN = [
     ("T (K),Endurance / 300,40 / 350,17 / 400,9", lives("40 17 9"), None),
     ("Frequency,Cycles / 0.5,400 / 2.5,170", lives("400 170"), "cycles"),
     ("Downtime (h),Age (days) / 3,400 / 2,170", lives("400 170"), "days"),
+    ("Run time (mm:ss) / 12:30 / 45:15+", lives("12.5 45.25+"), "minutes"),
+    ("Hours,Shift,Status / 4,Day,F / 9,Night,F / 20,Day,S", lives("4 9 20+"), "hours"),
+    ("Unit,Hours / A,1 / B,3 / C,9 / D,8 / E,4 / F,6", lives("1 3 9 8 4 6"), "hours"),
+    (
+        "On,Last OK,Found failed / 2021-01-01,2021-01-11,2021-01-31 / 2021-01-01,2021-01-06,",
+        {(10, 30): 1, (5, inf): 1},
+        "days",
+    ),
+    (
+        "Built,Sold,2023-06-30,2023-07-31,2023-08-31 / 2023-05-01,500,3,4,4 / "
+        "2023-06-01,600,,2,2 / 2023-07-01,700,,,2",
+        CHART,
+        "months",
+    ),
+    (
+        "Cumulative returns / Built,Sold,Jun-23,Jul-23,Aug-23 / May-23,500,3,7,11 / "
+        "Jun-23,600,,2,4 / Jul-23,700,,,2",
+        CHART,
+        "months",
+    ),
     ("Hours (x1000) / 4 / 9", lives("4 9"), None),
 ]
 
@@ -130,6 +150,9 @@ ASKED = [
             "Hours,Units,Bad / 24,80,1 / 96,79,2 / 240,77,4",
             "Hours,Failures,Survivors / 24,1,79 / 96,2,77 / 240,4,73",
             "Hours,Sample size,Cumulative rejects / 24,80,1 / 96,80,3 / 240,80,7",
+            "Hours,Tested,Passed / 24,80,79 / 96,79,77 / 240,77,73",
+            "Hours,Result / 24,1/80 / 96,2/79 / 240,4/77",
+            "From,To,At risk,Failed / 0,24,80,1 / 24,96,79,2 / 96,240,77,4",
             "Hours,Alive,Dead / 24,79,1 / 96,77,3 / 240,73,7",
             "Inspection,Failures,Suspensions / 24,1,0 / 96,2,0 / 240,4,73",
         )
@@ -150,6 +173,7 @@ ASKED = [
         (text, "layout='one_shot'", {"layout": "one_shot"}, ONE_SHOT)
         for text in (
             "Age,Tested,Duds / 1,50,0 / 3,50,1 / 5,50,6",
+            "Age,Tested,Successes / 1,50,50 / 3,50,49 / 5,50,44",
             "Age,Passed,Failed / 1,50,0 / 3,49,1 / 5,44,6",
             "Age,Qty,Came back / 1,50,0 / 3,50,1 / 5,50,6",
         )
@@ -159,7 +183,8 @@ ASKED = [
         for text in (
             "Lot,Sold,P1,P2,P3 / a,500,3,4,4 / b,600,,2,2 / c,700,,,2",
             "Lot,Sold,MIS1,MIS2,MIS3 / a,500,3,4,4 / b,600,2,2, / c,700,2,,",
-            "Built,Sold,Jun,Jul,Aug / May,500,3,4,4 / Jun,600,,2,2 / Jul,700,,,2",
+            "Built,Sold,Jun,Jul,Aug,YTD / May,500,3,4,4,11 / Jun,600,,2,2,4 / Jul,700,,,2,2",
+            "Week,Sold,W2,W3,W4 / W1,500,3,4,4 / W2,600,,2,2 / W3,700,,,2",
         )
     ),
     (
@@ -214,6 +239,47 @@ ASKED = [
         )
         for last in ("Moyenne,467.5", "Fleet,468", ",1870", "MTTF,400")
     ),
+    (
+        "On,Failed on / 2021-01-01,2021-01-31 / 2021-01-01,9999-12-31",
+        "as_of=",
+        {"as_of": "2021-02-06"},
+        lives("30 36+"),
+    ),
+    ("On,Failed on / 1900-01-01,2021-01-31", "not known", None, None),
+    (
+        "On,Failed on,Retired / 2021-01-01,2021-01-31, / 2021-01-01,,2021-01-03 / 2021-02-01,,",
+        "end_date='Failed on'",
+        {"start_date": 1, "end_date": 2, "censored_times": 3, "as_of": "2021-02-06"},
+        lives("30 2+ 5+"),
+    ),
+    (
+        "Built,Sold,Jun,Jul,Aug / May,500,3,4,4 / Jul,700,,,2",
+        None,
+        {"layout": "nevada"},
+        {(0, 1): 5, (1, 2): 4, (2, 3): 4, (3, inf): 489, (1, inf): 698},
+    ),
+    (
+        "Built,Sold,3 MIS,6 MIS,12 MIS / Jan-24,50,1,2,3 / Apr-24,60,4,5, / Jul-24,70,6,,",
+        "layout='nevada'",
+        {"layout": "nevada"},
+        {(0, 3): 11, (3, 6): 7, (6, 12): 3, (12, inf): 44, (6, inf): 51, (3, inf): 64},
+    ),
+    (
+        "Built,Sold,1,2,3 / Jan-24,500,3,4,4 / Feb-24,600,2,2,0 / Mar-24,700,2,0,0",
+        None,
+        {"layout": "nevada"},
+        CHART,
+    ),
+    ("Age,Tested,% failed / 1,50,0 / 3,50,2", None, {"layout": "one_shot"}, "do not give"),
+    ("Hours,Cum failures / 0-5,3 / 5-9,8", "count=", {"count": 2}, {(0, 5): 3, (5, 9): 5}),
+    ("Hours,Survivors / 1,95 / 2,80 / 5,60", "layout='readout'", None, None),
+    ("Hours,Flag / 4, / 9,*", "status='Flag'", {"status": 2, "failed": "blank"}, lives("4 9+")),
+    (
+        "Serial,Hours,Status / a,1,S / ,2,S / ,5,F / b,3,S / ,6,S",
+        "serial='Serial'",
+        {"serial": 1},
+        lives("5 6+"),
+    ),
     ("Duration,Age at failure / 2,40 / 3,90", "time='Age at failure'", {"time": 2}, lives("40 90")),
     ("Hours,Dates / 4,x / 9,y", None, {"as_of": "2021-01-01"}, "Ages need two dates"),
     (YEAR, None, {"as_of": "2021-01-15"}, "after as_of"),
@@ -243,6 +309,17 @@ def test_a_question_names_the_option_that_settles_it(read, text, question, optio
             "Specimen,Frequency,Cycles / a,5,400 / b,5,900",
             "covariates='Frequency'",
             {"covariates": 2},
+            2,
+        ),
+        ("Hours / 120 / 340 / 9999", "survivor", {"time": 1}, 3),
+        ("Unit,Hours / 1,12 / 2,34 / 3,80 / Eta,47 / Beta,1.5", "last_line=4", {"last_line": 4}, 3),
+        ("Unit,Hours,Status / 1,4,F / 2,9,F / 3-20,15,S", "several", {"covariates": 1}, 3),
+        ("20 units on test / Hours / 4 / 9", "scheme=", {"scheme": "TypeI(20, 10)"}, 20),
+        ("On,Last seen / 2021-01-01,2021-02-01", "end_date=", {"end_date": 2}, 1),
+        (
+            "On,Failed on,Design life / 2021-01-01,2021-03-01,12 / 2021-02-01,2021-05-01,24",
+            "start_date='On'",
+            {"start_date": 1, "end_date": 2},
             2,
         ),
         ("Hours,Boards / 4,7 / 9,3 / 15,12 / 20,8", "count='Boards'", {"count": "Boards"}, 30),
@@ -278,3 +355,16 @@ def test_units_convert_entry_times_too(read):
 def test_a_chart_keeps_each_shipments_label(read):
     sample = read(PLAIN[4][0])
     assert sample.select(Built="Jun-23").n == 600
+
+
+def test_lots_whose_times_do_not_overlap(read):
+    text = "Lot,Hours,On test,Rejects / A,5,77,1 / A,9,76,2 / B,12,50,1 / B,20,49,3"
+    with pytest.warns(lt.DataWarning, match="row at time 0"):
+        read(text, layout="readout")
+    assert read(text + " / A,0,77,0 / B,0,50,0", layout="readout").n == 127
+
+
+def test_a_rival_for_the_times_may_be_the_entry(read):
+    text = "Odometer in,Odometer out,Status / 2,5,F / 3,9,S / 1,4,F / 6,11,F"
+    with pytest.warns(lt.DataWarning, match="entry='Odometer in'"):
+        read(text, time="Odometer out")
