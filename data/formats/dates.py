@@ -103,7 +103,8 @@ def read_dates(table: Table, columns: Sequence[Column], dayfirst: bool | None) -
         cell = min(unread, key=len)[0]
         if is_date(cell):
             raise refuse(cell, "with day and month in the other order. Write all dates one way.")
-        raise refuse(cell, "which is not a date with its day, month and year. Correct it.")
+        empty = " or, if the unit is still working, empty it" * (not re.search("[1-9]", cell))
+        raise refuse(cell, f"which is not a date with its day, month and year. Correct it{empty}.")
     days = whole[0]
     doubtful = [cell for cell in distinct if days[cell] != whole[-1][cell]]
     if dayfirst is None and (doubtful := doubtful or list(filter(_YEAR_MAY_LEAD.match, distinct))):

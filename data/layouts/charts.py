@@ -94,6 +94,8 @@ def shared_calendar(headers: Sequence[str], labels: Sequence[str]) -> tuple[Arra
     found = [re.fullmatch(r"(\D+)(\d{1,4})", cell.lower()) for cell in [*headers, *labels]]
     words = found[0] and found[0][1]
     numbers = np.array([float(x[2]) if x and x[1] == words else np.nan for x in found])
+    if (np.diff(numbers[: len(headers)]) < 0).any():  # weeks start again in a new year
+        numbers[:] = np.nan
     return numbers[: len(headers)], numbers[len(headers) :], ""
 
 

@@ -156,7 +156,8 @@ class Readout(Counted):
         """Units that go missing just where a label changes may be a lot that ended there."""
         later = np.flatnonzero(found.previous >= 0)
         before = found.previous[later]
-        for column in self.free if self.role != "censored_count" else ():
+        labels = [x for x in self.free if not x.numeric or names.is_label(x.name)]
+        for column in labels if self.role != "censored_count" else ():
             changes = column.cells[later] != column.cells[before]
             if changes.any() and not changes.all() and found.left[before[changes]].all():
                 self.sheet.guess(

@@ -14,7 +14,7 @@ from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array
 
 from .ages import converted
-from .by_row import COMPANIONS, ByRow
+from .by_row import COMPANIONS, ByRow, status_columns
 from .layout import Proposal, Support, naming
 from .sheet import Sheet
 from .status import FAILED, INTERVAL, SURVIVED
@@ -46,6 +46,10 @@ class Dated(ByRow):
             roles = {"start_date": start, "end_date": end}
             support = max([Support.DATES, *unusual])
             are_numbers = start.numeric and not sheet.of(start).has_dates
+            if "fail" in end.key and not any(
+                x is not end for x in status_columns(sheet, sheet.free)
+            ):
+                support = Support.USUAL_NAME - 1  # nothing else could say which units failed
             if start.key in names.USUAL["lower"] and are_numbers:  # a rival to the intervals
                 support = Support.USUAL_NAME - (0 if has_dates(sheet, start) else 2)
             elif any(_gives_the_ages(sheet, x, start, end) for x in rivals):

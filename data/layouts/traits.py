@@ -73,14 +73,16 @@ class Traits:
 
     @functools.cached_property
     def is_identifier(self) -> bool:
-        """Whether it is named as one, counts the rows, or leads them with a label each."""
+        """Whether it is named as one, counts the rows, leads them, or has numbers of one series."""
         column = self.column
         if not names.ID_WORDS.isdisjoint(names.words(column.name)) or column.name == "#":
             return not names.OF_COUNTS.search(names.spoken(column.name))
         if self.is_row_number and self.values[0] in (0, 1):
             return True
         is_label = (self.is_whole or not column.numeric) and not self.has_dates
-        return column.number == 1 and is_label and len(set(self.cells)) == self.rows.size
+        is_series = self.is_whole and 1000 <= self.numbers.max() < 1.2 * self.numbers.min()
+        is_distinct = len(set(self.cells)) == self.rows.size
+        return bool(is_label and is_distinct and (column.number == 1 or is_series))
 
     @functools.cached_property
     def has_dates(self) -> bool:

@@ -80,6 +80,12 @@ PLAIN = [
     ("T (K),Endurance / 300,40 / 350,17 / 400,9", lives("40 17 9"), None),
     ("Frequency,Cycles / 0.5,400 / 2.5,170", lives("400 170"), "cycles"),
     ("Downtime (h),Age (days) / 3,400 / 2,170", lives("400 170"), "days"),
+    ("On,Failed,Cost / 2021-01-01,2021-01-31,7.5 / 2021-01-01,2021-01-03,9", lives("30 2"), "days"),
+    (
+        "On,Off,Zq,Status / 2021-01-01,2021-01-31,70114,F / 2021-01-01,2021-01-03,70352,S",
+        lives("30 2+"),
+        "days",
+    ),
     ("Run time (mm:ss) / 12:30 / 45:15+", lives("12.5 45.25+"), "minutes"),
     ("Hours,Shift,Status / 4,Day,F / 9,Night,F / 20,Day,S", lives("4 9 20+"), "hours"),
     ("Unit,Hours / A,1 / B,3 / C,9 / D,8 / E,4 / F,6", lives("1 3 9 8 4 6"), "hours"),
@@ -184,6 +190,7 @@ ASKED = [
             "Lot,Sold,P1,P2,P3 / a,500,3,4,4 / b,600,,2,2 / c,700,,,2",
             "Lot,Sold,MIS1,MIS2,MIS3 / a,500,3,4,4 / b,600,2,2, / c,700,2,,",
             "Built,Sold,Jun,Jul,Aug,YTD / May,500,3,4,4,11 / Jun,600,,2,2,4 / Jul,700,,,2,2",
+            "Week,Sold,W52,W1,W2 / W51,500,3,4,4 / W52,600,,2,2 / W1,700,,,2",
             "Week,Sold,W2,W3,W4 / W1,500,3,4,4 / W2,600,,2,2 / W3,700,,,2",
         )
     ),
