@@ -176,7 +176,7 @@ def _are_in_order(sheet: Sheet, start: Column, end: Column) -> bool:
     spans = [_spans(sheet, start, end, order) for order in (True, False)]
     fewest = min(np.isnan(span).sum() for span in spans)
     spans = [span for span in spans if np.isnan(span).sum() == fewest]
-    return any(4 * (span < 0).sum() <= (span > 0).sum() for span in spans)
+    return any(4 * (span < 0).sum() < (span > 0).sum() or np.isnan(span).all() for span in spans)
 
 
 def _gives_the_ages(sheet: Sheet, column: Column, start: Column, end: Column) -> bool:

@@ -146,8 +146,8 @@ ASKED = [
     ),
     (
         "On,Failed on,Seen / 2021-01-01,2021-01-31,2021-01-31 / 2021-01-01,,2021-01-08",
-        "end_date='Failed on'",
-        {"start_date": "On", "end_date": "Failed on", "as_of": "Seen"},
+        "as_of='Seen'",
+        {"as_of": "Seen"},
         lives("30 7+"),
     ),
     *(
@@ -255,8 +255,8 @@ ASKED = [
     ("On,Failed on / 1900-01-01,2021-01-31", "not known", None, None),
     (
         "On,Failed on,Retired / 2021-01-01,2021-01-31, / 2021-01-01,,2021-01-03 / 2021-02-01,,",
-        "end_date='Failed on'",
-        {"start_date": 1, "end_date": 2, "censored_times": 3, "as_of": "2021-02-06"},
+        "censored_times='Retired'",
+        {"censored_times": 3, "as_of": "2021-02-06"},
         lives("30 2+ 5+"),
     ),
     (
