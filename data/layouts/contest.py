@@ -43,6 +43,7 @@ def chosen(sheet: Sheet) -> Layout:
 
     rivals = within(_QUESTION)
     if len(rivals) > 1 or best.needs_asking:
+        rivals = rivals if sheet.request.layout else within(_GUESS)
         meanings = "; or ".join(proposal.meaning for proposal in rivals)
         raise DataError(f"The table may hold {meanings}. Give {_choices(sheet, rivals)}.")
     near = within(_GUESS)

@@ -138,8 +138,9 @@ def pairs_in(sheet: Sheet) -> list[Pair]:
     times = {x: support for x, support in times.items() if x.key not in _FAILED}
     if is_asked or any(names.OF_FAILURES.search(column.key) for column in firsts):
         times |= dict.fromkeys(_ends_of_periods(sheet), Support.USUAL_NAME)
-    reach = 4 if is_asked else 1  # in support: the values then have a say
-    best = [x for x in times if times[x] >= max(times.values()) - reach][:4]
+    top = max(times.values(), default=0)
+    reach = 4 if is_asked or top <= Support.POSSIBLE_NAME else 1  # the values then have a say
+    best = sorted((x for x in times if times[x] >= top - reach), key=lambda x: -times[x])[:6]
     found = [
         Pair(sheet, time, times[time], failures, others)
         for time, failures, others in itertools.product(best, firsts, seconds or whole)

@@ -38,7 +38,7 @@ def check_rows(layout: Layout) -> None:
     for row in np.flatnonzero(odd).tolist():
         block = np.arange(np.flatnonzero(odd[:row]).max(initial=-1) + 1, row)
         slack = _rounding(sheet.of(column).cells[row])
-        for rows in (np.flatnonzero(~odd), block):
+        for rows in (np.flatnonzero(~odd), block, np.arange(row)):
             if what := _statistic(time[row], time[rows], failed[rows].sum(), slack):
                 return _ask(sheet, row, f"is unlike the others, and is their {what}", odd, True)
     if not sheet.request.last_line and _is_plain_total(layout, time):

@@ -263,17 +263,19 @@ class _Unused:
         if "0" not in self.values and self.is_mostly_one():
             return True
         is_bare = self.all_fail or ("upper" in self.roles and "status" not in self.roles)
-        return Doubt.GUESS if is_bare and is_small else Doubt.NONE
+        return Doubt.GUESS if (is_bare and is_small) or self.status_of_ones(1) else Doubt.NONE
 
     def is_mostly_one(self) -> bool:
         """Whether 1 is its commonest value, or its only value on the rows of some status."""
-        if self.tally["1"] == max(self.tally.values()) > 1:
-            return True
-        if "status" not in self.roles:
+        return self.tally["1"] == max(self.tally.values()) > 1 or self.status_of_ones(2)
+
+    def status_of_ones(self, fewest: int) -> bool:
+        """Whether some status, on at least so many rows, has nothing but 1 beside it."""
+        if "status" not in self.roles or "0" in self.values:
             return False
         status = np.array(codes(self.sheet.of(self.roles["status"]).cells))
         groups = [self.traits.values[status == value] for value in sorted(set(status))[:4]]
-        return any(group.size > 1 and (group == 1).all() for group in groups)
+        return any(group.size >= fewest and (group == 1).all() for group in groups)
 
 
 def _chance_of_all_below(values: Array, time: Array) -> float:

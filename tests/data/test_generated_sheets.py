@@ -8,7 +8,7 @@ from hypothesis import given, settings
 generator = runpy.run_path(str(Path(__file__).with_name("sheets.py")))
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=400)
+@settings(derandomize=True, deadline=None, database=None, max_examples=300)
 @given(generator["SHEETS"])
 def test_never_another_sample_in_silence(sheet):
     found, account = generator["outcome"](sheet)

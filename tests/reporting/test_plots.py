@@ -138,7 +138,7 @@ def test_overlaid_fits_share_one_paper():
 
 def test_the_predictive_density_of_a_failure_that_may_never_come(quiet):
     model = lt.Model("LimitedFailure(exponential)")
-    fit = lt.fit(lt.TypeI(12, 3).observe([0.4, 0.6, 0.7, 1]), model, "quadrature")
+    fit = lt.fit(lt.TypeI(12, 3).observe([0.4, 0.6, 0.7, 1]), model, "importance", 100, seed=1)
     ax = lt.plot_prediction(fit)
     t, density = ax.lines[0].get_xydata().T
     area = np.trapezoid(density, np.log(t) if ax.get_xscale() == "log" else t)
