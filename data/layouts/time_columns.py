@@ -93,8 +93,8 @@ def _by_values(sheet: Sheet, column: Column) -> int:
     if _bounds_lives(traits) and traits.varies:
         return Support.TIMELIKE_NAME
     dated = sum(has_dates(sheet, other) for other in sheet.table.columns)
-    if traits.is_identifier and dated:
-        return 0 if dated > 1 else Support.FEW_VALUES
+    if traits.is_identifier and dated > 1:
+        return 0
     is_plain = column.numeric or traits.has_units
     if not is_plain or names.is_measure(column.name) or is_of_repair(column):
         return Support.UNLIKELY

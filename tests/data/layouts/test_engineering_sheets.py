@@ -329,6 +329,12 @@ def test_a_question_names_the_option_that_settles_it(read, text, question, optio
             {"start_date": 1, "end_date": 2},
             2,
         ),
+        (
+            "Strokes,Month,Seen / 921,11,2023-07-13 / 3358,1,2019-09-06",
+            "Strokes",
+            {"time": 1, "covariates": 2},
+            2,
+        ),
         ("Hours,Boards / 4,7 / 9,3 / 15,12 / 20,8", "count='Boards'", {"count": "Boards"}, 30),
         ("Hours,Remarks / 4,leak / 9,crack / 20,fine", "status='Remarks'", {"covariates": 2}, 3),
         ("Seen,Score / 2021-01-01,40 / 2021-02-01,17", "time='Score'", {"time": "Score"}, 2),
