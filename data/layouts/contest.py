@@ -22,10 +22,8 @@ _BY_NAME: dict[str, type[Layout]] = {
     "tallies": Tallies,
 }
 _LAYOUTS: tuple[type[Layout], ...] = (Times, Intervals, Lists, Dated, *_BY_NAME.values())
-_QUESTION, _GUESS = (
-    2,
-    4,
-)  # a lead in support below the first is no lead, and below the second a guess
+_QUESTION = 2  # a lead in support below this is no lead
+_GUESS = 4  # and one below this is a guess
 _MOST_CHOICES = 8
 
 
@@ -84,9 +82,10 @@ def _choices(sheet: Sheet, rivals: Sequence[Proposal]) -> str:
     """The options for each reading, in the same order, without those that all share."""
     columns = dict.fromkeys(column for rival in rivals for column in rival.otherwise)
     choices = []
+    each = [set(rival.options.items()) for rival in rivals]
+    shared = set.intersection(*each) if len(rivals) > 1 else set()
     for rival in rivals:
-        shared = len(rivals) > 1 and set.intersection(*(set(x.options.items()) for x in rivals))
-        options = dict(x for x in rival.options.items() if x not in (shared or ()))
+        options = dict(x for x in rival.options.items() if x not in shared)
         kept = [column.option for column in columns if column not in rival.roles.values()]
         if kept and rival.layout is Times:  # naming the times would not rule the counts out
             options["covariates"] = kept[0] if len(kept) == 1 else f"[{', '.join(kept)}]"

@@ -38,13 +38,14 @@ class Counted(Layout):
 
     @classmethod
     def propose(cls, sheet: Sheet) -> list[Proposal]:
-        found = []
+        found, is_asked = [], sheet.request.layout == cls.name
         for pair in pairs_in(sheet):
             for role in pair.roles_among(cls.second_roles):
-                is_asked = sheet.request.layout == cls.name
-                more = cls.evidence(pair, role)
+                more: int | None
                 if is_asked:
                     more = cls.fitness(pair, role) + 4 * pair.is_in_order
+                else:
+                    more = cls.evidence(pair, role)
                 if more is not None:
                     found.append(cls._proposal(pair, role, more))
         return found
@@ -93,9 +94,9 @@ class Counted(Layout):
 
     def balanced(self) -> tuple[Array, Balance]:
         time, failures, others = self.parts()
-        labels = [column.text().tolist() for column in self.unused()]
-        is_needed = self.role != "censored_count" or self.name == "readout"
-        tests = tests_in(time, labels) if is_needed else [np.arange(time.size)]
+        tests = [np.arange(time.size)]
+        if self.role != "censored_count" or self.name == "readout":
+            tests = tests_in(time, [column.text().tolist() for column in self.unused()])
         found = best_balance(tests, failures, others, self.role, self.first)
         self.forbid(found.failed < 0, self.first, "is a running total that falls. Correct it.")
         problem = "has too few units for its failures and those of the rows after. Correct it."

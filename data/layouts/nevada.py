@@ -119,11 +119,13 @@ def _has_room(sheet: Sheet, sizes: Column, returns: list[Column]) -> bool:
 
 def _returns(sheet: Sheet, sizes: Column) -> list[Column]:
     """The columns with periods for names or, failing those, the whole numbers after the sizes."""
+    if dated := _dated_columns(sheet):
+        return dated
     after = [x for x in sheet.free if x.number > sizes.number and not names.is_total(x.name)]
     whole = [x for x in after if sheet.of(x).is_whole or not x.glimpse]
     values = np.nan_to_num([sheet.of(column).values for column in whole])
     ends_with_total = len(whole) > 2 and values.any() and (values[-1] == sum(values[:-1])).all()
-    return _dated_columns(sheet) or (whole[:-1] if ends_with_total else whole)
+    return whole[:-1] if ends_with_total else whole
 
 
 def _is_staircase(returns: list[Column]) -> bool:
