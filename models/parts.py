@@ -174,9 +174,9 @@ class LifetimePart:
                 "say nothing about the spread of lives"
             )
         has_failed = (self.rows.upper < np.inf) & (self.rows.units > 0)
-        is_possible = causes.candidates(self.formulas.modes, self.rows)[has_failed].any(axis=0)
-        for (name, mode), has_any in zip(self.formulas.modes.items(), is_possible):
-            if not has_any and not set(own).isdisjoint(mode.names):
+        candidates = causes.candidates(self.formulas.modes, self.rows)[has_failed]
+        for (name, mode), is_candidate in zip(self.formulas.modes.items(), candidates.T):
+            if not is_candidate.any() and not set(own).isdisjoint(mode.names):
                 return f"no unit failed by {name}, so ever longer lives for it fit ever better"
         return None
 

@@ -61,7 +61,7 @@ def _refitted(objective: Objective, point: Array) -> Objective:
         (spread,), (effects,) = values[each.batch.spread], values[each.batch.effects]
         information = np.maximum(-bends.diagonal()[each.places], 0) / spread**2
         follows = np.zeros((effects.size, objective.size))
-        follows[:, guides] = bends[np.ix_(each.places, guides)] / spread
+        follows[:, guides] = bends[np.ix_(each.places, np.array(guides, dtype=int))] / spread
         offset = slopes[each.places] / spread + information * effects - follows @ there
         tilt = each.tilt._replace(matrix=sparse.csr_array(follows), offset=offset)
         fitted.append(each._replace(information=information, tilt=tilt))

@@ -141,7 +141,7 @@ class Region:
 
     def _has_digits(self, points: Array) -> Array:
         shapes = [axis.place for axis in self.objective.axes if axis.kind.is_shape]
-        return (abs(points[:, shapes]) < _LAST_LOG).all(axis=1)
+        return np.asarray((abs(points[:, shapes]) < _LAST_LOG).all(axis=1))
 
     def _scaled(self, f: Function, start: Array) -> Function:
         """`f` in typical half-widths from the start, and compressed far out."""

@@ -81,7 +81,7 @@ class Viewpoint:
         is_own, is_other = candidates[:, is_kept].any(axis=1), candidates[:, ~is_kept].any(axis=1)
         if (is_own & is_other & (rows.upper < np.inf)).any() or rows.inspected or rows.is_cut_off:
             return None
-        return causes.counting_only(rows, is_own)
+        return causes.counting_only(rows, np.asarray(is_own))
 
     def shown(self, names: Iterable[str]) -> dict[str, str]:
         """Those of these variables that are in view, by what they are called there.

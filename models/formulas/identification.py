@@ -43,7 +43,7 @@ def collinear(regression: Regression, names: Collection[str]) -> str | None:
     for targets in groups.values():
         columns = _columns(regression, targets, names)
         matrix = np.column_stack([np.ones(regression.exposure.size), *columns.values()])
-        triangle = np.linalg.qr(matrix, mode="r")
+        triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
         for j, name in enumerate(columns, 1):
             if j < len(triangle) and abs(triangle[j, j]) > ROUNDING * np.linalg.norm(matrix[:, j]):
                 continue
