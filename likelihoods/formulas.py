@@ -129,6 +129,15 @@ class Formulas:
         """The family with only these of its modes."""
         return self
 
+    @property
+    def time_scales(self) -> list[str]:
+        """The parameters that set how long lives are: one, or one for each part."""
+        return [name for name, kind in self.kinds.items() if kind.sets_time_scale][:1]
+
+    def owner_of(self, name: str, plain: str) -> Mode | None:
+        """The family itself, or the part, whose quantity `plain` would be called `name` here."""
+        return Mode(self, tuple(self.kinds)) if name == plain else None
+
     def mode_of(self, parameter: str) -> str:
         return next(name for name, mode in self.modes.items() if parameter in mode.names)
 

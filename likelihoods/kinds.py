@@ -55,6 +55,12 @@ class Kind:
         return bool(self.time_power) and not self.starts_lives
 
     @property
+    def is_time(self) -> bool:
+        """Whether it is in the unit of time itself."""
+        is_plain = self.positive or self.is_signed_time
+        return self.time_power == 1 and is_plain and not self.to_power_of_shape
+
+    @property
     def is_shape(self) -> bool:
         """Whether it is positive and has no unit."""
         return self.positive and not self.sets_time_scale

@@ -116,10 +116,14 @@ def _scaled(x: Floats, log_factor: Floats) -> Floats:
 
 def stretched(lives: Lives, stretch: Floats) -> Lives:
     """Lives that are exp(`stretch`) times as long: of the same family, if it has such members."""
-    formulas = lives.formulas
-    if formulas.remembered("carries a stretch", lambda: _carries_a_stretch(formulas)):
+    if carries_a_stretch(lives.formulas):
         return _by_parameters(lives, stretch)
     return PacedLives(lives, [0.0], [stretch])
+
+
+def carries_a_stretch(formulas: Formulas) -> bool:
+    """Whether changing each parameter as its unit says stretches all lives alike."""
+    return formulas.remembered("carries a stretch", lambda: _carries_a_stretch(formulas))
 
 
 @np.errstate(all="ignore")

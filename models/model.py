@@ -7,6 +7,7 @@ import types
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
+from lifetest.likelihoods.b_lives import BLife, b_life
 from lifetest.likelihoods.composed import find_family
 from lifetest.likelihoods.covariates import Condition, checked_condition
 from lifetest.likelihoods.families import Family
@@ -22,6 +23,7 @@ from .formulas.factors import quoted
 from .formulas.regression import Regression, sides_of, spread_name
 from .formulas.syntax import Formula, read_formula
 from .parts import OBSERVED, UNIT
+from .priors.on_life import life_prior, on_scales
 from .priors.reading import as_prior
 from .priors.records import Fixed, Prior
 from .priors.variables import DIMENSIONS
@@ -53,6 +55,8 @@ class Model:
         fixes the parameter. A parameter left out gets a weak default that is free of units.
         Priors on ``xi`` and ``zeta``, or on ``p``, add the beta-binomial or binomial law of a
         progressive test's removals to the model. For coefficients, see `with_priors`.
+        A prior on a B life, such as ``B10="Between(1000, 50000)"``, takes the place of the one
+        on the time scale.
 
     Attributes
     ----------
@@ -110,8 +114,8 @@ class Model:
         if not isinstance(named, Mapping | None):
             raise DataError(f"Give the priors by name, or as a dict, not {shown(named)}.")
         changes = {**(named or {}), **priors}
-        replaced = {names.compact(str(name)) for name in changes}
-        kept = {name: x for name, x in self._given.items() if names.compact(name) not in replaced}
+        replaced = {place for name in changes for place in _places(self, name)}
+        kept = {k: x for k, x in self._given.items() if replaced.isdisjoint(_places(self, k))}
         return model_of(self.family, self.formula, self._reference, {**kept, **changes})
 
     def build(self, sample: Sample) -> pm.Model:
@@ -152,21 +156,52 @@ def _fill(
     kinds = {name: KINDS[kind] for name, kind in family.parameters.items()}
     formula = None if text is None else read_formula(text)
     terms = _terms(formula, family) if formula else {}
+    lives = {}
     for name in priors:
         if name not in kinds and (kind := _kind_of_term(name, terms)):
             kinds[name] = kind
+        elif life := b_life(formulas_of(family, live=True), name):
+            lives[name] = life
         elif name not in kinds and not any(name in law.kinds for law in MECHANISMS.values()):
             raise unknown(f"parameter of {family.name}", name, [*family.parameters, *terms])
     priors = {name: prior for name, prior in priors.items() if prior is not None}
-    law = _law_with(set(priors) - set(kinds), [*kinds, *terms])
+    law = _law_with(set(priors) - set(kinds) - set(lives), [*kinds, *terms])
     kinds |= MECHANISMS[law].kinds if law else {}
     given = {name: as_prior(name, x, priors[name]) for name, x in kinds.items() if name in priors}
+    given |= {
+        name: life_prior(life, priors[name]) for name, life in lives.items() if name in priors
+    }
     vars(model).update(family=family, _given=given, _law=law)
     if formula:
         vars(model).update(_formula=formula)
     if reference is not None:
         vars(model).update(_reference=_checked_reference(reference, formula))
+    _check_one_each(model)
     return model
+
+
+def _b_life(model: Model, formulas: Formulas, name: object) -> BLife | None:
+    """The B life that the name means, unless a term of the formula has that name."""
+    formula = formula_of(model)
+    if formula and _kind_of_term(name, _terms(formula, model.family)):
+        return None
+    return b_life(formulas, name)
+
+
+def _places(model: Model, name: object) -> list[str]:
+    """The parameters whose priors are given by one under this name."""
+    life = _b_life(model, formulas_of(model.family, live=True), name)
+    return [names.compact(str(x)) for x in (life.scales if life else [name])]
+
+
+def _check_one_each(model: Model) -> None:
+    taken: dict[str, str] = {}
+    for name in model.priors:
+        for place in _places(model, name):
+            if (other := taken.setdefault(place, name)) != name:
+                raise DataError(
+                    f"The priors on {other} and {name} both set {place}. Give only one."
+                )
 
 
 def _terms(formula: Formula, family: Family) -> dict[str, Kind]:
@@ -217,6 +252,13 @@ def as_model(model: object, formula: FormulaText = None, reference: object = Non
     return model_of(model.family, formula, reference, model.priors)
 
 
+def at_reference(model: Model) -> Model:
+    """The family with its own priors alone, which hold at a formula's reference."""
+    formulas = formulas_of(model.family, live=True)
+    own = [x for x in model.priors if x in formulas.kinds or _b_life(model, formulas, x)]
+    return model_of(model.family, None, None, {name: model.priors[name] for name in own})
+
+
 def formula_of(model: Model) -> Formula | None:
     return model._formula  # noqa: SLF001
 
@@ -243,7 +285,11 @@ def problem_of(model: Model, sample: Sample, formulas: Formulas | None = None) -
     law = model._law  # noqa: SLF001
     known = [*formulas.kinds, *(regression.kinds if regression else ())]
     known += MECHANISMS[law].kinds if law else ()
-    priors = {names.find(name, known): prior for name, prior in model.priors.items()}
+    priors: dict[str, Prior] = {}
+    for name, prior in model.priors.items():
+        life = None if name in known else _b_life(model, formulas, name)
+        priors |= on_scales(life, prior) if life else {names.find(name, known): prior}
+    priors = {name: priors[name] for name in known if name in priors}
     return Problem(formulas, sample, priors, law, regression=regression)
 
 

@@ -265,7 +265,8 @@ class Problem:
     def build(self) -> Model:
         """The PyMC model, which is the definition of all the rest."""
         self.unconstrained.check_ranges(self.joint)
-        model, parameters, _ = declare_in_range(self.joint)
+        declared = declare_in_range(self.joint)
+        model, parameters = declared.model, declared.parameters
         if taken := sorted({OBSERVED, UNIT} & set(model.named_vars)):
             raise DataError(f"The name {taken[0]!r} is taken. Call the variable something else.")
         with model:

@@ -10,13 +10,13 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from lifetest.likelihoods.support.borrowed import NOT_FINITE
 from lifetest.likelihoods.support.deferred import Deferred
-from lifetest.likelihoods.support.types import Array
+from lifetest.likelihoods.support.types import Array, Tensor
 from scipy import sparse
 
 from .expression import Expression
@@ -108,8 +108,8 @@ class _Stage:
 class _Source:
     """The function's text. It reads the buffer from front to back, and `at` is its place."""
 
-    def __init__(self) -> None:
-        self.lines = ["def run(size, z, gradient, logp, data):"]
+    def __init__(self, arguments: Sequence[str]) -> None:
+        self.lines = [f"def run({', '.join(arguments)}):"]
         self.functions: dict[str, Callable[..., Any]] = {}
         self.depth = 1
         self.write("at = 0")
@@ -129,7 +129,9 @@ class _Source:
             if step.op in _INLINE:
                 self.write(f"{name} = {_INLINE[step.op].format(*map(literal, step.args))}")
                 continue
-            if step.op in tape.functions:
+            if step.op in tape.own_ops:
+                self.functions[step.op] = tape.own_ops[step.op].for_numba
+            elif step.op in tape.functions:
                 function = tape.functions[step.op]
                 if getattr(np, getattr(function, "__name__", ""), None) is not function:
                     raise UnsupportedGraphError(f"Numba lacks the function {step.op}")
@@ -167,7 +169,7 @@ class Kernel:
             for i, x in enumerate(summands)
         ]
         self._is_layer = [x.is_layer for x in summands]
-        self._source = source = _Source()
+        self._source = source = _Source(["size", "z", "gradient", "logp", "data"])
         self._write_head()
         layers = []
         for i, (stage, summand) in enumerate(zip(self._stages, summands)):
@@ -296,7 +298,7 @@ def kernel_for(head: Expression, summands: tuple[Summand, ...], gradient: bool) 
 
 
 @functools.cache
-def _select() -> Callable[[bool, float, float], float]:
+def numba_select() -> Callable[[bool, float, float], float]:
     """A choice without a branch. Numba takes many times longer over code full of branches."""
     import numba
 
@@ -308,15 +310,46 @@ def _select() -> Callable[[bool, float, float], float]:
     return select
 
 
+def _defined(source: str, functions: Mapping[str, Callable[..., Any]]) -> Callable[..., Any]:
+    known = {**functions, "select": numba_select(), "math": math, "np": np}
+    known |= {name: getattr(scalar_math, name) for name in ("digamma", "erfcx", "log_tail")}
+    return define(source, known)
+
+
+def _source_of_one(expression: Expression, outputs: Sequence[Tensor]) -> _Source:
+    """A function of the expression's inputs that computes the outputs, and returns the first."""
+    tape = Tape(expression.inputs)
+    source, values = _Source(tape.inputs), tape.record(outputs)
+    source.compute(tape, tape.needed(values))
+    source.write(f"return {literal(values[0])}")
+    return source
+
+
+def is_compilable(expression: Expression) -> bool:
+    """Whether a kernel can hold it, with its gradient."""
+    try:
+        slopes = [slope for row in expression.gradients for slope in row.values()]
+        _source_of_one(expression, [*expression.outputs, *slopes])
+    except UnsupportedGraphError:
+        return False
+    return True
+
+
+def numba_function(expression: Expression) -> Callable[..., float]:
+    """An expression with one output, as a function of numbers that compiled code can call."""
+    import numba
+
+    source = _source_of_one(expression, expression.outputs)
+    return numba.njit(_defined("\n".join(source.lines), source.functions), error_model="numpy")
+
+
 @functools.lru_cache(maxsize=_KEPT)
 def _compile(source: str, functions: tuple[tuple[str, Callable[..., Any]], ...]) -> CFunc:
     import numba
 
-    known = {**dict(functions), "select": _select(), "math": math, "np": np}
-    known |= {name: getattr(scalar_math, name) for name in ("digamma", "erfcx", "log_tail")}
     doubles = [numba.types.CPointer(numba.float64)] * 4
     signature = numba.int64(numba.uint64, *doubles)
     try:
-        return numba.cfunc(signature, error_model="numpy")(define(source, known))
+        return numba.cfunc(signature, error_model="numpy")(_defined(source, dict(functions)))
     except numba.core.errors.NumbaError as error:
         raise UnsupportedGraphError(f"Numba refuses it: {error}") from None

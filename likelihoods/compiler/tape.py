@@ -64,6 +64,7 @@ class Tape:
         self.inputs = [f"{prefix}x{i}" for i in range(len(inputs))]
         self.steps: dict[str, Step] = {}
         self.functions: dict[str, Callable[..., Floats]] = dict(_FUNCTIONS)
+        self.own_ops: dict[str, Any] = {}  # this package's, by the names of their steps
         self._prefix = prefix
         self._names: dict[Step, str] = {}
         self._known: dict[Tensor, Array | Value] = dict(zip(inputs, self.inputs))
@@ -132,7 +133,7 @@ class Tape:
         op, kind = node.op, type(node.op).__name__
         scalar_op = getattr(op, "scalar_op", op)
         if hasattr(op, "tape_name") and not any(arg.ndim for arg in args):  # one of our own
-            self.functions[op.tape_name] = op.elementwise
+            self.functions[op.tape_name], self.own_ops[op.tape_name] = op.elementwise, op
             results = self._add(Step(op.tape_name, tuple(arg.item() for arg in args)))
             return [self._add(Step(f"[{i}]", (results,))) for i in range(len(node.outputs))]
         if isinstance(op, pytensor.compile.builders.OpFromGraph):

@@ -149,6 +149,15 @@ class Composition(Formulas):
         return found
 
     @property
+    def time_scales(self) -> list[str]:
+        return [_names_of(part)[name] for part in self.parts for name in part.formulas.time_scales]
+
+    def owner_of(self, name: str, plain: str) -> Mode | None:
+        parts = zip(self.recipe.labels, self.parts)
+        named = (part for label, part in parts if self.renamed(label, plain) == name)
+        return super().owner_of(name, plain) or next(named, None)
+
+    @property
     def twins(self) -> list[Twins]:
         found = []
         for part in self.parts:

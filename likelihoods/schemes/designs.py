@@ -17,7 +17,7 @@ from lifetest.likelihoods.sample import Circumstances, Sample, rows_of, sample_o
 from lifetest.likelihoods.steps import START, Steps, checked_steps
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.errors import DataError, shown
-from lifetest.likelihoods.support.types import Array, Seed
+from lifetest.likelihoods.support.types import Array, Floats, Seed
 
 from .base import Scheme, check_scheme, simulated, units_of
 from .records import Records
@@ -43,7 +43,11 @@ class Run(NamedTuple):
 
     def lives(self, truth: Truth) -> Lives:
         """The units' lives, by cumulative exposure if there are steps."""
-        first, *later = (true_lives(truth, condition) for condition in self.conditions)
+        return self.through([true_lives(truth, condition) for condition in self.conditions])
+
+    def through(self, steady: Sequence[Lives]) -> Lives:
+        """The same, from the lives at each of its `conditions`, which may be arrays of lives."""
+        first, *later = steady
         if self.steps is None:
             return first
         if any(other.formulas.modes.keys() != first.formulas.modes.keys() for other in later):
@@ -70,15 +74,15 @@ def true_lives(truth: Truth, condition: Condition) -> Lives:
 
 
 @np.errstate(all="ignore")
-def _stretch_between(first: Lives, other: Lives) -> float:
-    shares = _SHARES * np.exp(first.logcdf(np.inf))
+def _stretch_between(first: Lives, other: Lives) -> Floats:
+    shares = _SHARES.reshape(-1, *[1] * len(first.shape)) * np.exp(first.logcdf(np.inf))
     stretches = np.log(other.quantile(shares) / first.quantile(shares))
-    if not np.ptp(stretches) < 1e-7:
+    if not np.all(np.ptp(stretches, axis=0) < 1e-7):
         raise DataError(
             "Cumulative exposure needs lives that differ from step to step only by a factor. "
             "Let the truth change the time scale alone, and keep its shape."
         )
-    return float(stretches.mean())
+    return stretches.mean(axis=0)
 
 
 class Design(Scheme):

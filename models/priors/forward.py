@@ -36,13 +36,14 @@ def draw_prior(
     if not declared.is_proper:
         raise FitError("An improper prior cannot be drawn from. Use proper priors for this.")
     variables = declared.model.free_RVs + declared.model.deterministics
+    ranged = {name: joint.kinds[name] for name in joint.free}
+    ranged |= dict(joint.stated(name)[:2] for name in joint.free)
     kept: list[dict[str, Array]] = []
     count, wanted = 0, max(size, 2)  # a single draw would lack its axis
     for _ in range(_ROUNDS):
         values = dict(zip((restored(x.name) for x in variables), _draw(variables, wanted, rng)))
         valid = np.ones(wanted, dtype=bool)
-        for name in joint.free:
-            kind = joint.kinds[name]
+        for name, kind in ranged.items():
             valid &= (values[name] >= kind.lower) & (values[name] <= kind.upper)
             if kind.positive:
                 values[name] = np.clip(values[name], _SMALLEST, _LARGEST)
@@ -56,7 +57,7 @@ def draw_prior(
 
 def _draw(variables: list[Tensor], size: int, rng: np.random.Generator) -> list[Array]:
     try:
-        with double_precision():
+        with double_precision(), np.errstate(all="ignore"):
             return pm.draw(variables, size, random_seed=rng, mode="FAST_COMPILE")
     except NotImplementedError:
         raise FitError("The prior has a distribution that PyMC cannot draw from.") from None
@@ -65,10 +66,11 @@ def _draw(variables: list[Tensor], size: int, rng: np.random.Generator) -> list[
 def declare_in_range(joint: JointPrior) -> Declared:
     """`declare`, with the same density, but with variables whose own draws stay in range."""
     declared = declare(joint)
+    kinds = {name: joint.stated(name)[1] for name in declared.supports}
     overflowing = {
-        declared.parameters[name]: joint.kinds[name]
+        declared.stated[name]: kinds[name]
         for name, support in declared.supports.items()
-        if not _within(support, joint.kinds[name])
+        if not _within(support, kinds[name])
     }
     if not overflowing:
         return declared
@@ -99,7 +101,8 @@ def declare_in_range(joint: JointPrior) -> Declared:
             new.register_data_var(copy, dims=dims)
         swaps[variable] = copy
     parameters = {name: swaps.get(x, x) for name, x in declared.parameters.items()}
-    return declared._replace(model=new, parameters=parameters)
+    stated = {name: swaps.get(x, x) for name, x in declared.stated.items()}
+    return declared._replace(model=new, parameters=parameters, stated=stated)
 
 
 def _within(support: Ends, kind: Kind) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import Hashable, Mapping
 from lifetest.likelihoods.kinds import Clues, Kind
 from lifetest.likelihoods.support.errors import DataError
 
+from .on_life import OnLife
 from .records import Fixed, Prior
 
 FIRST_FAILURE = "the first failure"
@@ -38,6 +39,13 @@ class JointPrior:
     def shape(self) -> str | None:
         """The parameter to whose power a time may be raised."""
         return next((name for name, kind in self.kinds.items() if kind.is_shape), None)
+
+    def stated(self, name: str) -> tuple[str, Kind, Prior]:
+        """The variable that has a parameter's prior, which is usually the parameter itself."""
+        prior = self.priors[name]
+        if isinstance(prior, OnLife):
+            return prior.variable, prior.kind, prior.base
+        return name, self.kinds[name], prior
 
     def constants_of(self, name: str) -> dict[str, float]:
         """The numbers of one parameter's prior. A fixed value has the parameter's own name."""
@@ -75,12 +83,11 @@ class JointPrior:
 
     def no_mass(self, name: str) -> DataError:
         """The error for a prior that rules out every possible value."""
-        kind, first = self.kinds[name], self.clues.scale.first_failure
+        (name, kind, prior), first = self.stated(name), self.clues.scale.first_failure
         if kind.starts_lives:
             where = f"below the first failure, {first:g}, where the data put the threshold"
         elif kind.upper < math.inf:
             where = f"inside its range ({kind.lower:g} to {kind.upper:g})"
         else:
             where = f"inside its range (above {kind.lower:g})"
-        prior = self.priors[name]
         return DataError(f"The prior on {name}, {prior}, has no mass {where}. Move or widen it.")

@@ -28,11 +28,12 @@ from lifetest.likelihoods.support.types import Floats, Tensor
 from lifetest.models.linear import Linear
 
 from . import distributions
+from .between import Between, Spanning, spanning
 from .point_masses import check_continuous, is_random
 from .records import Fixed, Function, Given, Improper, Named, Opaque, Prior, RootLogNormal
 
 _EXAMPLE = "Gamma(alpha=4, beta=2)"
-_OWN = {own.__name__: own for own in (Improper, RootLogNormal)}  # which PyMC does not have
+_OWN = {own.__name__: own for own in (Between, Improper, RootLogNormal)}  # which PyMC does not have
 _MOST_NUMBERS = 200  # each is an input of the compiled code
 _CURVES: Memory[Expression] = Memory()
 _UNUSED: Memory[list[str]] = Memory()
@@ -80,6 +81,8 @@ def _read(given: Any) -> Prior:
 
 
 def _suited(prior: Prior, kind: Kind) -> Prior:
+    if isinstance(prior, Between | Spanning):
+        return spanning(prior.source if isinstance(prior, Spanning) else prior, kind)
     if isinstance(prior, Fixed) and kind.positive:
         checks.number("A fixed value", prior.value, positive=True)
     if isinstance(prior, Fixed) and not kind.lower < prior.value < kind.upper:

@@ -164,7 +164,7 @@ def _from_pymc(joint: JointPrior) -> Unconstrained:
             raise DataError("A prior function uses an unnamed distribution. Give each one a name.")
         return found
 
-    own = {name: first_axis[x] for name, x in parameters.items() if x in first_axis}
+    own = {name: first_axis[x] for name, x in declared.stated.items() if x in first_axis}
     variables = model.free_RVs + model.deterministics
     others = [x for x in variables if restored(x.name) not in parameters]
     ends = {}
@@ -198,7 +198,7 @@ def _lay_out(
     Returns the scalars, their starting values, and the place of each variable's first one.
     """
     model = declared.model
-    has_others = any(rv not in declared.parameters.values() for rv in model.free_RVs)
+    has_others = any(rv not in declared.stated.values() for rv in model.free_RVs)
     initial = model.initial_point(0) if has_others else {}
     raw: list[Tensor] = []
     start: list[float] = []
@@ -214,6 +214,8 @@ def _lay_out(
 
 
 def _is_direct(declared: Declared, joint: JointPrior, name: str) -> bool:
+    if declared.parameters[name] is not declared.stated[name]:
+        return False
     transform = declared.model.rvs_to_transforms[declared.parameters[name]]
     if joint.kinds[name].positive:
         return isinstance(transform, pm.logprob.transforms.LogTransform)
@@ -236,7 +238,7 @@ def _elements(graph: Tensor, shape: tuple[int, ...]) -> Array:
 def _ranges(declared: Declared) -> dict[str, Tensor]:
     """For each parameter whose two ends depend on no other variable: whether they are in order."""
     found = {}
-    for name, rv in declared.parameters.items():
+    for name, rv in declared.stated.items():
         transform = declared.model.rvs_to_transforms.get(rv)
         if isinstance(transform, transform_classes().Bounded):
             ends = list(transform.ends(*rv.owner.inputs))

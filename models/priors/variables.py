@@ -14,6 +14,7 @@ from lifetest.likelihoods.support.types import Tensor
 
 from .bounds import Ends, confine, support_of
 from .joint import FIRST_FAILURE, JointPrior
+from .on_life import b_lives_in
 from .point_masses import check_continuous, is_random
 from .records import Setting
 
@@ -29,6 +30,7 @@ class Declared(NamedTuple):
     model: Model
     parameters: dict[str, Tensor]
     supports: dict[str, Ends]  # of each free parameter's own distribution, as far as is known
+    stated: dict[str, Tensor]  # by parameter, the variable that has its prior
 
     @property
     def is_proper(self) -> bool:
@@ -46,20 +48,31 @@ def declare(joint: JointPrior, constants: Mapping[str, Tensor] | None = None) ->
     supports = {}
     with pm.Model(model=None) as model:
         for name in _in_order(joint):
-            prior, kind = joint.priors[name], joint.kinds[name]
+            label, kind, prior = joint.stated(name)
             numbers = (constants[key] for key in joint.constants_of(name))
             shape = parameters.get(kind.shape or joint.shape or "", 1.0)
             setting = Setting(numbers, shape, kind.natural_guess(joint.clues), parameters)
-            variable = prior.create(stored(name), setting)
+            variable = prior.create(stored(label), setting)
             if name not in joint.fixed:
-                variable = _registered(model, stored(name), variable)
+                variable = _registered(model, stored(label), variable)
             if variable in model.free_RVs:
                 transform = model.rvs_to_transforms[variable]
                 supports[name] = support_of(transform, variable.owner.inputs) or (None, None)
                 confine(model, variable, *kind.ends(first_failure))
             parameters[name] = variable
+        stated = {name: parameters[name] for name in joint.priors}
+        parameters = stated | _from_b_lives(joint, stated)
     _check_variables(model)
-    return Declared(model, {name: parameters[name] for name in joint.priors}, supports)
+    return Declared(model, parameters, supports, stated)
+
+
+def _from_b_lives(joint: JointPrior, stated: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    """Add to the current model the time scales that follow from B lives."""
+    found: dict[str, Tensor] = {}
+    for life in b_lives_in(joint.priors):
+        time, *gaps = (stated[name] for name in life.scales)
+        found |= life.scales_for(time, gaps, stated)
+    return {name: pm.Deterministic(stored(name), x) for name, x in found.items()}
 
 
 def _in_order(joint: JointPrior) -> list[str]:

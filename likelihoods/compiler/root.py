@@ -1,0 +1,113 @@
+"""The root of a monotone scalar graph, as a PyTensor operation that both paths can run."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from lifetest.likelihoods.support.stacks import with_gradient
+from lifetest.likelihoods.support.types import Array, Floats, Node, Tensor
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+
+from .expression import Expression
+from .graph import as_float, derivatives, fingerprint, rebuild, scalars
+from .kernel import numba_function, numba_select
+
+_WIDENINGS = 10  # of the bracket, which doubles from 1 to 512
+_MOST_STEPS = 60  # each at least halves the bracket, and about six are usual
+_SETTLED = 1e-13
+
+
+def _solver(gap: Any, select: Any, all_of: Any) -> Callable[..., Floats]:
+    """Ridders' method without branches, so that one text serves NumPy's arrays and Numba."""
+
+    def solve(*args: Floats) -> Floats:
+        at_near = gap(0.0, *args)
+        near, far, at_far = 0.0 * at_near, 0.0 * at_near, at_near
+        for widening in range(_WIDENINGS):
+            for trial in (2.0**widening, -(2.0**widening)):
+                is_bracketed = at_near * at_far <= 0
+                if not all_of(is_bracketed):
+                    far = select(is_bracketed, far, trial)
+                    at_far = select(is_bracketed, at_far, gap(trial, *args))
+        root = select(at_near * at_far <= 0, near, np.nan)
+        for _ in range(_MOST_STEPS):
+            middle = (near + far) / 2
+            at_middle = gap(middle, *args)
+            size = np.sqrt(at_middle**2 - at_near * at_far) + 1e-300
+            best = middle + (middle - near) * np.sign(at_near - at_far) * at_middle / size
+            at_best = gap(best, *args)
+            root = best + 0.0 * root  # it stays NaN where there is no bracket
+            if all_of((abs(at_best) < _SETTLED) | (abs(far - near) < _SETTLED) | np.isnan(root)):
+                break
+            is_middle, is_near = at_middle * at_best < 0, at_near * at_best < 0
+            far = select(is_middle, middle, select(is_near, near, far))
+            at_far = select(is_middle, at_middle, select(is_near, at_near, at_far))
+            near, at_near = best, at_best
+        return root
+
+    return solve
+
+
+@with_gradient
+class Root(Op):
+    """The x at which ``gap(x, *inputs)`` is 0; NaN if there is none from -512 to 512."""
+
+    def __init__(self, gap: Callable[..., Tensor], inputs: int, foreign: bool) -> None:
+        self._symbols, self._foreign = scalars(1 + inputs), foreign
+        (self._gap,) = Expression([gap(*self._symbols)], self._symbols, foreign=foreign).outputs
+
+    def __getstate__(self) -> dict[str, object]:  # generated code cannot be pickled
+        return {name: vars(self)[name] for name in ("_symbols", "_foreign", "_gap")}
+
+    @functools.cached_property
+    def _content(self) -> object:
+        return fingerprint(self._symbols, [self._gap])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Root) and self._content == other._content
+
+    def __hash__(self) -> int:
+        return hash(len(self._symbols))
+
+    @functools.cached_property
+    def tape_name(self) -> str:
+        return "Root" + hashlib.sha256(repr(self._content).encode()).hexdigest()[:16]
+
+    @functools.cached_property
+    def _tamed(self) -> Expression:
+        """With the same sign, and finite, so that the solver can multiply two values."""
+        return Expression([pt.arcsinh(pt.clip(self._gap, -1e100, 1e100))], self._symbols)
+
+    @np.errstate(all="ignore")
+    def elementwise(self, *args: Floats) -> tuple[Array]:
+        """The root for NumPy arrays."""
+        run = self._tamed.values
+        return (_solver(lambda *x: run(*x)[0], np.where, np.all)(*args),)
+
+    @functools.cached_property
+    def for_numba(self) -> Callable[..., tuple[float]]:
+        import numba
+
+        jit = numba.njit(error_model="numpy")
+        solve = jit(_solver(numba_function(self._tamed), numba_select(), jit(lambda x: x)))
+        return jit(lambda *args: (solve(*args),))
+
+    def make_node(self, *inputs: Tensor) -> Node:
+        return Apply(self, [as_float(x) for x in inputs], [pt.dscalar()])
+
+    def perform(self, node: Node, inputs: list[Array], outputs: list[list[Any]]) -> None:
+        outputs[0][0] = np.array(self.elementwise(*inputs)[0], dtype=float)
+
+    def gradient(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
+        """By the implicit function theorem."""
+        here = dict(zip(self._symbols, [*outputs, *inputs]))
+        by_root, *by_inputs = rebuild(derivatives(self._gap, self._symbols), here)
+        return [-cotangents[0] * slope / by_root for slope in by_inputs]

@@ -1,0 +1,49 @@
+"""The chance that one lifetime exceeds another that is independent of it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from .lives import Lives
+from .support.types import Array
+
+# Logits of the share failed. Panels end at these quantiles of both lives, which keeps both smooth.
+_LEVELS = np.sinh(np.linspace(-1, 1, 25) * np.arcsinh(12.0)) * 3
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_POINTS_AT_ONCE = 1000
+
+
+def log_odds_of_exceeding(strength: Lives, stress: Lives, size: int) -> Array:
+    """For so many pairs. Each of the two is a flat array of lives, or one for all the pairs."""
+
+    def some(lives: Lives, start: int) -> Lives:
+        is_flat = lives.shape == (size,)
+        return lives.select((slice(start, start + _POINTS_AT_ONCE), None)) if is_flat else lives
+
+    starts = range(0, size, _POINTS_AT_ONCE)
+    found = np.concatenate([_log_odds(some(strength, i), some(stress, i)) for i in starts])
+    return found if found.size == size else np.full(size, found[0])
+
+
+def _time_at(lives: Lives, logit: Array) -> Array:
+    """By the logit of the share that has failed, among the lives that ever end."""
+    ending = lives.logcdf(np.inf) + special.log_expit(-logit)
+    return lives.time_at(np.minimum(np.logaddexp(lives.logsf(np.inf), ending), 0.0))
+
+
+@np.errstate(all="ignore")
+def _log_odds(strength: Lives, stress: Lives) -> Array:
+    """The strength's two tails, each integrated over the stress by Gauss's rule."""
+    log_ever = stress.logcdf(np.inf)
+    failed = np.minimum(stress.logcdf(np.atleast_2d(_time_at(strength, _LEVELS))) - log_ever, 0)
+    theirs = np.clip(failed - np.log(-np.expm1(failed)), _LEVELS[0], _LEVELS[-1])
+    edges = np.sort(np.hstack([theirs, np.broadcast_to(_LEVELS, theirs.shape)]))
+    halves, wins, losses = np.diff(edges) / 2, 0.0, np.exp(stress.logsf(np.inf))
+    for node, weight in zip(_NODES, _WEIGHTS):
+        logit = edges[:, :-1] + halves * (1 + node)
+        mass = weight * halves * np.exp(log_ever) * special.expit(logit) * special.expit(-logit)
+        time = _time_at(stress, logit)
+        wins = wins + (mass * np.exp(strength.logsf(time))).sum(axis=1, keepdims=True)
+        losses = losses + (mass * np.exp(strength.logcdf(time))).sum(axis=1, keepdims=True)
+    return np.ravel(np.log(wins) - np.log(losses))

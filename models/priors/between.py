@@ -1,0 +1,73 @@
+"""A prior that is stated as a range."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+from lifetest.likelihoods.kinds import Kind
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.errors import DataError
+from scipy import special
+
+from .records import Named, Prior
+
+_USUAL_PROB = 0.99
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Between(Prior):
+    """The prior that a quantity very probably lies in a range. As text it means the same.
+
+    It is lognormal for a positive quantity, logit-normal for a fraction, and normal otherwise.
+
+    Parameters
+    ----------
+    low, high : float
+    prob : float
+        The probability of the range. The rest is shared equally between the two sides.
+
+    Examples
+    --------
+    >>> lt.Model("weibull", B10=lt.Between(1000, 50000), shape="Between(1.5, 3, prob=0.9)")
+    Model('weibull', shape='Between(1.5, 3, prob=0.9)', B10='Between(1000, 50000)')
+    """
+
+    low: float
+    high: float
+    prob: float = _USUAL_PROB
+
+    def __post_init__(self) -> None:
+        low, high = checks.number("low", self.low), checks.number("high", self.high)
+        if not low < high:
+            raise DataError(f"Between needs low below high, not {low:g} and {high:g}.")
+        vars(self).update(low=low, high=high, prob=checks.probability("prob", self.prob))
+
+    def __str__(self) -> str:
+        prob = "" if self.prob == _USUAL_PROB else f", prob={checks.number_text(self.prob)}"
+        return f"Between({checks.number_text(self.low)}, {checks.number_text(self.high)}{prob})"
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Spanning(Named):
+    """The distribution that a `Between` is for one kind of parameter."""
+
+    source: Between
+
+    def __str__(self) -> str:
+        return str(self.source)
+
+
+def spanning(given: Between, kind: Kind) -> Spanning:
+    ends = np.array([given.low, given.high])
+    if not (kind.lower < given.low and given.high < kind.upper):
+        allowed = "above 0 and below 1" if kind.is_fraction else "above 0"
+        raise DataError(f"Both ends of {given} must be {allowed}, as the quantity is.")
+    if kind.is_fraction:
+        distribution, ends = "LogitNormal", special.logit(ends)
+    else:
+        distribution, ends = "LogNormal" if kind.positive else "Normal", kind.working(ends)
+    sigma = (ends[1] - ends[0]) / 2 / special.ndtri((1 + given.prob) / 2)
+    if not 0 < sigma < np.inf:
+        raise DataError(f"{given} is too narrow or too wide for floating point.")
+    return Spanning(distribution, (("mu", float(ends.mean())), ("sigma", float(sigma))), given)
