@@ -5,40 +5,33 @@ from __future__ import annotations
 import functools
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from lifetest.likelihoods import limits, racing
-from lifetest.likelihoods.families import Family
+from lifetest.likelihoods import racing
 from lifetest.likelihoods.lives import Lives
-from lifetest.likelihoods.schemes import Records
 from lifetest.likelihoods.support import checks
-from lifetest.likelihoods.support.errors import DataError, warn
+from lifetest.likelihoods.support.errors import warn
 from lifetest.likelihoods.support.stacks import InferenceData
 from lifetest.likelihoods.support.types import Array, Seed
 from lifetest.models.formulas.parameters import Parameters
-from lifetest.models.model import Model, as_model
 from numpy.typing import ArrayLike
 
 from .checks.crosscheck import CrossCheck, crosscheck
-from .results import idata, prediction, quantities, saving
+from .results import idata, quantities, saving
 from .results.acceleration import log_acceleration
-from .results.base import Result
 from .results.by_condition import subject_of
 from .results.display import SHOWN_PROB, View
 from .results.estimate import Estimate, estimate_of
 from .results.posterior import Posterior
-from .results.prediction import FailureCount, FailureTime, KthFailure, SimulatedCount
-from .results.records import KthRecord
-from .results.several import KthOfSeveral
-from .results.survivors import survivors
+from .results.predicting import Predicting
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Fit(Result):
+class Fit(Predicting):
     """A posterior, from `fit` or `load_fit`. ``fit["name"]`` is a parameter's `Estimate`.
 
     Attributes
@@ -69,7 +62,7 @@ class Fit(Result):
 
     @property
     def priors(self) -> dict[str, str]:
-        """The prior that each parameter had, defaults included."""
+        """The prior that each parameter had, defaults included, or that its B life had."""
         return self._fitted.priors
 
     @functools.cached_property
@@ -95,18 +88,25 @@ class Fit(Result):
         idata.add_predictive(self.idata, problem, draws, prior, self._fitted.rng(seed))
         return self.idata
 
-    def _of_parameters(self, name: str, function: Callable[[Parameters], Array]) -> Estimate:
+    def _of_parameters(
+        self, name: str, function: Callable[[Parameters], Array], labels: Sequence[str] = ()
+    ) -> Estimate:
         posterior = self._fitted
         values = quantities.defined(function(posterior.parameters), posterior.draws.weights, name)
         far = functools.partial(posterior.far.of, function)
-        return estimate_of(name, values, posterior.draws, far)
+        return estimate_of(name, values, posterior.draws, far, labels, self.sample.unit)
 
-    def _estimate(self, name: str, function: Callable[[Lives], Array]) -> Estimate:
-        return self._of_parameters(name, lambda x: function(self._fitted.viewpoint.lives(x)))
+    def _at_each(self, name: str, argument: Array, function: Callable[[Lives], Array]) -> Estimate:
+        return self._of_parameters(
+            quantities.label(name, argument),
+            lambda x: function(self._fitted.viewpoint.lives(x)),
+            quantities.labels(name, argument),
+        )
 
     def _curve(self, formula: str, argument: Array) -> Estimate:
-        function = functools.partial(quantities.curve, formula, argument)
-        return self._estimate(quantities.label(formula, argument), function)
+        return self._at_each(
+            formula, argument, functools.partial(quantities.curve, formula, argument)
+        )
 
     def __getitem__(self, name: str) -> Estimate:
         posterior, name = self._fitted, self._fitted.named(name)
@@ -141,7 +141,7 @@ class Fit(Result):
 
     def mean_life(self) -> Estimate:
         """The mean life. It is infinite at parameter values whose tail is too heavy for one."""
-        return self._estimate("mean life", Lives.mean)
+        return self._of_parameters("mean life", lambda x: self._fitted.viewpoint.lives(x).mean())
 
     def incidence(self, mode: str, t: ArrayLike = math.inf) -> Estimate:
         """The probability of failing by `t`, and by this `Competing` mode, while the others act."""
@@ -153,7 +153,7 @@ class Fit(Result):
         def function(lives: Lives) -> Array:
             return racing.incidence(lives.select((..., *[None] * times.ndim)), mode, times)
 
-        return self._estimate(quantities.label(f"incidence of {mode}", times), function)
+        return self._at_each(f"incidence of {mode}", times, function)
 
     def estimate(self, function: quantities.Quantity, name: str = "estimate") -> Estimate:
         """Any function of a lifetime, such as ``lambda life: 1 / life.lam``.
@@ -162,86 +162,6 @@ class Fit(Result):
         """
         each = functools.partial(quantities.at_each, quantities.check_function(function))
         return self._of_parameters(name, lambda x: each(subject_of(self._fitted.viewpoint, x)))
-
-    def next_failure(self, k: int = 1, *, seed: Seed = None) -> FailureTime:
-        """The time of the k-th further failure among the units still on test, or further record.
-
-        Parameters
-        ----------
-        k : int
-        seed : int, optional
-            For the result's `draws`. By default it follows from the fit's seed.
-
-        Returns
-        -------
-        Estimate
-            It also has the predictive ``density(t)`` and ``survival(t)``.
-        """
-        posterior, viewpoint, scheme = self._fitted, self._fitted.viewpoint, self.sample.scheme
-        if isinstance(scheme, Records):
-            lives_now, k = viewpoint.lives(posterior.parameters), checks.whole("k", k, 1)
-            last = float(self.sample.lower[-1])
-            record = KthRecord(lives_now, posterior.draws, k, last, scheme.upper)
-            return FailureTime(record, posterior.rng(seed))
-        groups = survivors(viewpoint)
-        if not groups.have_one_age:
-            ways = ["future_failures"]
-            if posterior.problem.regression and posterior.asked is None:
-                ways.append("at(...) for one condition")
-            if self.sample.scheme is None:
-                ways.append("give the sample's scheme, which says which of them are still on test")
-            raise DataError(
-                f"The survivors differ in age, so they share no clock. Use {', or '.join(ways)}."
-            )
-        k, units = checks.whole("k", k, 1), int(groups.counts.sum())
-        if k > units:
-            raise DataError(f"Only {units} units are left on test, so k can be at most {units}.")
-        name = "next failure" if k == 1 else f"further failure {k}"
-        if groups.rows.size > 1:
-            (index, points), rng = prediction.enough_points(posterior.draws), posterior.rng(seed)
-            parameters = viewpoint.narrowed(posterior.parameters).select(index)
-            return FailureTime(KthOfSeveral(name, parameters, points, groups, k, rng), rng)
-
-        def lives(parameters: Parameters) -> Lives:
-            on_test = viewpoint.narrowed(parameters).of_rows(groups.rows, planned=True)
-            return on_test.select((slice(None), 0))
-
-        return self._failure_time(name, lives, units, k, float(groups.ages[0]), seed)
-
-    def new_failure(self, n: int = 1, k: int = 1, *, seed: Seed = None) -> FailureTime:
-        """The time of the k-th failure in a new test of `n` units. See `next_failure`."""
-        n = checks.whole("n", n, 1, limits.UNITS)
-        k = checks.whole("k", k, 1, n)
-        name = f"failure {k} of {n} new units" if n > 1 else "a new unit's failure"
-        return self._failure_time(name, self._fitted.viewpoint.lives, n, k, -math.inf, seed)
-
-    def _failure_time(
-        self,
-        name: str,
-        lives: Callable[[Parameters], Lives],
-        units: int,
-        k: int,
-        age: float,
-        seed: Seed,
-    ) -> FailureTime:
-        time = KthFailure(name, lives(self._fitted.parameters), self._fitted.draws, units, k, age)
-        time.far = functools.partial(self._fitted.far.of, lambda x: time.typical(lives(x)))
-        return FailureTime(time, self._fitted.rng(seed))
-
-    def future_failures(self, horizon: float, *, seed: Seed = None) -> Estimate:
-        """How many of the units still on test fail within `horizon` more.
-
-        Without a scheme, every survivor counts as still running, each from its own age.
-        Each stays at its own condition, or follows its steps. After `at`, only those at that
-        condition count.
-        """
-        horizon = checks.number("horizon", horizon, finite=False)
-        if horizon < 0:
-            raise DataError(f"horizon must be 0 or greater, not {horizon:g}.")
-        name, posterior = f"failures within {horizon:g}", self._fitted
-        groups, rng = survivors(posterior.viewpoint), posterior.rng(seed)
-        parameters = posterior.viewpoint.narrowed(posterior.parameters)
-        return FailureCount(SimulatedCount(name, parameters, posterior.draws, groups, horizon, rng))
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """One row a parameter.
@@ -274,24 +194,3 @@ class Fit(Result):
         table, doubts = self._fitted.summary(SHOWN_PROB)
         table = table.drop(columns="prior").dropna(axis=1, how="all")
         return View(self._fitted.heading(SHOWN_PROB), table, self.warnings + doubts)
-
-
-def load_fit(path: str | os.PathLike[str], model: Model | Family | str | None = None) -> Fit:
-    """Open a file that `Fit.save` wrote. Nothing in it is evaluated.
-
-    Parameters
-    ----------
-    path : str or path
-    model : Model or family, optional
-        The model that was fitted. Needed only if it has your own family or a prior function.
-
-    Returns
-    -------
-    Fit
-
-    Raises
-    ------
-    DataError
-        If the file is damaged or newer than this release, or `model` is missing or different.
-    """
-    return Fit(saving.load(path, None if model is None else as_model(model)))

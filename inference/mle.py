@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,16 +18,17 @@ from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, warn
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.model import FormulaText, Model, as_model, likelihood_problem
+from numpy.typing import ArrayLike
 
 from .checks.causes import of_causes
 from .checks.pooling import of_pooling
-from .results import quantities, scales
+from .results import quantities, saving, scales
 from .results.acceleration import log_acceleration
-from .results.base import Result
 from .results.by_condition import subject_of
 from .results.display import SHOWN_PROB, View
-from .results.mle_estimate import MLEEstimate, users_estimate, wald_half_width
+from .results.mle_estimate import MLEEstimate, estimate_at_each, users_estimate, wald_half_width
 from .results.optimum import Optimum
+from .results.predicting import Predicting
 from .results.scales import Scale
 
 
@@ -67,7 +69,7 @@ def mle(
     problem = likelihood_problem(model, sample)
     if not problem.free:
         raise DataError("Every parameter is fixed. For the log-likelihood there, use lt.loglik.")
-    optimum = Optimum(problem)
+    optimum = Optimum(problem, model=model)
     optimum.warnings += [*of_pooling(optimum, model), *of_causes(problem)]
     result = MLEFit(optimum)
     for doubt in result.warnings:
@@ -75,12 +77,13 @@ def mle(
     return result
 
 
-class MLEFit(Result):
+class MLEFit(Predicting):
     """The result of `mle`. ``fit["name"]`` is a parameter's `MLEEstimate`.
 
     Attributes
     ----------
     sample : Sample
+    model : Model
     reference : dict or None
         Under a formula, the condition at which the family's parameters hold.
     params, se : dict
@@ -100,7 +103,7 @@ class MLEFit(Result):
         self._names = optimum.viewpoint.shown(optimum.params)
         self.params = {label: optimum.params[name] for label, name in self._names.items()}
         self.loglik, self.aic, self.bic = optimum.loglik, optimum.aic, optimum.bic
-        self.warnings = optimum.warnings
+        self.model, self.warnings = optimum.model, optimum.warnings
         self._estimates: dict[str, MLEEstimate] = {}  # each keeps the ends that it has found
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -137,38 +140,42 @@ class MLEFit(Result):
             self._estimates[name] = MLEEstimate(label, self._fitted, quantity)
         return self._estimates[name]
 
-    def _of_life(self, name: str, scale: Scale) -> MLEEstimate:
-        return MLEEstimate(name, self._fitted, scale.through(self._fitted.viewpoint.lives))
-
-    def quantile(self, p: float) -> MLEEstimate:
+    def quantile(self, p: ArrayLike) -> MLEEstimate:
         """The time by which a fraction `p` has failed; 0.1 gives the B10 life."""
-        p = checks.probability("p", p)
-        scale = scales.time(self._fitted.problem, lambda lives: lives.quantile(p))
-        return self._of_life(f"quantile({p:g})", scale)
 
-    def reliability(self, t: float) -> MLEEstimate:
+        def scale(p: float) -> Scale:
+            checks.probability("p", p)
+            return scales.time(self._fitted.problem, lambda lives: lives.quantile(p))
+
+        return estimate_at_each("quantile", self._fitted, checks.floats("p", p), scale)
+
+    def reliability(self, t: ArrayLike) -> MLEEstimate:
         """The probability of surviving past `t`. Its intervals lie between 0 and 1."""
-        t = checks.number("t", t)
-        scale = scales.reliability(t, self._fitted.viewpoint.formulas)
-        return self._of_life(f"reliability({t:g})", scale)
+        scale = functools.partial(scales.reliability, formulas=self._fitted.viewpoint.formulas)
+        return estimate_at_each("reliability", self._fitted, checks.finite("t", t), scale)
 
-    def hazard(self, t: float) -> MLEEstimate:
+    def hazard(self, t: ArrayLike) -> MLEEstimate:
         """The failure rate at `t` among the units that survive to it."""
-        t = checks.number("t", t)
-        return self._of_life(f"hazard({t:g})", scales.positive(lambda lives: lives.hazard(t)))
+
+        def scale(t: float) -> Scale:
+            return scales.positive(lambda lives: lives.hazard(t))
+
+        return estimate_at_each("hazard", self._fitted, checks.finite("t", t), scale)
 
     def mean_life(self) -> MLEEstimate:
         """The mean life, which is ``inf`` where the tail is too heavy for one."""
-        return self._of_life(
-            "mean life", scales.time(self._fitted.problem, lambda lives: lives.mean())
-        )
+        scale = scales.time(self._fitted.problem, lambda lives: lives.mean())
+        return MLEEstimate("mean life", self._fitted, scale.through(self._fitted.viewpoint.lives))
 
-    def incidence(self, mode: str, t: float = math.inf) -> MLEEstimate:
+    def incidence(self, mode: str, t: ArrayLike = math.inf) -> MLEEstimate:
         """The probability of failing by `t`, and by this `Competing` mode, while the others act."""
         mode = racing.check_mode(mode, self._fitted.viewpoint.modes)
-        t = checks.number("t", t, finite=False)
-        scale = scales.fraction(lambda lives: racing.incidence(lives, mode, t))
-        return self._of_life(f"incidence of {mode}({t:g})", scale)
+
+        def scale(t: float) -> Scale:
+            return scales.fraction(lambda lives: racing.incidence(lives, mode, t))
+
+        times = quantities.times("t", t)
+        return estimate_at_each(f"incidence of {mode}", self._fitted, times, scale)
 
     def acceleration(self, test: Mapping[str, Any], use: Mapping[str, Any]) -> MLEEstimate:
         """The acceleration factor: how many times longer lives are in use than on test.
@@ -218,6 +225,10 @@ class MLEFit(Result):
             ends = (math.nan, math.nan) if irregular else self.interval(name, prob, method)
             rows[name] = value, self.se[name], *ends
         return pd.DataFrame(rows, index=["estimate", "se", "lower", "upper"]).T
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file, which `load_fit` opens. A failure leaves the old one."""
+        saving.save(self._fitted, path)
 
     def _view(self) -> View:
         return View(self._fitted.heading(SHOWN_PROB), self.summary(SHOWN_PROB), self.warnings)

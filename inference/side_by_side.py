@@ -86,7 +86,8 @@ def compare_families(
             except (DataError, FitError) as error:
                 errors[name] = str(error)
         table = compare(fits) if fits or not errors else pd.DataFrame()
-    table = table.reindex([*table.index, *errors])
+    tied = [*table.get("tied_with_best", ()), *[False] * len(errors)]
+    table = table.reindex([*table.index, *errors]).assign(tied_with_best=tied)
     table["error"] = [errors.get(name, "") for name in table.index]
     return table.fillna({"warning": ""})
 

@@ -20,6 +20,7 @@ from scipy import special
 
 _ROWS_AT_ONCE = 256  # times the draws, which bounds the memory
 _LEAST_DRAWS = 100  # with fewer, the weights' tail is too short to be smoothed
+_TIED_AIC, _TIED_ERRORS = 4.0, 2.0  # an AIC is on twice the scale of an ELPD
 _NO_EFFECT, _SLIGHT_EFFECT = 1e-6, 1e-3  # in log-likelihood, of leaving one unit out
 
 
@@ -114,6 +115,8 @@ def compare(fits: Mapping[str, Result] | Iterable[Result]) -> pd.DataFrame:
         with its ``se``, ``p_loo``, the shortfall from the best ``elpd_diff`` with its ``dse``,
         the largest ``pareto_k`` and any ``warning``, which is also raised. Maximum-likelihood
         fits are ranked by ``aic``, with ``loglik``, ``bic``, ``aic_diff`` and ``bic_diff``.
+        ``tied_with_best`` marks the fits that the data cannot tell from the first: those within 4
+        in AIC, or within the larger of 2 and twice ``dse`` in ``elpd``.
     """
     named = _named(fits)
     (first, best), *others = named.items()
@@ -157,6 +160,7 @@ def _by_aic(fits: Mapping[Hashable, Optimum]) -> pd.DataFrame:
     scores = [(len(f.problem.free), f.loglik, f.aic, f.bic) for f in fits.values()]
     table = pd.DataFrame(scores, list(fits), ["parameters", "loglik", "aic", "bic"])
     table = table.assign(aic_diff=table.aic - table.aic.min(), bic_diff=table.bic - table.bic.min())
+    table["tied_with_best"] = table.aic_diff < _TIED_AIC
     doubts = {name: " ".join(fit.warnings) for name, fit in fits.items()}
     if any(doubts.values()):
         table["warning"] = list(doubts.values())
@@ -167,7 +171,7 @@ def _by_loo(fits: Mapping[Hashable, Posterior], rows: Rows) -> pd.DataFrame:
     rows, which = _shared(fits.values(), rows)
     scores = {name: leave_one_out(fit, rows, which) for name, fit in fits.items()}
     order = sorted(scores, key=lambda name: -float(rows.units @ scores[name][0]))
-    table = []
+    table: list[tuple[object, ...]] = []
     for name in order:
         (elpd, k, within), fit = scores[name], fits[name]
         limit = min(RELIABLE_K, 1 - 1 / math.log10(fit.draws.index.size))
@@ -183,7 +187,9 @@ def _by_loo(fits: Mapping[Hashable, Posterior], rows: Rows) -> pd.DataFrame:
             )
             warn(f"For {name}: {doubts[-1]}")
         total, se = _total(elpd, rows.units)
-        gap = _total(scores[order[0]][0] - elpd, rows.units)
-        table.append((total, se, rows.units @ within - total, *gap, k.max(), " ".join(doubts)))
-    columns = ["elpd", "se", "p_loo", "elpd_diff", "dse", "pareto_k", "warning"]
+        gap, error = _total(scores[order[0]][0] - elpd, rows.units)
+        is_tied = not table or gap < max(_TIED_AIC / 2, _TIED_ERRORS * error)
+        figures = total, se, rows.units @ within - total, gap, error, k.max()
+        table.append((*figures, is_tied, " ".join(doubts)))
+    columns = ["elpd", "se", "p_loo", "elpd_diff", "dse", "pareto_k", "tied_with_best", "warning"]
     return pd.DataFrame(table, order, columns)

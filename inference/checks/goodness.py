@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from lifetest.inference.results.base import Result, fitted_of
+from lifetest.inference.results.base import Fitted, Result, fitted_of
 from lifetest.inference.results.optimum import Optimum
 from lifetest.inference.results.posterior import Posterior
 from lifetest.likelihoods import limits
@@ -28,6 +28,9 @@ from . import nonparametric
 from .replay import replay_of
 from .residuals import needs_residuals, residuals_of, unit_exponential
 
+Pair = tuple[float, float]  # the distances of the data and of a replicate
+_TOO_FEW = "No replicate of the test could be fitted. There are too few failures."
+_ENOUGH_AS_FAR = 10  # replicates as far from the fit as the data, after which the answer is plain
 _TIED = 1e-6  # distances closer than this are equal, but for the optimiser's tolerance
 
 
@@ -79,39 +82,82 @@ def goodness_of_fit(
     fitted, rng = fitted_of(fit), checks.generator(seed)
     replications = checks.whole("replications", replications, 1, limits.REPLICATIONS)
     problem, sample = fitted.problem, fit.sample
-    if not sample.n_failures:
-        raise FitError("No unit failed, so there is no curve to check the model against.")
-    regression = problem.regression
-    replay = replay_of(sample, regression.planned[0].courses()[1] if regression else None)
-    best, gauge = _refit(problem, sample), _gauge(problem, problem.rows)
-    pairs: dict[str, list[tuple[float, float]]] = {"family": [], "posterior": []}
-    observed = gauge(best) if best else math.nan
-    _warn_of_a_gap(problem, fitted.central_parameters.of_rows())
+    replicates = _Replicates(fitted)
+    pairs: dict[str, list[Pair]] = {"family": [], "posterior": []}
     for _ in tqdm(range(replications), disable=not progress, delay=3, leave=False):
+        for name, pair in replicates.draw(rng).items():
+            pairs[name].append(pair)
+    rows = {name: _p_value(np.array(found)) for name, found in pairs.items() if found}
+    if not rows:
+        raise FitError(_TOO_FEW)
+    if min(row[-1] for row in rows.values()) < replications / 2:
+        warn("Most replicates had too few failures to be used, so this check says little.")
+    if problem.rows.complete and (best := replicates.best) and not problem.regression:
+        for name, method in (("ks_asymptotic", "asymp"), ("ks_exact", "exact")):
+            test = stats.ks_1samp(sample.failures, lambda t: np.exp(best.logcdf(t)), method=method)
+            rows[name] = test.statistic, test.pvalue, 0.0, 0
+    table = pd.DataFrame(rows, index=["statistic", "p_value", "mcse", "used"]).T
+    return table.astype({"used": int})
+
+
+class _Replicates:
+    """Runs of the sample's own test on the fitted model."""
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted, problem, regression = fitted, fitted.problem, fitted.problem.regression
+        if not problem.sample.n_failures:
+            raise FitError("No unit failed, so there is no curve to check the model against.")
+        courses = regression.planned[0].courses()[1] if regression else None
+        self._replay, self._gauge = (
+            replay_of(problem.sample, courses),
+            _gauge(problem, problem.rows),
+        )
+        if isinstance(fitted, Optimum):
+            self.best: Lives | None = fitted.central_parameters.of_rows()
+        else:
+            self.best = _refit(problem, problem.sample)
+        self._observed = self._gauge(self.best) if self.best else math.nan
+        _warn_of_a_gap(problem, fitted.central_parameters.of_rows())
+
+    def draw(self, rng: np.random.Generator) -> dict[str, Pair]:
+        """For each check that one new replicate can serve."""
+        fitted, problem, found = self._fitted, self._fitted.problem, {}
         if isinstance(fitted, Posterior):
             truth = fitted.parameters.select(rng.choice(fitted.draws.index.ravel()))
         else:
             truth = fitted.central_parameters
         lives = functools.partial(truth.of_rows, planned=True)
         with contextlib.suppress(DataError):  # a lifetime beyond floating point
-            replayed, origins = replay(lives, rng)
-            again = sample_of(replayed, circumstances=circumstances_of(sample).take(origins))
-            its_gauge = _gauge(problem, replayed)
+            replayed, origins = self._replay(lives, rng)
+            circumstances = circumstances_of(problem.sample).take(origins)
+            again, gauge = (
+                sample_of(replayed, circumstances=circumstances),
+                _gauge(problem, replayed),
+            )
             if isinstance(fitted, Posterior) and again.n_failures:
-                pairs["posterior"].append((gauge(truth.of_rows()), its_gauge(lives(origins))))
-            if best and (its_best := _refit(problem, again)):
-                pairs["family"].append((observed, its_gauge(its_best)))
-    rows = {name: _p_value(np.array(found)) for name, found in pairs.items() if found}
-    if not rows:
-        raise FitError("No replicate of the test could be fitted. There are too few failures.")
-    if min(row[-1] for row in rows.values()) < replications / 2:
-        warn("Most replicates had too few failures to be used, so this check says little.")
-    if problem.rows.complete and best and not regression:
-        for name, method in (("ks_asymptotic", "asymp"), ("ks_exact", "exact")):
-            test = stats.ks_1samp(sample.failures, lambda t: np.exp(best.logcdf(t)), method=method)
-            rows[name] = test.statistic, test.pvalue, 0.0, 0
-    table = pd.DataFrame(rows, index=["statistic", "p_value", "mcse", "used"]).T
-    return table.astype({"used": int})
+                found["posterior"] = self._gauge(truth.of_rows()), gauge(lives(origins))
+            if self.best and (its_best := _refit(problem, again)):
+                found["family"] = self._observed, gauge(its_best)
+        return found
+
+
+def sequential_p_value(fitted: Fitted, most: int, rng: np.random.Generator) -> tuple[float, int]:
+    """The ``family`` p-value, with the replicates used, by Besag and Clifford's (1991) rule.
+
+    It stops early if the fit is good. Without a maximum it is the ``posterior`` one.
+    """
+    replicates, used, as_far = _Replicates(fitted), 0, 0
+    check = "family" if replicates.best else "posterior"
+    for _ in tqdm(range(2 * most), "Goodness of fit", disable=None, delay=3, leave=False):
+        if pair := replicates.draw(rng).get(check):
+            used, as_far = used + 1, as_far + (pair[1] >= pair[0] - _TIED)
+        if as_far == _ENOUGH_AS_FAR:
+            return as_far / used, used
+        if used == most:
+            break
+    if not used:
+        raise FitError(_TOO_FEW)
+    return (1 + as_far) / (1 + used), used
 
 
 def _gauge(problem: Problem, rows: Rows) -> Callable[[Lives], float]:

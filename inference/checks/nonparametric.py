@@ -33,6 +33,14 @@ class Curve(NamedTuple):
 
 def product_limit(times: Array, counts: Array, events: Array, entry: Array) -> tuple[Array, Array]:
     """The distinct times of events, and the probability of no event up to and at each."""
+    knots, happened, at_risk = risk_table(times, counts, events, entry)
+    return knots, np.cumprod(1 - happened / at_risk)
+
+
+def risk_table(
+    times: Array, counts: Array, events: Array, entry: Array
+) -> tuple[Array, Array, Array]:
+    """The distinct times of events, how many happened at each, and how many were at risk."""
     knots, which = np.unique(times[events & (counts > 0)], return_inverse=True)
     happened = np.bincount(which, counts[events & (counts > 0)], knots.size)
     entry = np.where(
@@ -40,7 +48,7 @@ def product_limit(times: Array, counts: Array, events: Array, entry: Array) -> t
     )
     gone = np.bincount(knots.searchsorted(times, side="right"), counts, knots.size + 1).cumsum()
     come = np.bincount(knots.searchsorted(entry, side="right"), counts, knots.size + 1).cumsum()
-    return knots, np.cumprod(1 - happened / (come - gone)[:-1])
+    return knots, happened, (come - gone)[:-1]
 
 
 def _start(times: Array, counts: Array, entry: Array) -> float:
@@ -53,10 +61,13 @@ def _start(times: Array, counts: Array, entry: Array) -> float:
     return float(ages[(at_risk >= min(_ENOUGH_AT_RISK, at_risk.max() / 4)).argmax()])
 
 
-def estimate(rows: Rows) -> Curve:
-    """Kaplan-Meier, or Turnbull if some failures are known only to lie in intervals, or cut off."""
+def estimate(rows: Rows, start: float | None = None) -> Curve:
+    """Kaplan-Meier, or Turnbull if some failures are known only to lie in intervals, or cut off.
+
+    By default it starts where enough units are at risk.
+    """
     rows = rows.occupied
-    start = _start(rows.times, rows.units, rows.entry)
+    start = _start(rows.times, rows.units, rows.entry) if start is None else start
     rows = rows.take(rows.times >= start)
     lower, upper, count, entry, *_ = rows
     entry = np.fmax(entry, start) if start > -np.inf else entry

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from lifetest.inference.engine.maximum import search
 from lifetest.inference.methods.draws import systematic
+from lifetest.inference.results.display import number
 from lifetest.inference.results.optimum import Optimum
 from lifetest.inference.results.posterior import Posterior
+from lifetest.likelihoods.kinds import Kind
 from lifetest.likelihoods.support.errors import FitError
 from lifetest.likelihoods.support.types import Array
+from lifetest.models.formulas.parameters import Parameters
+from lifetest.models.priors.on_life import OnLife
 from lifetest.models.priors.reading import evaluate
 from lifetest.models.priors.records import Given, Named
 from scipy import special
@@ -40,7 +44,7 @@ def of_priors(posterior: Posterior) -> Iterator[str]:
     if problem.uninformed:
         yield f"The prior drives this result: {problem.uninformed}. {_ADVICE}"
     else:
-        has_own = any(name in posterior.own_priors for name in problem.free)
+        has_own = any(_is_own(posterior, name) for name in problem.free)
         is_checked = (has_own or problem.edge) and not problem.batches  # they have no maximum
         found = list(_against_the_data(posterior)) if is_checked else []
         yield from found or [*_strong_defaults(posterior), *_extrapolation(posterior)]
@@ -48,14 +52,33 @@ def of_priors(posterior: Posterior) -> Iterator[str]:
     yield from _slivers(posterior)
 
 
+def _stated(posterior: Posterior, name: str) -> tuple[str, Kind]:
+    """The variable that has a parameter's prior: the parameter, or a B life."""
+    return posterior.problem.joint.stated(name)[:2]
+
+
+def _is_own(posterior: Posterior, name: str) -> bool:
+    return _stated(posterior, name)[0] in posterior.own_priors
+
+
+def _log_b_life(posterior: Posterior, name: str) -> Callable[[Parameters], Array] | None:
+    """If a B life has the parameter's prior: its log, as a function of the parameters."""
+    prior = posterior.problem.priors[name]
+    if not (isinstance(prior, OnLife) and prior.is_first):
+        return None
+    _, p, owner = prior.life
+    return np.errstate(all="ignore")(lambda x: np.log(x.at_reference.part(owner).quantile(p)))
+
+
 def _named(posterior: Posterior, name: str) -> str:
-    which = "prior" if name in posterior.own_priors else "default prior"
+    which = "prior" if _is_own(posterior, name) else "default prior"
+    name, _ = _stated(posterior, name)
     return f"{which} on {name}, {posterior.priors[name].removeprefix('default: ')}"
 
 
 def _quantiles(posterior: Posterior, name: str) -> Array:
     """The median and a standard deviation each way, on the working scale."""
-    kind, draws = posterior.problem.kinds[name], posterior.draws
+    (name, kind), draws = _stated(posterior, name), posterior.draws
     values = np.clip(posterior.values(name), TINY if kind.positive else -HUGE, HUGE)
     levels = special.ndtr([-1, 0, 1])
     return kind.working(np.quantile(values, levels, method="inverted_cdf", weights=draws.weights))
@@ -89,7 +112,7 @@ class _Trace(NamedTuple):
 @np.errstate(all="ignore")
 def _traced(posterior: Posterior, name: str, typical: int) -> _Trace:
     """The other variables are held at the point `typical`."""
-    kind, (low, middle, high) = posterior.problem.kinds[name], _quantiles(posterior, name)
+    (low, middle, high), (name, kind) = _quantiles(posterior, name), _stated(posterior, name)
     places = middle + (high - low or 1.0) / 2 * _OFFSETS
     values = {key: x[np.full(places.size, typical)] for key, x in posterior.draws.values.items()}
     factors = posterior.problem.log_priors({**values, name: kind.natural(places)})
@@ -120,6 +143,12 @@ def _against_the_data(posterior: Posterior) -> Iterator[str]:
             places = best.located.working
             if problem.edge:
                 places[problem.edge.name] = best.edge_value
+            there = best.located.objective.parameters(best.located.mode.point[None])
+            for name in problem.free:
+                if log_life := _log_b_life(posterior, name):
+                    places[name] = float(log_life(there)[0])
+                elif isinstance(part.priors[name], OnLife):  # a ratio's default is not to blame
+                    del traces[name]
             yield _conflict(posterior, traces, places, misfit)
         elif problem.has_lifetimes and not problem.law:
             yield from _deciding(posterior, Optimum(problem, best), traces)
@@ -142,11 +171,11 @@ def _conflict(
     untraced = [x for x, trace in traces.items() if not trace.heights.any()]
     if untraced and loss(name) < misfit / 4:
         name = max(untraced, key=shift)
-    kind, median = posterior.problem.kinds[name], _quantiles(posterior, name)[1]
+    (label, kind), median = _stated(posterior, name), _quantiles(posterior, name)[1]
     return (
-        f"The {_named(posterior, name)}, is in conflict with the data. They alone put {name} near "
-        f"{kind.natural(places[name]):.4g}, and the posterior has it near "
-        f"{kind.natural(median):.4g}. Check the prior's unit and centre, and the family."
+        f"The {_named(posterior, name)}, is in conflict with the data. They alone put {label} near "
+        f"{number(kind.natural(places[name]), 4)}, and the posterior has it near "
+        f"{number(kind.natural(median), 4)}. Check the prior's unit and centre, and the family."
     )
 
 
@@ -154,9 +183,11 @@ def _deciding(posterior: Posterior, optimum: Optimum, traces: dict[str, _Trace])
     """A user's prior that the data neither narrow nor are strong enough to bear out."""
     units = {move.name: move.unit for move in optimum.problem.frame.moves}
     for (name, kind), slopes in zip(optimum.problem.kinds.items(), optimum.slopes):
-        if name not in traces or name not in posterior.own_priors or kind.starts_lives:
+        if name not in traces or not _is_own(posterior, name) or kind.starts_lives:
             continue
         unit = optimum.params[name] if kind.positive else units.get(name, 1.0)
+        if log_life := _log_b_life(posterior, name):
+            unit, (_, slopes) = 1.0, optimum.linearised(log_life)
         is_vague = not (
             optimum.maximum.located.mode.converged and math.hypot(*slopes) < _VAGUE * unit
         )
@@ -164,13 +195,14 @@ def _deciding(posterior: Posterior, optimum: Optimum, traces: dict[str, _Trace])
         if is_vague and high - low > _UNMOVED * traces[name].width:
             yield (
                 f"The {_named(posterior, name)}, drives this result: the data say little about "
-                f"{name}, and leave it as uncertain as the prior did. {_ADVICE}"
+                f"{_stated(posterior, name)[0]}, and leave it as uncertain as the prior did. "
+                f"{_ADVICE}"
             )
 
 
 def _strong_defaults(posterior: Posterior) -> Iterator[str]:
     for name in posterior.problem.free:
-        if name not in posterior.own_priors and _pull(posterior, name) > _STRONG_PULL:
+        if not _is_own(posterior, name) and _pull(posterior, name) > _STRONG_PULL:
             yield (
                 f"The data say little about {name}, so its default prior, "
                 f"{posterior.problem.priors[name]}, affects the result. Give a prior of your own, "
@@ -198,7 +230,7 @@ def _past_the_cutoff(posterior: Posterior) -> Iterator[str]:
     """Once few lives end by the cutoff, still longer ones fit right-truncated data as well."""
     problem, rows = posterior.problem, posterior.problem.rows.occupied
     scales = [x for x in problem.free if problem.kinds[x].sets_time_scale]
-    if (rows.cutoffs == np.inf).any() or set(scales) <= set(posterior.own_priors):
+    if (rows.cutoffs == np.inf).any() or all(_is_own(posterior, name) for name in scales):
         return
     points = posterior.parameters.select(systematic(posterior.draws.shares, _MANY_DRAWS))
     last = np.array([problem.rows.cutoffs.argmax()])
@@ -231,8 +263,8 @@ def _pull(posterior: Posterior, name: str) -> float:
 
 def _slivers(posterior: Posterior) -> Iterator[str]:
     problem = posterior.problem
-    for name in posterior.own_priors:
-        prior, kind = problem.priors[name], problem.kinds[name]
+    own = (name for name in problem.priors if _is_own(posterior, name))
+    for name, kind, prior in map(problem.joint.stated, own):
         if not isinstance(prior, Named) or prior.kernel or prior.distribution == "Uniform":
             continue
         if kind.starts_lives and problem.joint.any_failed and not problem.regression:

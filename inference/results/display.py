@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,13 +12,33 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 SHOWN_PROB = 0.95  # of the intervals that a result shows of itself
+_PLAIN = (1e-6, 1e12)  # the sizes of the numbers that are written out
 
 
-def number(value: float) -> str:
-    """A number to five digits; whole numbers in full."""
+def number(value: float, digits: int = 5) -> str:
+    """So many digits, or all of the whole part, as in 18,680. Only extremes have an exponent."""
     if value != value:
         return "-"
-    return f"{value:.0f}" if 1e5 <= abs(value) < 1e9 else f"{value:.5g}"
+    if value and not _PLAIN[0] <= abs(value) < _PLAIN[1]:
+        return f"{value:.{digits}g}"
+    places = max(0, digits - 1 - math.floor(math.log10(abs(value) or 1)))
+    text = f"{value + 0.0:,.{places}f}"
+    return text.rstrip("0").rstrip(".") if places else text
+
+
+def percent(share: float) -> str:
+    """0.95 as 95%."""
+    return f"{100 * share:.10g}%"
+
+
+def in_unit(label: str, unit: str | None) -> str:
+    """A label with the unit of time, if there is one."""
+    return f"{label} ({unit})" if unit else label
+
+
+def times_in(unit: str | None) -> str:
+    """What follows a title, to give the unit of time."""
+    return f" (times in {unit})" if unit else ""
 
 
 def table_html(table: DataFrame) -> str:

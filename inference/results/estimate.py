@@ -13,7 +13,7 @@ from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, warn
 from lifetest.likelihoods.support.types import Array, Floats
 
-from .display import SHOWN_PROB, Displayed, View
+from .display import SHOWN_PROB, Displayed, View, times_in
 from .marginal import FarOut, Marginal, heavy_tail, marginals
 
 _MOST_DOUBTS = 3  # that are shown for the elements of an array
@@ -33,8 +33,10 @@ class Estimate(Displayed):
     name : str
     """
 
-    def __init__(self, name: str, elements: Sequence[Marginal], draws: Array) -> None:
-        self.name, self._elements, self._draws = name, elements, draws
+    def __init__(
+        self, name: str, elements: Sequence[Marginal], draws: Array, unit: str | None = None
+    ) -> None:
+        self.name, self._elements, self._draws, self._unit = name, elements, draws, unit
 
     def _shaped(self, results: Sequence[float]) -> Floats:
         shape = self._draws.shape[2:]
@@ -122,12 +124,31 @@ class Estimate(Displayed):
         return self._expectation("general-entropy estimate", results)
 
     def _view(self) -> View:
-        rows = {one.name: one.row(SHOWN_PROB) for one in self._elements}
+        rows = [one.row(SHOWN_PROB) for one in self._elements]
+        table = pd.DataFrame(rows, [one.name for one in self._elements], dtype=float)
         doubts = [doubt for one in self._elements for doubt in one.doubts()]
-        title = f"{self.name}, with {SHOWN_PROB:.0%} HPD interval"
-        return View([title], pd.DataFrame(rows).T, doubts[:_MOST_DOUBTS])
+        title = f"{self.name}, with {SHOWN_PROB:.0%} HPD interval{times_in(self._unit)}"
+        return View([title], table, doubts[:_MOST_DOUBTS])
 
 
-def estimate_of(name: str, values: Array, posterior: Draws, far: FarOut | None = None) -> Estimate:
-    """The estimate of a quantity that has these values at the posterior's points."""
-    return Estimate(name, marginals(name, values, posterior, far), values[posterior.index])
+def estimate_of(
+    name: str,
+    values: Array,
+    posterior: Draws,
+    far: FarOut | None = None,
+    labels: Sequence[str] = (),
+    unit: str | None = None,
+) -> Estimate:
+    """The estimate of a quantity that has these values at the posterior's points.
+
+    `labels` may name its elements, and `unit` is that of any times that it involves.
+    """
+    elements = marginals(name, values, posterior, far)
+    for element, label in zip(elements, labels):
+        element.name = label
+    return Estimate(name, elements, values[posterior.index], unit)
+
+
+def unit_of(estimate: Estimate) -> str | None:
+    """The unit of any times that it involves."""
+    return estimate._unit  # noqa: SLF001

@@ -10,13 +10,15 @@ import numpy as np
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import FitError, unknown, warn
+from lifetest.likelihoods.support.types import Array, Floats
 from lifetest.models.formulas.parameters import Parameters
 from scipy import special
 
 from . import quantities
-from .display import SHOWN_PROB, Displayed, View
+from .display import SHOWN_PROB, Displayed, View, number, times_in
 from .optimum import STEP, Optimum
 from .scales import Scale
+from .two_maxima import TwoMaxima
 
 INTERVALS = ("profile", "wald")
 
@@ -24,14 +26,19 @@ INTERVALS = ("profile", "wald")
 class MLEEstimate(Displayed):
     """The maximum-likelihood estimate of one quantity. ``float`` gives its value.
 
+    If the quantity is an array, such as the reliability at several times, so is each figure.
+
     Attributes
     ----------
     name : str
-    value : float
+    value : float or array
     """
 
-    def __init__(self, name: str, optimum: Optimum, scale: Scale) -> None:
+    value: Floats
+
+    def __init__(self, name: str, optimum: Optimum | TwoMaxima, scale: Scale) -> None:
         self.name, self._scale, self._has_intervals = name, scale, optimum.has_intervals
+        self._unit = optimum.problem.sample.unit
         self._centre, slopes = optimum.linearised(scale.quantity)
         # A profile is slow on large samples, and is asked for again by each display.
         self._profile_end = functools.cache(functools.partial(optimum.profile_end, scale))
@@ -39,15 +46,15 @@ class MLEEstimate(Displayed):
         self._error = math.nan if optimum.rests_on_edge(scale.quantity) else math.hypot(*slopes)
 
     def __float__(self) -> float:
-        return self.value
+        return float(self.value)
 
     @property
-    def se(self) -> float:
+    def se(self) -> Floats:
         """The standard error, by the delta method; NaN if it rests on a boundary."""
         ahead, behind = (self._scale.natural(self._centre + x * self._error) for x in (STEP, -STEP))
         return (ahead - behind) / (2 * STEP)
 
-    def interval(self, prob: float = 0.95, method: str = "profile") -> tuple[float, float]:
+    def interval(self, prob: float = 0.95, method: str = "profile") -> tuple[Floats, Floats]:
         """The confidence interval, as (lower, upper). It stays in the quantity's range.
 
         Parameters
@@ -59,15 +66,15 @@ class MLEEstimate(Displayed):
         tail = (1 - checks.probability("prob", prob)) / 2
         return self._end(-1, tail, 2, method), self._end(1, tail, 2, method)
 
-    def lower_bound(self, prob: float = 0.95, method: str = "profile") -> float:
+    def lower_bound(self, prob: float = 0.95, method: str = "profile") -> Floats:
         """The value that the quantity exceeds with confidence `prob`. See `interval`."""
         return self._end(-1, 1 - checks.probability("prob", prob), 1, method)
 
-    def upper_bound(self, prob: float = 0.95, method: str = "profile") -> float:
+    def upper_bound(self, prob: float = 0.95, method: str = "profile") -> Floats:
         """The value that the quantity is below with confidence `prob`. See `interval`."""
         return self._end(1, 1 - checks.probability("prob", prob), 1, method)
 
-    def _end(self, sign: int, tail: float, sides: int, method: str) -> float:
+    def _end(self, sign: int, tail: float, sides: int, method: str) -> Floats:
         if method not in INTERVALS:
             raise unknown("method", method, INTERVALS)
         if method == "wald":
@@ -77,15 +84,53 @@ class MLEEstimate(Displayed):
         if not proved:
             warn(
                 f"The {'lower' if sign < 0 else 'upper'} end of the profile interval of "
-                f"{self.name} could not be verified. It is at least as far out as {value:.5g}."
+                f"{self.name} could not be verified. "
+                f"It is at least as far out as {number(value)}."
             )
         return value
 
+    @property
+    def _labels(self) -> list[str]:
+        return [self.name]
+
     def _view(self) -> View:
         lower, upper = self.interval(SHOWN_PROB) if self._has_intervals else (math.nan, math.nan)
-        row = {"estimate": self.value, "se": self.se, "lower": lower, "upper": upper}
-        title = f"{self.name}, with {SHOWN_PROB:.0%} profile interval"
-        return View([title], pd.DataFrame(row, [self.name]))
+        columns = {"estimate": self.value, "se": self.se, "lower": lower, "upper": upper}
+        rows = {name: np.ravel(x) if np.ndim(x) else x for name, x in columns.items()}
+        title = f"{self.name}, with {SHOWN_PROB:.0%} profile interval{times_in(self._unit)}"
+        return View([title], pd.DataFrame(rows, self._labels))
+
+
+class _Array(MLEEstimate):
+    def __init__(
+        self, name: str, optimum: Optimum, elements: list[MLEEstimate], shape: tuple[int, ...]
+    ) -> None:
+        self.name, self._elements, self._shape = name, elements, shape
+        self._has_intervals, self._unit = optimum.has_intervals, optimum.problem.sample.unit
+        self.value = np.reshape([one.value for one in elements], shape)
+
+    @property
+    def se(self) -> Floats:
+        return np.reshape([one.se for one in self._elements], self._shape)
+
+    def _end(self, sign: int, tail: float, sides: int, method: str) -> Floats:
+        ends = [one._end(sign, tail, sides, method) for one in self._elements]  # noqa: SLF001
+        return np.reshape(ends, self._shape)
+
+    @property
+    def _labels(self) -> list[str]:
+        return [one.name for one in self._elements]
+
+
+def estimate_at_each(
+    name: str, optimum: Optimum, argument: Array, scale: Callable[[float], Scale]
+) -> MLEEstimate:
+    """The estimate of a quantity of the life, at one time or share or at an array of them."""
+    elements = [
+        MLEEstimate(label, optimum, scale(float(x)).through(optimum.viewpoint.lives))
+        for label, x in zip(quantities.labels(name, argument), argument.flat)
+    ]
+    return _Array(name, optimum, elements, argument.shape) if argument.ndim else elements[0]
 
 
 def users_estimate(

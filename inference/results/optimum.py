@@ -9,10 +9,13 @@ import numpy as np
 from lifetest.inference.engine.maximum import Maximum, find_maximum
 from lifetest.inference.engine.profile import Regions, region_around
 from lifetest.inference.engine.region import End, Quantity
+from lifetest.inference.methods.draws import Draws
 from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.errors import FitError
-from lifetest.likelihoods.support.types import Array
+from lifetest.likelihoods.support.types import Array, Seed
 from lifetest.models.formulas.parameters import Parameters
+from lifetest.models.model import Model
 from lifetest.models.problem import Problem
 from scipy import special
 
@@ -31,10 +34,17 @@ _NO_INTERVALS = (
 class Optimum:
     """A likelihood's maximum, with the standard error and the profile interval of any quantity."""
 
-    def __init__(self, problem: Problem, maximum: Maximum | None = None) -> None:
-        self.problem, self.maximum = problem, maximum or find_maximum(problem)
+    # For predictions it is a posterior with all its mass at one point, which is `parameters`.
+    draws = Draws({}, np.zeros((1, 4000), dtype=int), np.ones(1))
+
+    def __init__(
+        self, problem: Problem, maximum: Maximum | None = None, model: Model | None = None
+    ) -> None:
+        """`model` is the user's, if this is their fit."""
+        self.problem, self.maximum, self.model = problem, maximum or find_maximum(problem), model
         self._objective, self._mode = self.maximum.located
-        self.central_parameters = self._objective.parameters(self._mode.point[None]).select(0)
+        self.parameters = self._objective.parameters(self._mode.point[None])
+        self.central_parameters = self.parameters.select(0)
         self.viewpoint, self.warnings = Viewpoint(problem), self.maximum.doubts
         if not problem.regression:
             values = self.central_parameters.at_reference.values
@@ -45,13 +55,18 @@ class Optimum:
         self._regions: dict[float, Regions] = {}
 
     def __reduce__(self) -> tuple[object, ...]:  # its programs cannot be pickled
-        return Optimum, (self.problem,), {"viewpoint": self.viewpoint, "warnings": self.warnings}
+        state = {"viewpoint": self.viewpoint, "warnings": self.warnings}
+        return Optimum, (self.problem, None, self.model), state
 
     def seen_from(self, viewpoint: Viewpoint) -> Optimum:
         """The same maximum at another condition, or with other modes."""
-        other = Optimum(self.problem, self.maximum)
+        other = Optimum(self.problem, self.maximum, self.model)
         vars(other).update(viewpoint=viewpoint, warnings=self.warnings, _regions=self._regions)
         return other
+
+    def rng(self, seed: Seed = None) -> np.random.Generator:
+        """A generator for predictions, which repeat unless the user gives another seed."""
+        return checks.generator(0 if seed is None else seed)
 
     @functools.cached_property
     def central(self) -> Lives:
@@ -94,6 +109,12 @@ class Optimum:
         values = quantity(self._nearby)
         ahead, behind = np.split(values[1:], 2)
         return float(values[0]), np.where(ahead == behind, 0.0, (ahead - behind) / (2 * STEP))
+
+    @np.errstate(all="ignore")
+    def near(self, z: Array) -> tuple[Parameters, Array]:
+        """At points in standard errors from the maximum: the parameters, and the fall from it."""
+        points = self._mode.at(z)
+        return self._objective.parameters(points), self.loglik - self._objective(points)
 
     @np.errstate(all="ignore")
     def rests_on_edge(self, quantity: Quantity) -> bool:

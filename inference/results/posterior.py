@@ -20,6 +20,7 @@ from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.types import Array, Index, Seed
 from lifetest.models.formulas.parameters import Parameters
 from lifetest.models.model import Model
+from lifetest.models.priors.on_life import by_variable
 from lifetest.models.priors.records import Fixed
 from lifetest.models.problem import Problem
 
@@ -63,14 +64,14 @@ class Posterior:
 
     @functools.cached_property
     def own_priors(self) -> list[str]:
-        """The parameters whose priors are the user's."""
-        return [naming.find(name, self.problem.priors) for name in self.model.priors]
+        """The variables whose priors are the user's."""
+        return [naming.find(name, by_variable(self.problem.priors)) for name in self.model.priors]
 
     @property
     def priors(self) -> dict[str, str]:
-        """Each parameter's prior, in words."""
+        """Each prior in words, by the variable that has it."""
         found = {}
-        for name, prior in self.problem.priors.items():
+        for name, prior in by_variable(self.problem.priors).items():
             if name not in self.own_priors:
                 rounded = _LONG_NUMBER.sub(lambda digits: f"{float(digits[0]):.6g}", str(prior))
                 found[name] = f"default: {rounded}"
@@ -81,7 +82,8 @@ class Posterior:
     @property
     def names(self) -> list[str]:
         """The parameters, then any other variables of a prior function."""
-        return list({**self.problem.priors, **self.draws.values})
+        every = {**self.problem.priors, **self.draws.values}
+        return [name for name in every if name not in self.viewpoint.hidden]
 
     @functools.cached_property
     def parameters(self) -> Parameters:
@@ -99,7 +101,8 @@ class Posterior:
         varying = {
             name: x for name, x in moved.items() if name not in fixed or (x != fixed[name]).any()
         }
-        return {**self.draws.values, **varying}
+        hidden = self.viewpoint.hidden
+        return {name: x for name, x in (self.draws.values | varying).items() if name not in hidden}
 
     def named(self, name: object) -> str:
         """The variable, or the batch's effect, that a user means."""
@@ -190,8 +193,9 @@ class Posterior:
         """The lines that go above a summary."""
         title = f"{self.description}, with {100 * prob:g}% HPD intervals"
         where = "" if self.asked is None else ", at the reference"
+        moving = [*self.problem.formulas.kinds, *self.viewpoint.hidden]
         priors = [
-            f"Prior on {label}{where * (name in self.problem.formulas.kinds)}: {self.priors[name]}"
+            f"Prior on {label}{where * (name in moving)}: {self.priors[name]}"
             for label, name in self.viewpoint.shown(self.priors).items()
         ]
         return [title, *self.viewpoint.heading, *priors]

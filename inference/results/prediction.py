@@ -52,8 +52,10 @@ class FailureTime(Estimate):
         The units' age now; minus infinity for a new test.
     """
 
-    def __init__(self, time: KthFailure | KthOfSeveral, rng: np.random.Generator) -> None:
-        super().__init__(time.name, [time], time.simulate(rng))
+    def __init__(
+        self, time: KthFailure | KthOfSeveral, rng: np.random.Generator, unit: str | None
+    ) -> None:
+        super().__init__(time.name, [time], time.simulate(rng), unit)
         self.units, self.k, self.age, self._time = time.units, time.k, time.age, time
 
     def survival(self, t: ArrayLike) -> Floats:
@@ -197,8 +199,8 @@ class KthFailure(Marginal):
 class FailureCount(Estimate):
     """The predicted number of failures. Its mean and sd are exact given the posterior points."""
 
-    def __init__(self, count: SimulatedCount) -> None:
-        super().__init__(count.name, [count], count.values[count.posterior.index])
+    def __init__(self, count: SimulatedCount, unit: str | None) -> None:
+        super().__init__(count.name, [count], count.values[count.posterior.index], unit)
 
 
 class SimulatedCount(Marginal):

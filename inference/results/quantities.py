@@ -104,4 +104,9 @@ def times(name: str, values: object) -> Array:
 
 def label(name: str, argument: Array) -> str:
     """A quantity's name, with its argument if that is one number."""
-    return f"{name}({float(argument):g})" if argument.ndim == 0 else name
+    return f"{name}({float(argument):.10g})" if argument.ndim == 0 else name
+
+
+def labels(name: str, argument: Array) -> list[str]:
+    """The name of each element."""
+    return [label(name, x) for x in argument.flat]

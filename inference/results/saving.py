@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import hashlib
-import io
-import json
-from collections.abc import Mapping
-from pathlib import Path
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,49 +12,40 @@ from lifetest.likelihoods.families import CLASSIC, Family
 from lifetest.likelihoods.lifetime import formulas_of
 from lifetest.likelihoods.support import names
 from lifetest.likelihoods.support.deferred import xarray
-from lifetest.likelihoods.support.errors import DataError
-from lifetest.likelihoods.support.files import as_path, write_whole
+from lifetest.likelihoods.support.errors import DataError, warn
+from lifetest.likelihoods.support.files import as_path
 from lifetest.models.linear import Linear
-from lifetest.models.model import Model, formula_of, model_of, posterior_problem
+from lifetest.models.model import (
+    Model,
+    as_model,
+    formula_of,
+    likelihood_problem,
+    model_of,
+    posterior_problem,
+)
+from lifetest.models.priors.between import Spanning
+from lifetest.models.priors.on_life import OnLife, by_variable
 from lifetest.models.priors.reading import saved_prior
 from lifetest.models.priors.records import Given, Opaque, Prior
+from lifetest.models.problem import Problem
 
-from . import idata, saved_sample
+from . import idata, saved_file, saved_sample
+from .base import Fitted
+from .optimum import Optimum
 from .posterior import Posterior
 from .saved_sample import Groups, Record
+from .viewpoint import Viewpoint
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-FORMAT_VERSION = 2
+_MLE = "mle"
+_SAME_HEIGHT = 1e-4  # in log-likelihood
 _SCHEMES_OF_FORMAT_1 = (
     "Complete", "TypeI", "TypeII", "HybridTypeI", "HybridTypeII", "GeneralizedHybridTypeI",
     "GeneralizedHybridTypeII", "UnifiedHybrid", "ProgressiveTypeI", "ProgressiveTypeII",
     "ProgressiveHybrid", "AdaptiveProgressive", "RandomRemovals",
 )  # fmt: skip
-_SEAL = b"\nlifetest sha256 "
-
-
-def _digest(record: str, groups: Groups) -> str:
-    """HDF5 keeps no checksum of its data, so a damaged number would pass in silence."""
-    digest = hashlib.sha256(record.encode())
-    for group in sorted(groups):
-        for name, values in sorted(groups[group].items()):
-            digest.update(f"{group}/{name}{values.shape}".encode())
-            digest.update(np.nan_to_num(values.astype(float), nan=-1).astype("<f8").tobytes())
-    return digest.hexdigest()
-
-
-def _seal(content: bytes) -> bytes:
-    """A checksum to follow the file's end. HDF5 can hang on damage, so it is checked first."""
-    return _SEAL + hashlib.sha256(content).hexdigest().encode()
-
-
-def _arrays(datasets: Mapping[str, Dataset]) -> Groups:
-    return {
-        group: {name: np.array(variable.values) for name, variable in dataset.data_vars.items()}
-        for group, dataset in datasets.items()
-    }
 
 
 def _datasets(posterior: Posterior) -> dict[str, Dataset]:
@@ -91,104 +78,94 @@ def _prior_entry(prior: Prior, is_default: bool) -> Record:
     return {"text": str(prior), "default": is_default, "form": form}
 
 
-def _record(posterior: Posterior) -> Record:
-    problem, own = posterior.problem, posterior.own_priors
+def _record(fitted: Fitted, model: Model) -> Record:
+    """What fits of both kinds have."""
+    problem, viewpoint = fitted.problem, fitted.viewpoint
+    own = fitted.own_priors if isinstance(fitted, Posterior) else problem.priors
+    follow = {name: x for name, x in problem.priors.items() if isinstance(x, OnLife)}
+    ratios = [x.variable for x in follow.values() if not x.is_first]
+    priors = {name: x for name, x in by_variable(problem.priors).items() if name not in ratios}
     return {
         "family": problem.formulas.name,
         "built_in": problem.formulas.built_in,
-        "priors": {name: _prior_entry(x, name not in own) for name, x in problem.priors.items()},
-        "formula": posterior.model.formula,
-        "given_reference": posterior.model.reference,
+        "priors": {name: _prior_entry(x, name not in own) for name, x in priors.items()},
+        "without_priors": [name for name in problem.formulas.kinds if name not in priors],
+        "formula": model.formula,
+        "given_reference": model.reference,
         "reference": problem.regression and problem.regression.reference,
-        "at": posterior.asked,
-        "modes": posterior.kept,
-        "method": posterior.method,
-        "backend": posterior.draws.backend,
-        "seed": posterior.seed,
-        "variables": list(posterior.draws.values),
-        "warnings": posterior.warnings,
-        "diagnostics": posterior.draws.diagnostics,
+        "at": viewpoint.asked,
+        "modes": viewpoint.kept,
+        "warnings": fitted.warnings,
     }
 
 
-def _oldest_version(posterior: Posterior) -> int:
+def _of_method(fitted: Fitted) -> Record:
+    if isinstance(fitted, Optimum):
+        return {"method": _MLE, "loglik": fitted.loglik, "estimates": fitted.params}
+    return {
+        "method": fitted.method,
+        "backend": fitted.draws.backend,
+        "seed": fitted.seed,
+        "variables": list(fitted.draws.values),
+        "diagnostics": fitted.draws.diagnostics,
+    }
+
+
+def _oldest_version(fitted: Fitted) -> int:
     """That can hold the fit, so that older releases open all that they can."""
-    sample, family = posterior.problem.sample, posterior.problem.formulas.family
+    if isinstance(fitted, Optimum):
+        return saved_file.FORMAT_VERSION
+    sample, family = fitted.problem.sample, fitted.problem.formulas.family
     is_later_family = family.__module__.startswith("lifetest.") and family.name not in CLASSIC
     is_later_scheme = sample.scheme and type(sample.scheme).__name__ not in _SCHEMES_OF_FORMAT_1
+    is_later_prior = any(isinstance(x, OnLife | Spanning) for x in fitted.problem.priors.values())
     has_more = sample.unit or sample.cause is not None or sample.cutoff is not None
-    needs_2 = posterior.model.formula or is_later_family or is_later_scheme or has_more
-    return FORMAT_VERSION if needs_2 else 1
+    needs_2 = fitted.model.formula or is_later_family or is_later_scheme or is_later_prior
+    return saved_file.FORMAT_VERSION if needs_2 or has_more else 1
 
 
-def save(posterior: Posterior, path: object) -> None:
+def save(fitted: Fitted, path: object) -> None:
     """See `Fit.save`."""
-    formula = formula_of(posterior.model)
-    about, rows = saved_sample.packed(posterior.problem.sample, formula.columns if formula else ())
-    datasets, record = _datasets(posterior) | rows, json.dumps(_record(posterior) | about)
-    root = xarray.Dataset(
-        attrs={
-            "format_version": _oldest_version(posterior),
-            "lifetest": record,
-            "sha256": _digest(record, _arrays(datasets)),
-        }
-    )
-    buffer = io.BytesIO()
-    for i, (group, dataset) in enumerate([(None, root), *datasets.items()]):
-        dataset.to_netcdf(buffer, mode="a" if i else "w", group=group, engine="h5netcdf")
-    content = buffer.getvalue()
-    write_whole(path, content + _seal(content))
+    model = fitted.model or as_model(fitted.problem.formulas.family)
+    formula = formula_of(model)
+    about, rows = saved_sample.packed(fitted.problem.sample, formula.columns if formula else ())
+    record = _record(fitted, model) | _of_method(fitted) | about
+    datasets = _datasets(fitted) if isinstance(fitted, Posterior) else {}
+    saved_file.write(path, _oldest_version(fitted), record, datasets | rows)
 
 
-def _read(path: Path) -> tuple[Record, Groups]:
-    try:
-        whole = path.read_bytes()
-    except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}.") from None
-    damaged = DataError(f"{path} is damaged, or is not a saved fit. Restore it from a backup.")
-    content, seal = whole[: -len(_SEAL) - 64], whole[-len(_SEAL) - 64 :]
-    if seal.startswith(_SEAL) and seal != _seal(content):  # another program's edit drops the seal
-        raise damaged
-    try:
-        with xarray.open_datatree(io.BytesIO(whole), engine="h5netcdf") as tree:
-            if "lifetest" not in tree.attrs:
-                raise DataError(f"{path} was not written by Fit.save. Open it with ArviZ instead.")
-            version = int(tree.attrs["format_version"])
-            if version > FORMAT_VERSION:
-                raise DataError(
-                    f"{path} has format version {version}, which is newer than the "
-                    f"{FORMAT_VERSION} that this release reads. Upgrade lifetest."
-                )
-            known = ("posterior", "sample_stats", "points", "weights", *saved_sample.GROUPS)
-            groups = _arrays({name: tree[name] for name in known if name in tree.children})
-            record, digest = tree.attrs["lifetest"], tree.attrs["sha256"]
-            if _digest(record, groups) != digest:
-                raise damaged
-            if "points" in groups:  # an older file may hold a variable as the index of its points
-                groups["points"] |= {
-                    name: x.to_numpy() for name, x in tree["points"].coords.items()
-                }
-        return json.loads(record), groups
-    except DataError:
-        raise
-    except Exception:  # HDF5 and its wrappers raise errors of many types
-        raise damaged from None
-
-
-def load(path: object, model: Model | None) -> Posterior:
+def load(path: object, model: Model | None) -> Fitted:
     """See `load_fit`."""
-    record, groups = _read(as_path(path))
+    record, groups = saved_file.read(as_path(path))
     sample, formula = saved_sample.unpacked(record, groups), record.get("formula")
     family, priors = _restore_priors(record, model)
     own = {name: x for name, x in priors.items() if not record["priors"][name]["default"]}
     model = model_of(family, formula, record.get("given_reference"), own)
     # The reference and the default priors are the file's, whatever this release would choose.
-    problem = posterior_problem(model_of(family, formula, record.get("reference"), priors), sample)
+    as_fitted = model_of(family, formula, record.get("reference"), priors)
+    is_maximum = record["method"] == _MLE
+    problem = (likelihood_problem if is_maximum else posterior_problem)(as_fitted, sample)
     if problem.regression:
         problem.regression.chosen = model.reference
+    view = record.get("at"), tuple(record["modes"]) if record.get("modes") else None
+    if is_maximum:
+        return _restore_optimum(record, problem, model).seen_from(Viewpoint(problem, *view))
     how = record["method"], record["seed"], _restore_draws(record, groups)
-    kept = tuple(record["modes"]) if record.get("modes") else None
-    return Posterior(model, problem, *how, record["warnings"], record.get("at"), kept)
+    return Posterior(model, problem, *how, record["warnings"], *view)
+
+
+def _restore_optimum(record: Record, problem: Problem, model: Model) -> Optimum:
+    """Intervals need the whole likelihood, so its maximum is found again, and checked."""
+    optimum = Optimum(problem, model=model)
+    optimum.warnings = list(record["warnings"])
+    if not math.isclose(optimum.loglik, record["loglik"], rel_tol=1e-9, abs_tol=_SAME_HEIGHT):
+        estimates = ", ".join(f"{name} {x:.6g}" for name, x in record["estimates"].items())
+        optimum.warnings.append(
+            f"The maximum now has the log-likelihood {optimum.loglik:.4f}, and the saved one had "
+            f"{record['loglik']:.4f}, at {estimates}. If the family is your own, it has changed."
+        )
+        warn(optimum.warnings[-1])
+    return optimum
 
 
 def _restore_draws(record: Record, groups: Groups) -> Draws:
@@ -223,9 +200,10 @@ def _restore_priors(record: Record, given: Model | None) -> tuple[Family, dict[s
         )
     family = given.family if given else find_family(record["family"], users=False)
     own = {names.compact(name): prior for name, prior in given.priors.items()} if given else {}
-    if family.name != record["family"] or not set(family.parameters) <= set(saved):
+    known = [*saved, *record.get("without_priors", ())]
+    if family.name != record["family"] or not set(family.parameters) <= set(known):
         raise DataError(
-            f"The file holds a fit of {record['family']}, with {', '.join(saved)}. Pass that model."
+            f"The file holds a fit of {record['family']}, with {', '.join(known)}. Pass that model."
         )
     if formulas_of(family).built_in != record["built_in"]:
         whose = "the built-in" if record["built_in"] else "your own"

@@ -52,7 +52,12 @@ def logged(log_quantity: Quantity) -> Scale:
 
 def fraction(quantity: Quantity) -> Scale:
     """The logit."""
-    return Scale(lambda subject: special.logit(quantity(subject)), special.expit, _LOGITS)
+    return by_odds(lambda subject: special.logit(quantity(subject)))
+
+
+def by_odds(log_odds: Quantity) -> Scale:
+    """The same, for a probability whose logit is at hand."""
+    return Scale(log_odds, special.expit, _LOGITS)
 
 
 def reliability(t: float, formulas: Formulas) -> Scale:

@@ -17,6 +17,7 @@ from lifetest.likelihoods.support.types import Array
 from lifetest.models.formulas.exposure import Exposure
 from lifetest.models.formulas.parameters import Parameters
 from lifetest.models.formulas.regression import Regression
+from lifetest.models.priors.on_life import OnLife
 from lifetest.models.problem import Problem
 
 
@@ -82,6 +83,13 @@ class Viewpoint:
         if (is_own & is_other & (rows.upper < np.inf)).any() or rows.inspected or rows.is_cut_off:
             return None
         return causes.counting_only(rows, np.asarray(is_own))
+
+    @property
+    def hidden(self) -> list[str]:
+        """A B life that has a prior holds at the reference, and for the modes that it was of."""
+        if self.asked is None and self.kept is None:
+            return []
+        return [x.variable for x in self.problem.priors.values() if isinstance(x, OnLife)]
 
     def shown(self, names: Iterable[str]) -> dict[str, str]:
         """Those of these variables that are in view, by what they are called there.

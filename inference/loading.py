@@ -1,0 +1,37 @@
+"""Opening a saved fit of either kind."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from lifetest.likelihoods.families import Family
+from lifetest.models.model import Model, as_model
+
+from .fit import Fit
+from .mle import MLEFit
+from .results import saving
+from .results.posterior import Posterior
+
+
+def load_fit(path: str | os.PathLike[str], model: Model | Family | str | None = None) -> Fit | Any:
+    """Open a file that `Fit.save` or `MLEFit.save` wrote. Nothing in it is evaluated.
+
+    Parameters
+    ----------
+    path : str or path
+    model : Model or family, optional
+        The model that was fitted. Needed only if it has your own family or a prior function.
+
+    Returns
+    -------
+    Fit or MLEFit
+        Whichever was saved.
+
+    Raises
+    ------
+    DataError
+        If the file is damaged or newer than this release, or `model` is missing or different.
+    """
+    fitted = saving.load(path, None if model is None else as_model(model))
+    return Fit(fitted) if isinstance(fitted, Posterior) else MLEFit(fitted)

@@ -1,0 +1,70 @@
+"""Forecasts, and what a maximum-likelihood fit shares with a posterior."""
+
+import functools
+import pathlib
+
+import lifetest as lt
+import numpy as np
+import pytest
+from scipy import stats
+
+AGES, COUNTS = np.array([1, 2, 3]), np.array([500, 400, 300])
+RETURNS = lt.Sample.from_intervals(
+    [0, 1, 2, *AGES], [1, 2, 3, *[np.inf] * 3], [6, 7, 4, *COUNTS], unit="months"
+)
+
+
+def quantiles(chances):
+    return [int(chances.cumsum().searchsorted(p)) for p in (0.5, 0.025, 0.975)]
+
+
+def count_law(chances):
+    each = (stats.binom.pmf(np.arange(n + 1), n, p) for n, p in zip(COUNTS, chances))
+    return functools.reduce(np.convolve, each)
+
+
+@pytest.mark.parametrize("limit", [None, 2.5])
+def test_a_plug_in_forecast_is_a_sum_of_binomials(limit):
+    result = lt.mle(RETURNS, "weibull")
+    table = result.forecast([0, 1, 40], age_limit=limit)
+    law = stats.weibull_min(result.params["shape"], scale=result.params["scale"])
+    for horizon, row in table.iterrows():
+        chances = np.maximum(1 - law.sf(np.minimum(AGES + horizon, limit or 99)) / law.sf(AGES), 0)
+        assert row.tolist() == pytest.approx([COUNTS @ chances, *quantiles(count_law(chances))])
+    assert "plug-in" in repr(table) and "plug-in" in result.future_failures(1).name
+    assert table.index.name == "horizon (months)"
+
+
+def test_a_posterior_forecast_includes_the_fits_uncertainty(fit):
+    sample = lt.Sample.from_times([1, 2, *AGES], [1, 1, 0, 0, 0], [1, 1, *COUNTS])
+    table = fit(sample, lt.Model("exponential", lam="Gamma(2, 797)"), "quadrature").forecast(12)
+    rates = stats.gamma(4, scale=1 / 3000).ppf((np.arange(2000) + 0.5) / 2000)
+    chances = stats.binom.pmf(np.arange(200)[:, None], 1200, -np.expm1(-12 * rates)).mean(axis=1)
+    mean = 1200 * (1 - (3000 / 3012) ** 4)
+    assert table.iloc[0].tolist() == pytest.approx([mean, *quantiles(chances)], rel=1e-5)
+
+
+def test_lists_of_times_have_rows_that_name_them(bain, fit):
+    result = lt.mle(bain, "weibull")
+    both = result.reliability([50, 120.5])
+    assert np.array(both.interval()).T[1] == pytest.approx(result.reliability(120.5).interval())
+    assert result.quantile([[0.1], [0.5]]).value.shape == (2, 1)
+    for one in (result, fit(bain, "weibull", "quadrature")):
+        assert "reliability(120.5)" in repr(one.reliability([50, 120.5]))
+
+
+def test_a_maximum_is_saved_with_its_condition(oven_mle, tmp_path):
+    use = oven_mle.at(celsius=40)
+    use.save(tmp_path / "use.nc")
+    again = lt.load_fit(tmp_path / "use.nc")
+    assert isinstance(again, lt.MLEFit) and again.sample.unit == "hours"
+    assert again.quantile(0.1).interval() == pytest.approx(use.quantile(0.1).interval())
+
+
+def test_kept_files_of_a_maximum_and_of_a_b_life():
+    folder = pathlib.Path(__file__).parent / "saved"
+    right = {"shape": 1.42613, "scale": 20.3930}
+    assert lt.load_fit(folder / "format2_mle.nc").params == pytest.approx(right, rel=1e-5)
+    kept = lt.load_fit(folder / "format2_b_life.nc")
+    assert kept.priors["B10"] == "Between(1, 20)"
+    np.testing.assert_allclose(kept.quantile(0.1).draws, kept["B10"].draws)
