@@ -88,19 +88,19 @@ def fewest_left(scheme: Any, life: Lives) -> float:
         return scheme.n - awaited + 1 if nobody_leaves or awaited == 1 else 1
     removals = getattr(scheme, "removals", ())
     if isinstance(scheme, (AdaptiveProgressive, ImprovedAdaptive)):
-        removals = removals if life.logcdf(_last_withdrawal(scheme)) > -np.inf else ()
-    return _group_size(scheme) * (scheme.n - awaited + 1 - sum(removals[: awaited - 1]))
+        removals = removals if life.logcdf(last_withdrawal(scheme)) > -np.inf else ()
+    return group_size(scheme) * (scheme.n - awaited + 1 - sum(removals[: awaited - 1]))
 
 
-def _group_size(scheme: Any) -> int:
+def group_size(scheme: Any) -> int:
     return scheme.k if isinstance(scheme, ProgressiveFirstFailure) else 1
 
 
-def _last_withdrawal(scheme: AdaptiveProgressive | ImprovedAdaptive) -> float:
+def last_withdrawal(scheme: AdaptiveProgressive | ImprovedAdaptive) -> float:
     return scheme.T if isinstance(scheme, AdaptiveProgressive) else scheme.T1
 
 
-def _fewer_than(r: Floats, n: Floats, log_survival: Floats) -> Floats:
+def fewer_than(r: Floats, n: Floats, log_survival: Floats) -> Floats:
     """The probability of fewer than r failures among n units, accurate in both tails."""
     a, b = np.clip(r, 1, n), n - np.clip(r, 1, n) + 1
     late = special.betainc(b, a, np.exp(log_survival))
@@ -108,7 +108,7 @@ def _fewer_than(r: Floats, n: Floats, log_survival: Floats) -> Floats:
     return np.where(r <= 0, 0.0, np.where(r > n, 1.0, found))
 
 
-def _binomial(count: Array, n: Floats, log_survival: Floats) -> Array:
+def binomial(count: Array, n: Floats, log_survival: Floats) -> Array:
     """The probability of `count` failures among n units."""
     with np.errstate(invalid="ignore", over="ignore"):
         logs = special.xlogy(count, -np.expm1(log_survival))
@@ -122,7 +122,7 @@ def _hybrid(scheme: Hybrid, life: Lives) -> Course:
     r = max(k, r)
 
     def running(t: Array) -> Array:
-        return _fewer_than(np.where(t >= late, k, np.where(t < early, n, r)), n, life.logsf(t))
+        return fewer_than(np.where(t >= late, k, np.where(t < early, n, r)), n, life.logsf(t))
 
     def capped(cap: int, time: float) -> float:
         return _capped(cap, n, life.logsf(time))
@@ -135,8 +135,8 @@ def _hybrid(scheme: Hybrid, life: Lives) -> Course:
 
 def _capped(cap: int, n: int, log_survival: float) -> float:
     """The expectation of min(failures among n units, cap)."""
-    below = _fewer_than(cap - 1, n - 1, log_survival) if n > 1 else float(cap > 1)
-    return -n * np.expm1(log_survival) * below + cap * (1 - _fewer_than(cap, n, log_survival))
+    below = fewer_than(cap - 1, n - 1, log_survival) if n > 1 else float(cap > 1)
+    return -n * np.expm1(log_survival) * below + cap * (1 - fewer_than(cap, n, log_survival))
 
 
 class _Recorded:
@@ -156,7 +156,7 @@ class _Recorded:
         """For each count of failures among all n: its chance, and that of the i-th's rank."""
         counts, rank = np.arange(self._n + 1), np.zeros(self._n + 1)
         rank[i : i + self._stages[i].size] = self._stages[i]
-        return _binomial(counts, self._n, np.expand_dims(self._logsf(t), -1)), rank
+        return binomial(counts, self._n, np.expand_dims(self._logsf(t), -1)), rank
 
     def pending(self, i: int, t: Floats) -> Floats:
         """The probability that the i-th failure is yet to come."""
@@ -176,7 +176,7 @@ def _by_failure(scheme: Any, life: Lives) -> Course:
 
     @np.errstate(over="ignore")
     def logsf(t: Floats) -> Floats:
-        return _group_size(scheme) * life.logsf(t)
+        return group_size(scheme) * life.logsf(t)
 
     if isinstance(scheme, RandomRemovals):
         test = _Recorded(n, {m: ranks.last_under_law(n, m, required_law(scheme))}, logsf)
@@ -204,13 +204,13 @@ def _by_failure(scheme: Any, life: Lives) -> Course:
 
 def _adaptive(scheme: AdaptiveProgressive | ImprovedAdaptive, life: Lives) -> Course:
     """Once withdrawals have ceased, the units then on test owe the failures that are missing."""
-    n, m, turn, late = scheme.n, scheme.m, _last_withdrawal(scheme), stopping_rule(scheme).T2
+    n, m, turn, late = scheme.n, scheme.m, last_withdrawal(scheme), stopping_rule(scheme).T2
     test, had = _Recorded.planned(n, scheme.removals, life.logsf), np.arange(m)
     active = n - had - np.cumsum([0, *scheme.removals[:-1]])
     shares = np.maximum(np.diff([test.pending(i, turn) for i in range(m + 1)]), 0)
 
     def running(t: Array) -> Array:
-        later = _fewer_than(m - had, active, life.logsf_between(turn, t)[:, None]) @ shares
+        later = fewer_than(m - had, active, life.logsf_between(turn, t)[:, None]) @ shares
         return np.where(t < turn, test.pending(m, t), later) * (t < late)
 
     rest = life.logsf_between(turn, late)
@@ -227,7 +227,7 @@ def _by_time(scheme: ProgressiveTypeI | ProgressiveInterval, life: Lives) -> Cou
         logsf = life.logsf_between(start, end)
         failures -= np.expm1(logsf) * (on_test[-1] @ counts)
         failed = counts[:, None] - counts
-        left = on_test[-1] @ (_binomial(abs(failed), counts[:, None], logsf) * (failed >= 0))
+        left = on_test[-1] @ (binomial(abs(failed), counts[:, None], logsf) * (failed >= 0))
         on_test.append(np.bincount(counts - withdrawn(scheme, stage, counts), left, counts.size))
 
     def running(t: Array) -> Array:

@@ -28,10 +28,11 @@ def _next_failure(chances: Array, active: Array, withdrawn: Array) -> Array:
     return result * seen
 
 
-def planned(n: int, plans: Array) -> Iterator[Array]:
+def planned(n: int, plans: Array, most_withdrawn: int | None = None) -> Iterator[Array]:
     """For each failure i from 0: the probability that its rank is i + 1 + row, for each plan."""
     m = plans.shape[1]
-    chances, withdrawn = np.zeros((n - m + 1, len(plans))), np.zeros(len(plans), dtype=int)
+    rows = 1 + (n - m if most_withdrawn is None else most_withdrawn)
+    chances, withdrawn = np.zeros((rows, len(plans))), np.zeros(len(plans), dtype=int)
     chances[0] = 1.0
     for i in range(m):
         chances = _next_failure(chances, n - i - withdrawn, withdrawn)

@@ -1,0 +1,48 @@
+"""A Weibull of known shape, from few failures or none."""
+
+from __future__ import annotations
+
+import numpy as np
+from lifetest.likelihoods.families import Weibull
+from lifetest.likelihoods.sample import Sample, check_sample, circumstances_of, rows_of
+from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support.errors import DataError
+from scipy import special
+
+
+def weibayes(sample: Sample, shape: float, confidence: float = 0.9) -> Weibull:
+    """The Weibull of a known shape, at the classical lower confidence bound on its scale.
+
+    Its B lives and reliabilities are then lower bounds too. With r failures the bound has 2r + 2
+    degrees of freedom, which is cautious for a test that stopped at a failure.
+
+    Parameters
+    ----------
+    sample : Sample
+        Failure times and survivors, perhaps with late entry. It need have no failure.
+    shape : float
+    confidence : float
+
+    Returns
+    -------
+    Weibull
+
+    Examples
+    --------
+    >>> print(f"{lt.weibayes(lt.Sample([], censored=[1500] * 8), shape=2).scale:.1f}")
+    2795.9
+    """
+    rows = rows_of(check_sample(sample)).occupied
+    shape = checks.number("shape", shape, positive=True)
+    confidence = checks.probability("confidence", confidence)
+    if rows.inspected or rows.is_cut_off or circumstances_of(sample).steps:
+        raise DataError(
+            "Weibayes needs exact times at one stress, without cutoffs. Fix the shape in a fit "
+            f'instead, with lt.Model("weibull", shape={shape:g}).'
+        )
+    longest, entry = rows.lower.max(), np.fmax(rows.entry, 0)
+    if rows.lower.min() < 0 or not (rows.lower > entry).any():
+        raise DataError("Weibayes needs times of 0 or more, and some time on test.")
+    exposure = rows.units @ ((rows.lower / longest) ** shape - (entry / longest) ** shape)
+    most_hazard = special.gammaincinv(sample.n_failures + 1, confidence)
+    return Weibull(shape, longest * (exposure / most_hazard) ** (1 / shape))

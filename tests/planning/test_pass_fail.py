@@ -1,0 +1,101 @@
+"""Demonstration and acceptance plans, Weibayes, and assurance."""
+
+import lifetest as lt
+import numpy as np
+import pytest
+from lifetest.likelihoods.schemes import as_scheme
+from scipy import stats
+
+CELL = lt.Cells([lt.TypeI(2, 1)], x=[1])
+
+
+def test_demonstration_plans():
+    assert [lt.demonstration_plan(0.9, 0.9, failures).units for failures in (0, 2)] == [22, 52]
+    assert lt.demonstration_plan(0.9, 0.9, shape=2, lives=2).units == 6
+    assert lt.demonstration_plan(0.9, 0.95, shape=2, units=10).lives == pytest.approx(1.68621, 1e-5)
+    assert lt.demonstration_plan(0.5, 0.75).units == 2  # the risk is met exactly
+
+
+def test_acceptance_plans():
+    plan = lt.acceptance_plan(0.99, 0.94, 0.05, 0.1)
+    assert (plan.units, plan.failures) == (110, 3)
+    assert (plan.producer_risk, plan.consumer_risk) == pytest.approx((0.02504, 0.09803), abs=5e-6)
+    plan = lt.acceptance_plan(2000, 1000, 0.1, 0.1, kind="mean_life")
+    assert (round(plan.total_time), plan.failures) == (20128, 14)
+    assert plan.operating_curve(1500) == pytest.approx(
+        stats.poisson.cdf(14, plan.total_time / 1500)
+    )
+
+
+def test_an_acceptance_plan_is_the_smallest():
+    rng, (failures, units) = np.random.default_rng(1), np.ogrid[:60, :400]
+    for _ in range(10):
+        good, (producer, consumer) = rng.uniform(0.9, 1), rng.uniform(0.02, 0.2, 2)
+        bad = good - rng.uniform(0.1, 0.3)
+        serves = stats.binom.sf(failures, units, 1 - good) <= producer
+        serves &= stats.binom.cdf(failures, units, 1 - bad) <= consumer
+        plan = lt.acceptance_plan(good, bad, producer, consumer)
+        assert plan.units == serves.any(axis=0).argmax() and serves[plan.failures, plan.units]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: lt.demonstration_plan(0.9, 0.9, lives=2), "shape"),
+        (lambda: lt.demonstration_plan(0.9, 0.9, shape=2, lives=2, units=3), "lives or units"),
+        (lambda: lt.demonstration_plan(90, 0.9), "reliability"),
+        (lambda: lt.acceptance_plan(0.9, 0.95, 0.1, 0.1), "greater"),
+        (lambda: lt.acceptance_plan(2000, 1000, 0.1, 0.1), "mean_life"),
+        (lambda: lt.weibayes(lt.Sample.from_intervals([1], [2]), 2), "exact times"),
+        (lambda: lt.assurance(lt.mle(lt.Sample([2]), "exponential"), CELL), "sets x"),
+    ],
+)
+def test_mistakes(call, message):
+    with pytest.raises(lt.DataError, match=message):
+        call()
+
+
+def test_weibayes():
+    assert lt.weibayes(lt.Sample([], [1500] * 8), 2).scale == pytest.approx(2795.9, abs=0.05)
+    late = lt.Sample.from_times([3, 5], [1, 0], entry=[1, 2])
+    right = (2 * (26 + 117) / stats.chi2.ppf(0.8, 4)) ** (1 / 3)
+    assert lt.weibayes(late, 3, 0.8).scale == pytest.approx(right)
+
+
+def test_assurance_is_averaged_over_the_posterior(fit):
+    model = lt.Model("exponential", lam="Gamma(1, 2000)")
+    known = fit(lt.Sample([1000]), model, "quadrature")
+    assert lt.assurance(known, lt.TypeI(10, 200)) == pytest.approx(0.36, abs=1e-5)
+    # Four standard errors of 4,000 draws from the prior.
+    assert lt.assurance(model, lt.TypeI(10, 200)) == pytest.approx(0.5, abs=0.019)
+
+
+@pytest.mark.parametrize(
+    "scheme",
+    [
+        "HybridTypeII(8, 2, 5)",
+        "UnifiedHybrid(8, 1, 4, 3, 6)",
+        "ProgressiveHybrid(10, [3, 0, 1, 2], 6)",
+        "ProgressiveHybridMax(10, [3, 1, 3], 3, 6)",
+        "ImprovedAdaptive(10, [3, 2, 1, 0], 3, 6)",
+        "ProgressiveTypeI(10, [3, 6], [4])",
+        "ProgressiveInterval(10, [3, 6], fractions=[0.5])",
+    ],
+)
+def test_assurance_against_simulated_tests(scheme):
+    scheme, life, runs = as_scheme(scheme), lt.Weibull(2, 10), 600
+    counts = np.array([scheme.simulate(life, seed=seed).n_failures for seed in range(runs)])
+    for failures in range(4):
+        chance = lt.assurance(life, scheme, failures)
+        error = np.sqrt(chance * (1 - chance) / runs)
+        assert (counts <= failures).mean() == pytest.approx(chance, abs=4 * error + 1e-9)
+
+
+def test_assurance_of_a_design(oven_mle):
+    cells = lt.Cells([lt.TypeI(3, 900), lt.TypeI(2, 300)], celsius=[80, 100])
+    cool, hot = (
+        stats.binom(n, 1 - oven_mle.at(celsius=celsius).reliability(t).value)
+        for n, t, celsius in ((3, 900, 80), (2, 300, 100))
+    )
+    right = cool.pmf(0) * hot.cdf(1) + cool.pmf(1) * hot.cdf(0)
+    assert lt.assurance(oven_mle, cells, 1) == pytest.approx(right)
