@@ -75,6 +75,20 @@ def condition(name: str, text: str, words: Collection[str]) -> dict[str, float |
     return found
 
 
+def numbers(name: str, texts: Sequence[str]) -> list[float]:
+    """From ``500,1000``, which may be given several times."""
+    parts = [part for text in texts for part in text.split(",")]
+    try:
+        if any(re.fullmatch(r"0\d\d(\.\d*)?", part) for part in parts):  # as in 1,000
+            raise ValueError
+        return [float(part) for part in parts]
+    except ValueError:
+        raise DataError(
+            f"Cannot use {flag(name)} {shown(','.join(texts))}. Give numbers with commas only "
+            f"between them, as in {flag(name)} 500,1000."
+        ) from None
+
+
 def families(text: str | None) -> Any:
     """From ``all``, or from ``weibull,Mixture(weibull, weibull)``."""
     if text is None or text == "all":

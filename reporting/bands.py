@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from lifetest.inference.beliefs import PRIOR_ALONE
 from lifetest.inference.results import scales
 from lifetest.inference.results.base import Fitted
+from lifetest.inference.results.display import in_unit, percent
 from lifetest.inference.results.mle_estimate import MLEEstimate
 from lifetest.inference.results.optimum import Optimum
 from lifetest.inference.results.posterior import Posterior
@@ -20,6 +22,7 @@ from lifetest.likelihoods.support.types import Array, Floats
 from lifetest.models.formulas.parameters import Parameters
 
 from . import style
+from .series import Series
 from .style import Axes
 
 _MOST_DRAWS = 8000  # behind a band: more would not move it by a pixel
@@ -101,10 +104,24 @@ def band_of(fit: Fitted, places: Array, curve: Curve, prob: float) -> Band:
 
 def labels(fit: Fitted, prob: float) -> tuple[str, str]:
     """What the centre is, and what the band is."""
+    if isinstance(fit, Posterior) and fit.method == PRIOR_ALONE:
+        return "prior median", f"{percent(prob)} equal-tailed prior band"
     if isinstance(fit, Posterior):
-        return "posterior median", f"{100 * prob:g}% credible band"
-    kind = "Wald confidence" if _is_wald(fit) else "confidence"
-    return "maximum likelihood", f"{100 * prob:g}% {kind} band"
+        return "posterior median", f"{percent(prob)} equal-tailed credible band"
+    kind = "Wald" if _is_wald(fit) else "profile"
+    return "maximum likelihood", f"{percent(prob)} {kind} confidence band"
+
+
+def series_of(
+    fit: Fitted, ax: Axes, y: str, prob: float, label: object, color: object, x: str | None = None
+) -> Series:
+    """Of a fit, by default against time."""
+    unit, is_prior = fit.problem.sample.unit, getattr(fit, "method", "") == PRIOR_ALONE
+    usual = style.PRIOR if is_prior else style.FIT
+    series = Series(ax, (x or in_unit("Time", unit), y), label, color, unit=unit, usual=usual)
+    series.title = series.name = style.title(fit)
+    series.kind = labels(fit, checks.probability("prob", prob))[1]
+    return series
 
 
 def shade(ax: Axes, places: Array, lower: Array, upper: Array, colour: str, label: str) -> None:
@@ -114,10 +131,9 @@ def shade(ax: Axes, places: Array, lower: Array, upper: Array, colour: str, labe
         ax.fill_between(places[known], *ends, color=colour, alpha=0.2, linewidth=0, label=label)
 
 
-def draw(ax: Axes, fit: Fitted, times: Array, curve: Curve, prob: float) -> Band:
-    """A function of time, under the fit's title."""
+def draw(series: Series, fit: Fitted, times: Array, curve: Curve, prob: float) -> tuple[Any, Band]:
+    """A function of time: Matplotlib's line, and the band."""
     band, (centre, ends) = band_of(fit, times, curve, prob), labels(fit, prob)
-    style.title(ax, fit)
-    ax.plot(times, band.centre, color=style.BLUE, label=centre)
-    shade(ax, times, band.lower, band.upper, style.BLUE, ends)
-    return band
+    (line,) = series.ax.plot(times, band.centre, color=series.colour, label=centre)
+    shade(series.ax, times, band.lower, band.upper, series.colour, ends)
+    return line, band

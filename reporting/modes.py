@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import itertools
+from typing import Any
 
 import numpy as np
 from lifetest.inference.fit import Fit
@@ -10,13 +12,12 @@ from lifetest.inference.mle import MLEFit
 from lifetest.inference.results.base import Fitted, fitted_of
 from lifetest.likelihoods import racing
 from lifetest.likelihoods.lives import Lives
-from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import unknown
 from lifetest.likelihoods.support.types import Array, Floats
 
 from . import bands, observed, style
 from .curves import time_grid
-from .figures import with_interval
+from .series import Series
 from .style import Axes
 
 _KINDS = {
@@ -24,6 +25,7 @@ _KINDS = {
     "incidence": "Fraction failed by the mode",
     "without": "Fraction failed, without the mode",
 }
+_DASHES = ("-", "-.", ":", (0, (6, 2, 1, 2, 1, 2)))
 _TIMES = 5  # one in so many times is enough for an incidence, which takes an integral at each
 
 
@@ -34,6 +36,8 @@ def plot_modes(
     kind: str = "alone",
     prob: float = 0.95,
     until: float | None = None,
+    label: str | None = None,
+    color: Any = None,
 ) -> Axes:
     """The fraction failed against time, for each `Competing` mode and for all together.
 
@@ -44,6 +48,10 @@ def plot_modes(
     kind : {"alone", "incidence", "without"}
         Each mode as if it acted alone, its part of all the failures, or the life with it designed
         out. Lives are drawn over their Kaplan-Meier points, if the causes are known.
+    label : str, optional
+        It goes before each mode's name in the legend.
+    color : a Matplotlib colour, optional
+        For all the modes, which then differ by their dashes.
 
     Returns
     -------
@@ -55,24 +63,24 @@ def plot_modes(
     if not isinstance(kind, str) or kind not in _KINDS:
         raise unknown("kind", kind, _KINDS)
     times = time_grid(fitted, observed.own_rows(fitted), until)[::-_TIMES][::-1]
-    ax = style.axes(ax, style.timed("Time", fit.sample), _KINDS[kind])
+    ax = bands.series_of(fitted, ax, _KINDS[kind], prob, label, color).ax
+    before = "" if label is None else f"{label}: "
     whole = bands.centre_of(fitted, times, bands.share(fitted, _failed))
-    ax.plot(times, whole, "--", color=style.GREY, label="all modes")
-    for place, mode in enumerate(modes):
-        colour = style.OVERLAYS[place % len(style.OVERLAYS)]
+    looks = {"color": style.DATA if color is None else color, "linestyle": "--"}
+    ax.plot(times, whole, label=style.plain(f"{before}all modes"), **looks)
+    for mode, dashes in zip(modes, itertools.cycle(_DASHES)):
+        name = before + (f"without {mode}" if kind == "without" else mode)
+        series = bands.series_of(fitted, ax, _KINDS[kind], prob, name, color)
         if kind == "incidence":
             view, curve = fitted, bands.share(fitted, functools.partial(_incidence, mode))
         else:
             view = fitted_of(fit.mode(mode) if kind == "alone" else fit.without(mode))
             curve = bands.share(view, _failed)
-            _draw_points(ax, view, colour)
-        band = bands.band_of(view, times, curve, prob)
-        label = f"without {mode}" if kind == "without" else mode
-        ax.plot(times, band.centre, color=colour, label=style.plain(f" {label}"))
-        bands.shade(ax, times, band.lower, band.upper, colour, "")
-    ax.set(xlim=(min(0.0, times[0]), times[-1]), ylim=(0, None))
-    style.title(ax, fitted)
-    ax.legend(frameon=False, title=f"with {bands.labels(fitted, prob)[1]}s", loc="upper left")
+            _draw_points(series, view)
+        line, _ = bands.draw(series, view, times, curve, prob)
+        line.set_linestyle("-" if color is None else dashes)
+        ax.set(xlim=(min(0.0, times[0]), times[-1]), ylim=(0, None))
+        series.finish(line, loc="upper left")
     return ax
 
 
@@ -84,23 +92,7 @@ def _incidence(mode: str, lives: Lives, t: Floats) -> Array:
     return racing.incidence(lives, mode, t)
 
 
-def _draw_points(ax: Axes, fit: Fitted, colour: str) -> None:
+def _draw_points(series: Series, fit: Fitted) -> None:
     if (rows := observed.own_rows(fit)) is not None:
         points = observed.plotting_positions(observed.curve_of(rows, fit.central))
-        ax.plot(*points, "o", color=colour, markersize=3)
-
-
-def mode_table(fit: Fit | MLEFit, prob: float) -> pd.DataFrame | None:
-    """Three figures for each mode; None unless the fit has several, and one condition."""
-    viewpoint = fitted_of(fit).viewpoint
-    if len(viewpoint.modes) == 1 or not viewpoint.has_one_life:
-        return None
-    rows: dict[str, dict[str, float]] = {}
-    for mode in viewpoint.modes:
-        figures = {
-            f"B10 of {mode} alone": fit.mode(mode).quantile(0.1),
-            f"B10 without {mode}": fit.without(mode).quantile(0.1),
-            f"Share that ever fails by {mode}": fit.incidence(mode),
-        }
-        rows |= {name: with_interval(fit, figure, prob) for name, figure in figures.items()}
-    return pd.DataFrame.from_dict(rows, orient="index")
+        series.ax.plot(*points, "o", color=series.colour, markersize=3)

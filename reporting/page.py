@@ -6,6 +6,7 @@ import base64
 import functools
 import html
 import io
+import mimetypes
 import os
 import warnings
 from collections.abc import Callable, Iterator
@@ -13,30 +14,35 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from lifetest.inference.checks.crosscheck import crosscheck, findings
+from lifetest.inference.checks.crosscheck import CrossCheck
+from lifetest.inference.checks.crosscheck import findings as in_words
 from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
 from lifetest.inference.results.base import Fitted, fitted_of
-from lifetest.inference.results.display import table_html
+from lifetest.inference.results.display import percent, table_html
 from lifetest.inference.results.posterior import Posterior
 from lifetest.inference.results.viewpoint import Viewpoint
 from lifetest.likelihoods.covariates import level_text
-from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.support.deferred import pd
-from lifetest.likelihoods.support.errors import FitError, FitWarning, warn
+from lifetest.likelihoods.support.errors import DataError, FitWarning, warn
 from lifetest.likelihoods.support.files import as_path, write_whole
+from numpy.typing import ArrayLike
 
-from . import observed, style
+from . import style
 from .curves import plot_density, plot_hazard, plot_reliability
-from .figures import with_interval
-from .modes import mode_table, plot_modes
+from .findings import Findings, without_blanks
+from .modes import plot_modes
 from .paper import plot_probability
 from .posteriors import plot_prior_posterior
 from .residuals import plot_residuals
+from .series import ticks
 from .stress import plot_life_stress
 from .timeline import plot_test
 
-_PERCENTS = (1, 5, 10, 50, 90)
+# Python's own table of formats lacks some of these, by its version.
+_DOCUMENTS = (".docx", ".xlsx", ".pptx", ".odt", ".ods", ".odp", ".rtf", ".md", ".ipynb")
+_LARGE = (8.0, 5.2)
 _MOST_ROWS, _MOST_PANELS, _MOST_STRESSES = 200, 12, 4
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; margin: 2em auto;
@@ -47,41 +53,68 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .2em .8em; text-align: right; border-bottom: 1px solid #e4e4e4 }
 .plots { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(26em, 100%), 1fr)) }
 figure { margin: .5em; break-inside: avoid } img { max-width: 100% }
-figcaption { color: #555 }
+figcaption, .aside { color: #555 } .lead { font-size: 1.1em; margin-bottom: 0 }
+tbody th { text-align: left } h2 { break-after: avoid }
 .warning { border-left: 4px solid #D55E00; background: #fdf1e8; padding: .5em 1em }
 """
 
 
 def report(
-    fit: Fit | MLEFit, path: str | os.PathLike[str], *, title: str | None = None, prob: float = 0.95
+    fit: Fit | MLEFit,
+    path: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    prob: float = 0.95,
+    times: ArrayLike = (),
 ) -> Path:
-    """Write a page for a colleague: data, priors, estimates, percentiles, plots and checks.
+    """Write a page for a colleague: first the answers, then the plots, priors and checks.
 
     Parameters
     ----------
     fit : Fit or MLEFit
         For a regression, give ``fit.at(...)`` the use condition.
     path : str or path
-        The page has no scripts and needs no other file.
+        Of an HTML page, which has no scripts and needs no other file. A browser can print it to
+        PDF. A name that promises another format is refused.
     title : str, optional
     prob : float
-        The probability of its intervals.
+        The probability of its bounds and intervals.
+    times : float or array_like, optional
+        Give the reliability at these.
 
     Returns
     -------
     pathlib.Path
     """
-    family = style.family_name(fitted_of(fit))
-    prob, path = checks.probability("prob", prob), as_path(path)
+    return write_report(Findings(fit, prob, times), path, title)
+
+
+def page_path(given: object) -> Path:
+    """Refuse a name under which HTML would pass for something else."""
+    path = as_path(given)
+    promised, encoding = mimetypes.MimeTypes().guess_type(f"page{path.suffix}")
+    is_other = promised is not None and "html" not in promised
+    if is_other or encoding or path.suffix.lower() in _DOCUMENTS:
+        raise DataError(
+            f"The report is an HTML page, not a {path.suffix} file. Name it "
+            f"{path.with_suffix('.html').name}. A browser can then print it to PDF."
+        )
+    return path
+
+
+def write_report(findings: Findings, path: object, title: str | None = None) -> Path:
+    family, path = style.family_name(findings.fitted), page_path(path)
     heading = html.escape(f"Life test report: {family}" if title is None else str(title))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
-        sections = list(_sections(fit, prob))
+        answers, rest = list(_answers(findings)), list(_details(findings))
     # What came up while the page was made, such as an interval that is not verified, goes on it.
     late = dict.fromkeys(str(one.message) for one in caught if one.category is FitWarning)
     for doubt in late:
         warn(doubt)
-    sections[:0] = [_text(f"Warning: {doubt}", "warning") for doubt in late]
+    doubts = dict.fromkeys([*_doubts(findings), *late])
+    notes = [_text(f"Warning: {doubt}", "warning") for doubt in doubts]
+    sections = [*_sample(findings.fit.sample), *notes, *answers, *rest]
     page = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -92,21 +125,6 @@ def report(
     return write_whole(path, page.encode(errors="replace"))
 
 
-def _percentile(fit: Fit | MLEFit, percent: float, prob: float) -> dict[str, float]:
-    return with_interval(fit, fit.quantile(percent / 100), prob)
-
-
-def life_percentiles(fit: Fit | MLEFit, prob: float = 0.95) -> pd.DataFrame:
-    """B lives. A regression without a condition has the B10 at each one tested, or its centre."""
-    fitted = fitted_of(fit)
-    if fitted.viewpoint.has_one_life:
-        rows = {f"B{percent}": _percentile(fit, percent, prob) for percent in _PERCENTS}
-    else:
-        views = [fit.at(x) for x in observed.tested_conditions(fitted) or [fit.reference or {}]]
-        rows = {f"B10 at {fitted_of(x).viewpoint.text}": _percentile(x, 10, prob) for x in views}
-    return pd.DataFrame.from_dict(rows, orient="index")
-
-
 def _text(text: str, kind: str = "") -> str:
     return f"<p{f' class={kind}' if kind else ''}>{html.escape(text)}</p>"
 
@@ -115,10 +133,15 @@ def _table(table: pd.DataFrame) -> str:
     return f'<div class="table">{table_html(table)}</div>'
 
 
-def _figure(caption: str, draw: Callable[[style.Axes], object], panels: int = 1) -> str:
+def _figure(
+    caption: str,
+    draw: Callable[[style.Axes], object],
+    panels: int = 1,
+    size: tuple[float, float] = style.SIZE,
+) -> str:
     from matplotlib.figure import Figure
 
-    figure, buffer = Figure(style.SIZE, layout="constrained"), io.BytesIO()
+    figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
     draw(figure.subplots() if panels == 1 else style.panels(figure, min(panels, _MOST_PANELS)))
     figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     source, caption = base64.b64encode(buffer.getvalue()).decode(), html.escape(caption)
@@ -126,135 +149,138 @@ def _figure(caption: str, draw: Callable[[style.Axes], object], panels: int = 1)
     return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
 
-def _sections(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
-    level, sample, fitted = f"{100 * prob:g}%", fit.sample, fitted_of(fit)
-    if isinstance(fitted, Posterior):
-        summary, doubts = fitted.summary(prob)
-        doubts = [*fitted.warnings, *doubts]
-        checked = list(_checks(fitted, doubts))
-    else:
-        summary, doubts, checked = fit.summary(prob), list(fit.warnings), []
-    yield from (_text(f"Warning: {doubt}", "warning") for doubt in doubts)
-    yield "<h2>Life percentiles</h2>"
-    if fitted.viewpoint.text:
-        yield _text(f"At {fitted.viewpoint.text}.")
-    if sample.unit:
-        yield _text(f"Times are in {sample.unit}.")
-    kind = "equal-tailed credible" if isinstance(fit, Fit) else "profile-likelihood confidence"
+def _doubts(findings: Findings) -> Iterator[str]:
+    yield from findings.fit.warnings
+    yield from findings.summary[1]
+    if isinstance(check := findings.crosscheck, CrossCheck) and not check.ok:
+        yield in_words(check)[0]
+
+
+def _sample(sample: Sample) -> Iterator[str]:
+    censored = sample.n - sample.n_failures
+    counts = f"{sample.n:,} units, {sample.n_failures:,} failed and {censored:,} censored."
+    unit = f" Times are in {sample.unit}." if sample.unit else ""
+    scheme = f" Scheme: {sample.scheme!r}." if sample.scheme else ""
+    yield _text(counts + unit + scheme, "lead")
+    if sample.source:
+        yield _text(sample.source, "aside")
+
+
+def _answers(findings: Findings) -> Iterator[str]:
+    fit, fitted, viewpoint = findings.fit, findings.fitted, findings.fitted.viewpoint
+    yield f"<h2>Life{html.escape(viewpoint.text and f' at {viewpoint.text}')}</h2>"
+    yield _table(findings.answers)
+    yield _text(" ".join([findings.key, *findings.reach()]), "aside")
+    if not viewpoint.has_one_life:
+        yield _text("For the life in use, make the report from fit.at(...), with its condition.")
+    yield _text(findings.goodness["verdict"], "warning" if findings.is_rejected else "")
+    unplaced = Viewpoint(fitted.problem, kept=viewpoint.kept)
+    whole: Any = type(fit)(fitted.seen_from(unplaced))  # type: ignore[arg-type]
+    draw = functools.partial(plot_probability, whole, prob=findings.prob, use=viewpoint.asked)
+    yield _figure("Probability plot: a good fit follows the points", draw, size=_LARGE)
+
+
+def _details(findings: Findings) -> Iterator[str]:
+    yield from _modes(findings)
+    yield '<h2>Curves</h2><div class="plots">'
+    yield from _plots(findings.fit, findings.prob)
+    yield "</div>"
+    yield from _estimates(findings)
+    if isinstance(findings.fitted, Posterior):
+        yield from _priors(findings.fitted)
+        yield from _checks(findings, findings.fitted)
+    yield from _data(findings.fitted)
+
+
+def _modes(findings: Findings) -> Iterator[str]:
+    if findings.modes is None:
+        return
+    yield "<h2>Failure modes</h2>"
+    yield _table(findings.headed(findings.modes))
     yield _text(
-        f"B10 is the time by which 10% of units fail. Intervals are {level} {kind} intervals."
+        f"The intervals are {findings.interval} intervals. The life of a mode alone, and the life "
+        "without it, rest on the modes being independent, which the data cannot show.",
+        "aside",
     )
-    percentiles = life_percentiles(fit, prob)
-    yield _table(percentiles)
-    yield from map(_text, _reach(fitted, percentiles))
-    yield from _modes(fit, prob)
-    yield "<h2>Estimates</h2>"
+    yield '<div class="plots">'
+    for kind, caption in (("alone", "Each mode alone"), ("incidence", "Each mode's incidence")):
+        draw = functools.partial(plot_modes, findings.fit, kind=kind, prob=findings.prob)
+        yield _figure(caption, draw)
+    yield "</div>"
+
+
+def _plots(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
+    fitted = fitted_of(fit)
+    regression = fitted.problem.regression
+    stresses = regression.formula.stresses[:_MOST_STRESSES] if regression else []
+    for stress in stresses:
+        draw = functools.partial(plot_life_stress, fit, stress=stress, prob=prob)
+        yield _figure(f"Life against {stress}", draw)
+    if fitted.viewpoint.has_one_life:
+        yield _figure("Reliability", functools.partial(plot_reliability, fit, prob=prob))
+        yield _figure("Hazard", functools.partial(plot_hazard, fit, prob=prob))
+        yield _figure("Density", functools.partial(plot_density, fit, prob=prob))
+    if regression:
+        draw = functools.partial(plot_residuals, fit)
+        yield _figure("Residuals: a good fit follows the line", draw)
+    for stress in stresses:
+        draw = functools.partial(plot_residuals, fit, against=stress)
+        yield _figure(f"Residuals against {stress}", draw)
+    yield _figure("The course of the test", functools.partial(plot_test, fit))
+
+
+def _estimates(findings: Findings) -> Iterator[str]:
+    fitted, level = findings.fitted, percent(findings.prob)
+    yield "<h2>Parameters</h2>"
     if fitted.problem.regression:
-        yield from map(_text, fitted.viewpoint.heading[len(repr(sample).splitlines()) :])
+        yield from map(
+            _text, fitted.viewpoint.heading[len(repr(findings.fit.sample).splitlines()) :]
+        )
     if isinstance(fitted, Posterior):
-        yield _text(f"Posterior summaries, with {level} highest-density intervals.")
-        yield _table(summary.drop(columns="prior").dropna(axis=1, how="all"))
-        yield "<h2>Priors</h2>"
-        if fitted.problem.regression:
-            yield from map(_text, fitted.problem.regression.heading[1:])
-        yield from (_text(f"{name}: {text}") for name, text in fitted.priors.items())
-        draw = functools.partial(plot_prior_posterior, Fit(fitted))
-        yield _figure("Priors and posteriors", draw, len(fitted.problem.free))
+        yield _text(f"Posterior summaries, with {level} highest-density (HPD) intervals.")
     else:
         yield _text(f"Maximum likelihood, with {level} profile intervals: {fitted.scores}.")
-        yield _table(summary)
-    yield '<h2>Plots</h2><div class="plots">'
-    yield from _plots(fit, prob)
-    yield "</div><h2>Data and scheme</h2>"
-    yield _text(f"{sample.n:,} units, {sample.n_failures:,} failed. {sample.source or ''}")
-    yield _text(f"Scheme: {sample.scheme!r}" if sample.scheme else "No censoring scheme was given.")
-    yield _figure("The course of the test", lambda ax: plot_test(fit, ax))
+    yield _table(without_blanks(findings.summary[0]))
+
+
+def _priors(fit: Posterior) -> Iterator[str]:
+    yield "<h2>Priors</h2>"
+    if fit.problem.regression:
+        yield from map(_text, fit.problem.regression.heading[1:])
+    yield from (_text(f"{name}: {text}") for name, text in fit.priors.items())
+    draw = functools.partial(plot_prior_posterior, Fit(fit))
+    yield _figure("Priors and posteriors", draw, len(fit.problem.free))
+
+
+def _checks(findings: Findings, fit: Posterior) -> Iterator[str]:
+    yield "<h2>Diagnostics</h2>"
+    yield _text(f"{fit.description}, seed {fit.seed}. Any warnings are at the top.")
+    if fit.draws.stats:
+        draw = functools.partial(_draw_chains, fit)
+        yield _figure("The chains, which should overlap", draw, len(fit.problem.free))
+    yield "<h2>Cross-check</h2>"
+    if isinstance(check := findings.crosscheck, str):
+        yield _text(check)
+    else:
+        yield from map(_text, in_words(check))
+        yield _table(check.table)
+
+
+def _draw_chains(fit: Posterior, axes: style.Axes) -> None:
+    for ax, name in zip(np.ravel(axes), fit.problem.free):
+        style.axes(ax, "Draw", name).set_prop_cycle(color=style.OVERLAYS)
+        ax.plot(fit.values(name)[fit.draws.index[:8, :2000]].T, linewidth=0.4, alpha=0.7)
+        ticks.make_readable(ax)
+
+
+def _data(fit: Fitted) -> Iterator[str]:
+    sample, regression = fit.problem.sample, fit.problem.regression
+    yield "<h2>Data</h2>"
     rows = sample.to_frame().dropna(axis=1, how="all").head(_MOST_ROWS)
     rows = rows.astype(object).fillna("").map(level_text)
-    used = fitted.problem.regression.formula.columns if fitted.problem.regression else []
+    used = regression.formula.columns if regression else []
     known = sample.covariates.head(_MOST_ROWS).filter(used).map(level_text)
     size = sample.count.size
     which = f"The first {_MOST_ROWS} of {size:,} rows" if size > _MOST_ROWS else "The rows"
     listed = _table(pd.concat([rows, known], axis=1))
     yield f"<details><summary>{which}</summary>{listed}</details>"
-    yield from checked
-
-
-def _modes(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
-    if (table := mode_table(fit, prob)) is None:
-        return
-    yield "<h2>Failure modes</h2>"
-    yield _text(
-        "The life of a mode alone, and the life without it, rest on the modes being independent, "
-        "which the data cannot show."
-    )
-    yield _table(table)
-    yield '<div class="plots">'
-    for kind, caption in (("alone", "Each mode alone"), ("incidence", "Each mode's incidence")):
-        yield _figure(caption, functools.partial(plot_modes, fit, kind=kind, prob=prob))
-    yield "</div>"
-
-
-def _reach(fit: Fitted, percentiles: pd.DataFrame) -> Iterator[str]:
-    """What the percentiles rest on, besides the data."""
-    if not fit.viewpoint.has_one_life:
-        yield "For the life in use, make the report from fit.at(...), with the use condition."
-    elif (rows := observed.own_rows(fit)) is None:
-        if fit.problem.regression and fit.viewpoint.rows is not None:
-            yield "No unit was kept at this condition, so these rest on the formula and the family."
-    elif beyond := list(percentiles.index[percentiles.iloc[:, 0] > observed.span_of(rows)[1]]):
-        yield f"Past the data, so resting on the choice of family: {', '.join(beyond)}."
-
-
-def _plots(fit: Fit | MLEFit, prob: float) -> Iterator[str]:
-    fitted = fitted_of(fit)
-    regression, has_one_life = fitted.problem.regression, fitted.viewpoint.has_one_life
-    unplaced = Viewpoint(fitted.problem, kept=fitted.viewpoint.kept)
-    whole: Any = type(fit)(fitted.seen_from(unplaced))  # type: ignore[arg-type]
-    stresses = regression.formula.stresses[:_MOST_STRESSES] if regression else []
-    for stress in stresses:
-        draw = functools.partial(plot_life_stress, fit, stress=stress, prob=prob)
-        yield _figure(f"Life against {stress}", draw)
-    if has_one_life:
-        yield _figure("Reliability", functools.partial(plot_reliability, fit, prob=prob))
-    draw = functools.partial(plot_probability, whole, prob=prob, use=fitted.viewpoint.asked)
-    yield _figure("Probability plot: a good fit follows the points", draw)
-    if has_one_life:
-        yield _figure("Hazard", functools.partial(plot_hazard, fit, prob=prob))
-        yield _figure("Density", functools.partial(plot_density, fit, prob=prob))
-    if regression:
-        yield _figure(
-            "Residuals: a good fit follows the line", functools.partial(plot_residuals, fit)
-        )
-    for stress in stresses:
-        draw = functools.partial(plot_residuals, fit, against=stress)
-        yield _figure(f"Residuals against {stress}", draw)
-
-
-def _checks(fit: Posterior, doubts: list[str]) -> Iterator[str]:
-    yield "<h2>Diagnostics</h2>"
-    yield _text(f"{fit.description}, seed {fit.seed}.")
-    yield _text(f"Warnings: {len(doubts)}, listed at the top." if doubts else "No warnings.")
-    if fit.draws.stats:
-        names = fit.problem.free
-
-        def traces(axes: style.Axes) -> None:
-            for ax, name in zip(np.ravel(axes), names):
-                draws = fit.values(name)[fit.draws.index[:8, :2000]]
-                style.axes(ax, "Draw", name).set_prop_cycle(
-                    color=[style.BLUE, style.ORANGE, style.VERMILION, style.GREY]
-                )
-                ax.plot(draws.T, linewidth=0.4, alpha=0.7)
-
-        yield _figure("The chains, which should overlap", traces, len(names))
-    yield "<h2>Cross-check</h2>"
-    try:
-        check = crosscheck(fit)
-    except (FitError, ValueError) as error:
-        yield _text(str(error))
-        return
-    verdict, *notes = findings(check)
-    if not check.ok:
-        doubts.append(verdict)
-    yield from (_text(text) for text in (verdict, *notes))
-    yield _table(check.table)

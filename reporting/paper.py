@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import weakref
+import textwrap
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -10,6 +10,9 @@ import numpy as np
 from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
 from lifetest.inference.results.base import Fitted, fitted_of
+from lifetest.inference.results.display import number
+from lifetest.inference.results.marginal import Marginal
+from lifetest.inference.results.optimum import Optimum
 from lifetest.likelihoods import covariates
 from lifetest.likelihoods.families import Normal, Weibull
 from lifetest.likelihoods.lifetime import lives_of
@@ -18,11 +21,15 @@ from lifetest.likelihoods.rows import Rows
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.types import Array
 
-from . import bands, observed, scatter, style
+from . import bands, observed, style
 from .style import Axes
 
 _TICKS = [0.5, 0.1, 0.9, 0.01, 0.99, *10.0 ** -np.arange(3, 13), 0.3, 0.7, 0.05, 0.2, 0.02, 0.999]
 _TICKS += [0.005, 0.002, 0.0005, 0.0002]
+_TICKS += [0.4, 0.6, 0.8, 0.95, 0.03, 0.003, 0.15, 0.25, 0.9999]
+_LEAST_TICKS, _TICK_GAP = 4, 0.06  # of the height
+_LEGEND_WIDTH = 22  # in letters
+_MOST_ESTIMATES = 6  # that are printed
 _NEARLY_ALL = 0.999  # of the units that ever fail
 _STRAIGHT = 1e-6  # of a line's length, by which it may bend
 
@@ -42,10 +49,6 @@ class _Paper(NamedTuple):
         mine, theirs = (x.height(np.linspace(0.05, 0.95, 7)) for x in (self, other))
         mine, theirs = ((x - x[0]) / (np.ptp(x) or 1.0) for x in (mine, theirs))
         return self.logged == other.logged and np.allclose(mine, theirs, 0, _STRAIGHT)
-
-
-# The paper of each plot, kept by its points so that it goes when the axes are cleared.
-_PAPERS: weakref.WeakKeyDictionary[object, _Paper] = weakref.WeakKeyDictionary()
 
 
 class _Line(NamedTuple):
@@ -72,9 +75,12 @@ def plot_probability(
     *,
     prob: float = 0.95,
     use: Mapping[str, Any] | None = None,
+    label: str | None = None,
+    color: Any = None,
 ) -> Axes:
     """The failures on the paper that makes the fitted distribution a straight line.
 
+    The estimates and the counts of units are printed with it.
     Each failure is plotted at the middle of its Kaplan-Meier step, which allows for censoring.
     Failures in intervals are plotted at Turnbull's estimate, at the end of the interval.
     A further fit on the same axes is drawn on the first one's paper, if it is straight there too.
@@ -85,7 +91,7 @@ def plot_probability(
 
     Parameters
     ----------
-    fit, ax, prob
+    fit, ax, prob, label, color
         As in `plot_reliability`.
     use : dict, optional
         For a regression, a further condition to draw with its band.
@@ -97,38 +103,49 @@ def plot_probability(
     fitted = fitted_of(fit)
     lines = _lines(fitted, use)
     points = [line.points for line in lines]
-    earlier = [_PAPERS[line] for line in getattr(ax, "lines", ()) if line in _PAPERS]
-    paper = _paper(lines[0].fit.central, np.concatenate([x for x, _, _ in points]), earlier)
-    ax = style.axes(ax, style.timed("Time", fit.sample), "Percent failed")
-    before = (ax.get_xlim(), ax.get_ylim()) if earlier else ((), ())
     shares = np.concatenate([failed for _, failed, _ in points])
-    times, heights = [], [paper.height(1 - shares)]
-    for place, (line, (x, failed, label)) in enumerate(zip(lines, points), len(earlier)):
-        colour = style.OVERLAYS[place % len(style.OVERLAYS)]
-        times.append(_times(line, x, shares, paper.logged))
-        drawn = _draw_line(ax, line, times[-1], paper, prob, colour)
-        heights.append(drawn.get_ydata())
-        marks = {"marker": "o", "color": colour if earlier else style.GREY, "label": label}
+    for line, (x, failed, data_label) in zip(lines, points):
+        name = ": ".join(str(part) for part in (label, line.name or None) if part is not None)
+        series = bands.series_of(line.fit, ax, "Percent failed", prob, name or None, color)
+        earlier = [other.layout for other in series.earlier if isinstance(other.layout, _Paper)]
+        paper = _paper(lines[0].fit.central, np.concatenate([x for x, _, _ in points]), earlier)
+        ax, series.layout, series.note = series.ax, paper, _note(line)
+        times = _times(line, x, shares, paper.logged)
+        drawn = _draw_line(ax, line, times, paper, prob, series.colour)
+        marks = {"marker": "o", "color": style.DATA, "label": data_label, "markersize": 4}
+        legend: dict[str, Any] = {"loc": "best" if earlier else "upper left"}
         if line.name:
-            marks = {"marker": style.MARKERS[place % len(style.MARKERS)], "color": colour}
-            drawn.set(marker=marks["marker"] if x.size else "", markersize=4, markevery=[])
-        (dots,) = ax.plot(x, paper.height(1 - failed), linestyle="", markersize=4, **marks)
-        _PAPERS[dots] = paper
-    covered = np.concatenate(heights)
-    margin = 0.08 * np.ptp(covered)
-    _frame(
-        ax,
-        paper,
-        np.concatenate([*times, before[0]]),
-        np.array([covered.min() - margin, covered.max() + margin, *before[1]]),
-    )
-    if len(lines) > 1:
-        style.title(ax, fitted, "")
-        ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
-    else:
-        style.title(ax, lines[0].fit)
-        ax.legend(frameon=False, loc="best" if earlier else "upper left")
+            marker = style.MARKERS[len(earlier) % len(style.MARKERS)]
+            marks |= {"marker": marker, "color": series.colour}
+            drawn.set(marker=marker if x.size else "", markersize=4, markevery=[])
+            series.title, series.kind = style.title(fitted, ""), ""
+            legend = {"fontsize": "small", "loc": "upper left", "bbox_to_anchor": (1, 1)}
+        dots = ax.plot(x, paper.height(1 - failed), linestyle="", **marks)
+        if line.name and line.has_band:
+            series.kind = "\n".join(textwrap.wrap(bands.labels(line.fit, prob)[1], _LEGEND_WIDTH))
+        if x.size:
+            series.beside(dots, None if line.name else line.rows)
+        _frame(ax, paper, times, np.concatenate([drawn.get_ydata(), paper.height(1 - shares)]))
+        series.finish(drawn, **legend)
+    _mark_percents(ax, paper)
     return ax
+
+
+def _note(line: _Line) -> str:
+    """The estimates, and the counts of units."""
+    fit, notes = line.fit, []
+    if isinstance(fit, Optimum):
+        values = fit.viewpoint.stated(fit.central_parameters).params
+    else:
+        names = fit.problem.formulas.kinds
+        values = {x: Marginal(x, fit.values(x), fit.draws).quantile(0.5) for x in names}
+    shown = fit.viewpoint.shown(values)
+    if len(shown) <= _MOST_ESTIMATES:
+        notes = [f"{label} {number(float(values[name]), 4)}" for label, name in shown.items()]
+    if line.rows is not None:
+        failed, units = line.rows.units[line.rows.upper < np.inf].sum(), line.rows.units.sum()
+        notes.append(f"{failed:,.0f} failed, {units - failed:,.0f} censored")
+    return "\n".join(notes)
 
 
 def _lines(fit: Fitted, use: object) -> list[_Line]:
@@ -181,7 +198,8 @@ def _times(line: _Line, failures: Array, shares: Array, logged: bool) -> Array:
     else:
         first, last = line.fit.central.among_failures(np.array([0.01, 0.9]))
     if logged:
-        return np.geomspace(first / 1.3, last * 1.3, 100)
+        margin = min(1.3, (last / first) ** 0.25) if last > first else 1.3
+        return np.geomspace(first / margin, last * margin, 100)
     return first + np.linspace(-0.05, 1.05, 100) * (last - first or 1.0)
 
 
@@ -190,7 +208,7 @@ def _draw_line(ax: Axes, line: _Line, times: Array, paper: _Paper, prob: float, 
     curve, (centre, ends) = bands.reliability(line.fit), bands.labels(line.fit, prob)
     band = bands.band_of(line.fit, times, curve, prob) if line.has_band else None
     heights = paper.height(band.centre if band else bands.centre_of(line.fit, times, curve))
-    (drawn,) = ax.plot(times, heights, color=colour, label=style.plain(line.name) or centre)
+    (drawn,) = ax.plot(times, heights, color=colour, label=centre)
     if band:
         known = ~np.isnan(band.lower)
         lower, upper = (paper.height(end[known]) for end in (band.lower, band.upper))
@@ -199,16 +217,28 @@ def _draw_line(ax: Axes, line: _Line, times: Array, paper: _Paper, prob: float, 
 
 
 def _frame(ax: Axes, paper: _Paper, times: Array, heights: Array) -> None:
-    """Limits that hold these times and heights, with ticks in percent."""
-    low, high = heights.min(), heights.max()
-    ticks: dict[float, str] = {}
-    for share, place in zip(_TICKS, paper.height(1 - np.array(_TICKS))):
-        if low < place < high and all(abs(place - other) > 0.06 * (high - low) for other in ticks):
-            ticks[place] = f"{100 * share:g}"
-    ax.set_yticks(list(ticks), list(ticks.values()))
+    """Limits that hold these times and heights."""
+    margin = 0.08 * np.ptp(heights) or 1e-12
     ax.set_xscale("log" if paper.logged else "linear")
-    ax.set(xlim=(times.min(), times.max()), ylim=(low, high + 1e-12))
-    if paper.logged:
-        scatter.readable_ticks(ax.xaxis, times.min(), times.max())
+    ax.set(xlim=(times.min(), times.max()), ylim=(heights.min() - margin, heights.max() + margin))
     ax.grid(color="0.9")
     ax.set_axisbelow(True)
+
+
+def _mark_percents(ax: Axes, paper: _Paper) -> None:
+    """The usual percents, as many as have room. A narrow range gets finer ones too."""
+    (low, high), ticks = ax.get_ylim(), dict[float, str]()
+
+    def add(shares: Array) -> None:
+        for share, place in zip(shares, paper.height(1 - shares)):
+            is_clear = all(abs(place - other) > _TICK_GAP * (high - low) for other in ticks)
+            if low < place < high and is_clear:
+                ticks[place] = number(100 * share, 10)
+
+    add(np.array(_TICKS))
+    times = np.linspace(low, high, 12)[1:-1]
+    evenly = np.exp(paper.life.logcdf(np.exp(times) if paper.logged else times))
+    for digits in range(1, 7):
+        if len(ticks) < _LEAST_TICKS:
+            add(np.array([float(f"{share:.{digits}g}") for share in evenly if 0 < share < 1]))
+    ax.set_yticks(sorted(ticks), [ticks[place] for place in sorted(ticks)])

@@ -1,18 +1,18 @@
-"""Posterior and predictive distributions."""
+"""Each parameter's prior beside its posterior."""
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from lifetest.inference.fit import Fit
 from lifetest.inference.results.base import posterior_of
+from lifetest.inference.results.display import in_unit
 from lifetest.inference.results.estimate import Estimate
 from lifetest.inference.results.posterior import Posterior
-from lifetest.inference.results.prediction import FailureCount, FailureTime
-from lifetest.inference.results.survivors import survivors
-from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.kinds import Kind
 from lifetest.likelihoods.support import names as naming
 from lifetest.likelihoods.support.errors import DataError, FitError
 from lifetest.likelihoods.support.types import Array, Floats
@@ -21,15 +21,22 @@ from lifetest.models.priors.records import Improper, Named, Prior
 from scipy import stats
 
 from . import style
+from .series import Series
 from .style import Axes
 
-_FAR = 1e299  # a failure that has not come by then never does
 
-
-def plot_prior_posterior(fit: Fit, ax: Axes = None, *, name: str | None = None) -> Axes:
+def plot_prior_posterior(
+    fit: Fit,
+    ax: Axes = None,
+    *,
+    name: str | None = None,
+    label: str | None = None,
+    color: Any = None,
+) -> Axes:
     """Each free parameter's prior and posterior density, over the posterior's range.
 
-    A regression's are those at its reference, where the priors hold.
+    A regression's are those at its reference, where the priors hold. A B life that has a prior
+    is drawn in place of the time scale.
 
     Parameters
     ----------
@@ -38,14 +45,19 @@ def plot_prior_posterior(fit: Fit, ax: Axes = None, *, name: str | None = None) 
         One for each parameter. With fewer, the first parameters are drawn.
     name : str, optional
         Draw this parameter alone.
+    label, color
+        As in `plot_reliability`.
 
     Returns
     -------
     matplotlib.axes.Axes, or an array of them for several parameters
     """
     posterior = posterior_of(fit, "plot_prior_posterior").whole
-    free = posterior.problem.free
-    names = free if name is None else [naming.find(name, free, "free parameter")]
+    problem = posterior.problem
+    stated = {x[0]: x for x in map(problem.joint.stated, problem.free)}
+    derived = {x: (x, problem.kinds[x], problem.priors[x]) for x in problem.free}
+    known = derived | stated
+    names = list(stated) if name is None else [naming.find(name, known, "free parameter")]
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -56,7 +68,11 @@ def plot_prior_posterior(fit: Fit, ax: Axes = None, *, name: str | None = None) 
         return posterior.problem.draw_prior(4000, posterior.rng())
 
     for one, key in zip(np.ravel(ax), names):
-        _one_parameter(style.axes(one, key, "Density"), posterior, Fit(posterior)[key], prior_draws)
+        _, kind, prior = known[key]
+        unit = problem.sample.unit if kind.is_time else None
+        series = Series(one, (in_unit(key, unit), "Density"), label, color, unit=unit)
+        series.name, series.kind = style.family_name(posterior), "posterior, and prior in dashes"
+        _one_parameter(series, posterior, Fit(posterior)[key], kind, prior, prior_draws)
     return ax
 
 
@@ -69,14 +85,18 @@ def _smoothed(draws: Array, grid: Array, ends: tuple[float, float]) -> Array:
 
 
 def _one_parameter(
-    ax: Axes, fit: Posterior, estimate: Estimate, prior_draws: Callable[[], dict[str, Array]]
+    series: Series,
+    fit: Posterior,
+    estimate: Estimate,
+    kind: Kind,
+    prior: Prior,
+    prior_draws: Callable[[], dict[str, Array]],
 ) -> None:
-    problem, name = fit.problem, estimate.name
-    prior, positive = problem.priors[name], problem.kinds[name].positive
+    ax, problem, name, positive = series.ax, fit.problem, estimate.name, kind.positive
     low, high = np.clip(estimate.equal_tailed(0.998), 1e-300 if positive else -1e300, 1e300)
-    logged = positive and high > 30 * low
+    logged = positive and (ax.get_xscale() == "log" if series.earlier else high > 30 * low)
     forward: Callable[[Floats], Floats] = np.log if logged else np.asarray
-    is_capped = problem.kinds[name].starts_lives and problem.regression is None
+    is_capped = kind.starts_lives and problem.regression is None
     top = problem.rows.first_failure if is_capped else np.inf
     ends = (0.0 if positive and not logged else -np.inf, top)
     margin = 0.2 * (forward(high) - forward(low))
@@ -96,15 +116,13 @@ def _one_parameter(
                 ax.plot([], [], " ", label="prior not available")
     if isinstance(prior, Improper) or str(prior) in ("Flat()", "HalfFlat()"):
         curve, label = curve / np.median(curve) * posterior.max() / 4, "improper prior (any scale)"
-    ax.fill_between(x, posterior, color=style.BLUE, alpha=0.2, linewidth=0)
-    ax.plot(x, posterior, color=style.BLUE, label="posterior")
+    ax.fill_between(x, posterior, color=series.colour, alpha=0.2, linewidth=0)
+    (line,) = ax.plot(x, posterior, color=series.colour, label="posterior")
     if curve is not None:
-        ax.plot(x, curve, "--", color=style.VERMILION, label=label)
+        series.beside(ax.plot(x, curve, "--", color=style.PRIOR, label=label))
     ax.set(xscale="log" if logged else "linear", ylim=(0, 1.3 * posterior.max()))
     ax.set_ylabel("Density of the log" if logged else "Density")
-    if not logged:
-        ax.locator_params(axis="x", nbins=5)
-    ax.legend(frameon=False, loc="upper right")
+    series.finish(line, loc="upper right")
 
 
 def _prior_curve(prior: Prior, x: Array) -> Floats:
@@ -113,86 +131,3 @@ def _prior_curve(prior: Prior, x: Array) -> Floats:
         logs = (prior.power - 1) * np.log(x) - prior.rate * x - prior.inverse_rate / x
         return np.exp(logs - logs.max())
     return np.exp(evaluate(prior, "logp", x)) + 0 * x if isinstance(prior, Named) else None
-
-
-def plot_prediction(
-    fit: Fit | Estimate,
-    ax: Axes = None,
-    *,
-    k: int = 1,
-    horizon: float | None = None,
-    prob: float = 0.95,
-) -> Axes:
-    """A predictive distribution, with its median and equal-tailed interval.
-
-    Parameters
-    ----------
-    fit : Fit or Estimate
-        A prediction is drawn as it is. A `Fit` gives the k-th further failure among the units on
-        test or, if there are none of one age, the life of a new unit.
-    ax : matplotlib.axes.Axes, optional
-    k : int
-    horizon : float, optional
-        Draw the number of failures within this much more time instead.
-    prob : float
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    prob, prediction = checks.probability("prob", prob), _prediction(fit, k, horizon)
-    (lower, upper), median = prediction.equal_tailed(prob), prediction.median
-    label = f"{100 * prob:g}% interval: {lower:.4g} to {upper:.4g}"
-    if isinstance(prediction, FailureTime):
-        start = prediction.age if prediction.age > -np.inf else prediction.quantile((1 - prob) / 8)
-        chance = 1 - float(prediction.survival(_FAR))  # that it ever comes
-        end = min(prediction.quantile(chance * (1 - (1 - prob) / 4)), _FAR)
-        logged = start > 0 and end - start > 25 * (median - start)
-        x = np.union1d(
-            (np.geomspace if logged else np.linspace)(start, end, 200),
-            np.minimum([lower, upper], end),
-        )
-        density = prediction.density(x) * (x if logged else 1)
-        what = "Predictive density" + " of the log" * bool(logged)
-        ax = style.axes(ax, f"Time of {prediction.name}", what)
-        ax.plot(x, density, color=style.BLUE)
-        inside = (x >= lower) & (x <= upper)
-        ax.fill_between(
-            x, density, where=inside, color=style.BLUE, alpha=0.2, linewidth=0, label=label
-        )
-        ax.set(xscale="log" if logged else "linear", ylim=(0, None))
-    else:
-        draws = prediction.draws.ravel()
-        first, last = draws.min(), np.quantile(draws, 0.998, method="higher")
-        width = np.ceil((last - first + 1) / 60)
-        places, counts = np.unique(
-            first + (draws[draws <= last] - first) // width * width, return_counts=True
-        )
-        ax = style.axes(ax, f"Number of {prediction.name}", "Probability")
-        inside = (places + width > lower) & (places <= upper)
-        for which, colour, text in ((inside, style.BLUE, label), (~inside, "0.75", None)):
-            ax.bar(
-                places[which] + (width - 1) / 2,
-                counts[which] / draws.size,
-                0.85 * width,
-                color=colour,
-                label=text,
-            )
-        ax.xaxis.get_major_locator().set_params(integer=True)
-    ax.axvline(median, color=style.VERMILION, linestyle="--", label=f"median: {median:.4g}")
-    ax.legend(frameon=False)
-    return ax
-
-
-def _prediction(fit: Fit | Estimate, k: int, horizon: float | None) -> Estimate:
-    if isinstance(fit, (FailureTime, FailureCount)):
-        return fit
-    posterior = posterior_of(fit, "plot_prediction")
-    fit = Fit(posterior)
-    if horizon is not None:
-        return fit.future_failures(horizon)
-    try:
-        one_age = survivors(posterior.viewpoint).have_one_age
-    except DataError:
-        one_age = False
-    return fit.next_failure(k) if one_age or k != 1 else fit.new_failure()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from lifetest.inference.checks.residuals import residuals_of, unit_exponential
 from lifetest.inference.fit import Fit
@@ -13,12 +15,20 @@ from lifetest.likelihoods.sample import Sample, rows_of
 from lifetest.models.formulas.exposure import exposure_of
 
 from . import observed, scatter, style
+from .series import Series
 from .style import Axes
 
 _NAME = "Cox-Snell residual"
 
 
-def plot_residuals(fit: Fit | MLEFit, ax: Axes = None, *, against: str | None = None) -> Axes:
+def plot_residuals(
+    fit: Fit | MLEFit,
+    ax: Axes = None,
+    *,
+    against: str | None = None,
+    label: str | None = None,
+    color: Any = None,
+) -> Axes:
     """Each unit's Cox-Snell residual: the cumulative hazard that it met, by the fitted model.
 
     If the model is right they are a censored sample of unit exponentials at every condition, and
@@ -31,6 +41,8 @@ def plot_residuals(fit: Fit | MLEFit, ax: Axes = None, *, against: str | None = 
     against : str, optional
         Draw them against this covariate instead, whether the formula has it or not. A stress that
         changes in steps is taken at each unit's last time.
+    label, color
+        As in `plot_reliability`.
 
     Returns
     -------
@@ -38,32 +50,35 @@ def plot_residuals(fit: Fit | MLEFit, ax: Axes = None, *, against: str | None = 
     """
     fitted = fitted_of(fit)
     rows = residuals_of(fitted.problem, fitted.central_parameters.of_rows())
-    ax = _on_paper(ax, rows) if against is None else _against(ax, rows, fit.sample, against)
-    style.title(ax, fitted, "residuals")
-    ax.legend(frameon=False, fontsize="small")
-    return ax
+    names = (_NAME, "Cumulative hazard of the residuals") if against is None else (against, _NAME)
+    series = Series(ax, (str(names[0]), names[1]), label, color)
+    series.title, series.name = style.title(fitted, "residuals"), style.family_name(fitted)
+    drawn = (
+        _on_paper(series, rows) if against is None else _against(series, rows, fit.sample, against)
+    )
+    series.beside(drawn)
+    return series.finish(drawn[0], fontsize="small")
 
 
-def _on_paper(ax: Axes, rows: Rows) -> Axes:
-    ax = style.axes(ax, _NAME, "Cumulative hazard of the residuals")
-    curve = observed.curve_of(rows, unit_exponential())
+def _on_paper(series: Series, rows: Rows) -> list[Any]:
+    ax, curve = series.ax, observed.curve_of(rows, unit_exponential())
     x, failed = observed.plotting_positions(curve)
     x, y = x[x > 0], -np.log1p(-failed[x > 0])
     ends = [min(*x, *y) / 1.5, max(*x, *y) * 1.5] if x.size else [0.01, 3.0]
-    ax.plot(ends, ends, color=style.BLUE, label="a perfect fit")
-    ax.plot(x, y, "o", color=style.GREY, markersize=4, label=f"data ({curve.name})")
+    ax.plot(ends, ends, color=style.FIT, label="a perfect fit")
     ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
-    return ax
+    series.kind = "a perfect fit follows the line"
+    return ax.plot(x, y, "o", color=style.DATA, markersize=4, label=f"data ({curve.name})")
 
 
-def _against(ax: Axes, rows: Rows, sample: Sample, name: str) -> Axes:
-    times = rows_of(sample).times
+def _against(series: Series, rows: Rows, sample: Sample, name: str) -> list[Any]:
+    ax, times = series.ax, rows_of(sample).times
     exposure = exposure_of(sample, [name], times)
     column = exposure.table[name][exposure.at(times)]
-    ax = style.axes(ax, name, _NAME)
-    places = scatter.places_of_levels(ax, column) if covariates.is_text(column) else 1.0 * column
-    is_shown = rows.times > 0
-    scatter.draw_rows(ax, places[is_shown], rows.take(is_shown))
-    ax.axhline(np.log(2), color=style.BLUE, label="the median, if all ran to failure")
+    is_text, is_shown = covariates.is_text(column), rows.times > 0
+    places = scatter.places_of_levels(series, column) if is_text else 1.0 * column
+    drawn = scatter.draw_rows(ax, places[is_shown], rows.take(is_shown))
+    ax.axhline(np.log(2), color=style.FIT, label="the median, if all ran to failure")
     ax.set_yscale("log")
-    return ax
+    series.kind = "crosses failed, and arrowheads survived"
+    return drawn or ax.plot([], [])

@@ -7,50 +7,44 @@ from typing import Any
 import numpy as np
 from lifetest.likelihoods import covariates
 from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.types import Array
 
 from . import style
+from .series import Series
 from .style import Axes
 
 _MOST_LABELS = 24  # of levels, along one axis
 
 
-def draw_rows(ax: Axes, places: Array, rows: Rows) -> None:
-    """Failures as crosses, intervals as bars, and survivors as arrowheads."""
+def draw_rows(ax: Axes, places: Array, rows: Rows) -> list[Any]:
+    """Failures as crosses, intervals as bars, and survivors as arrowheads. Returns the artists."""
+    drawn = []
     is_exact, survived = rows.lower == rows.upper, rows.upper == np.inf
     for is_kind, marker, colour, label in (
-        (is_exact, "x", style.VERMILION, "failure"),
-        (~is_exact & ~survived, "v", style.VERMILION, "failed by then"),
-        (survived, "^", style.GREY, "survivor"),
+        (is_exact, "x", style.FAILURE, "failure"),
+        (~is_exact & ~survived, "v", style.FAILURE, "failed by then"),
+        (survived, "^", style.DATA, "survivor"),
     ):
         shown = np.flatnonzero(is_kind & (rows.units > 0))
         shown = shown[style.thinned(shown.size)]
         if shown.size:
             marks = {"color": colour, "fillstyle": "none", "markersize": 5, "label": label}
-            ax.plot(places[shown], rows.times[shown], marker, **marks)
+            drawn += ax.plot(places[shown], rows.times[shown], marker, **marks)
             spans = shown[(rows.lower[shown] > 0) & (rows.lower < rows.times)[shown]]
-            ax.vlines(places[spans], rows.lower[spans], rows.upper[spans], colour, linewidth=0.7)
+            ends = rows.lower[spans], rows.upper[spans]
+            drawn.append(ax.vlines(places[spans], *ends, colour, linewidth=0.7))
+    return drawn
 
 
-def places_of_levels(ax: Axes, column: Array) -> Array:
+def places_of_levels(series: Series, column: Array) -> Array:
     """Lay the levels along the x axis, and give each row's place there."""
-    levels, places = covariates.levels_of(column)
+    ax, (levels, places) = series.ax, covariates.levels_of(column)
+    series.layout = list(levels)
+    if any(other.layout != series.layout for other in series.earlier):
+        raise DataError("These axes have other levels along them. Use new axes.")
     labelled = range(0, len(levels), 1 + (len(levels) - 1) // _MOST_LABELS)
     labels = [style.plain(covariates.level_text(levels[i])) for i in labelled]
     ax.set_xticks(labelled, labels, rotation=90 * (len("".join(labels)) > 50))
     ax.set_xlim(-0.5, len(levels) - 0.5)
     return places
-
-
-def readable_ticks(axis: Any, first: float, last: float) -> None:
-    """Plain numbers along a log axis that spans few powers of ten."""
-    from matplotlib import ticker
-
-    if last < 300 * first:
-        steps = (1, 2, 5) if last > 6 * first else range(1, 10)
-        is_narrow = last < 2.5 * first
-        axis.set_major_locator(
-            ticker.AutoLocator() if is_narrow else ticker.LogLocator(subs=tuple(steps))
-        )
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(ticker.NullFormatter())

@@ -10,6 +10,7 @@ from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
 from lifetest.inference.results import scales
 from lifetest.inference.results.base import Fitted, fitted_of
+from lifetest.inference.results.display import in_unit
 from lifetest.inference.results.viewpoint import required_regression
 from lifetest.likelihoods import covariates
 from lifetest.likelihoods.covariates import Condition
@@ -20,6 +21,7 @@ from lifetest.models.formulas.factors import ABSOLUTE_ZERO, FUNCTIONS, Operation
 from lifetest.models.formulas.regression import Coded, Regression
 
 from . import bands, observed, scatter, style
+from .series import Series
 from .style import Axes
 
 _PLACES = 21  # along a stress
@@ -33,6 +35,8 @@ def plot_life_stress(
     use: Mapping[str, Any] | None = None,
     p: float = 0.1,
     prob: float = 0.95,
+    label: str | None = None,
+    color: Any = None,
 ) -> Axes:
     """A B life against one stress, with its band out to the use condition, over the data.
 
@@ -52,6 +56,8 @@ def plot_life_stress(
         The fraction failed; 0.1 draws the B10 life. The median life is drawn too.
     prob : float
         The probability of the band at each stress.
+    label, color
+        As in `plot_reliability`.
 
     Returns
     -------
@@ -65,49 +71,51 @@ def plot_life_stress(
     in_use = [held[stress]] if fitted.viewpoint.has_one_life else []
     tested = regression.exposure.table[stress]
     known = covariates.checked_columns(stress, {stress: [*tested.tolist(), *in_use]})[stress]
-    ax = style.axes(ax, stress, style.timed("Life", fit.sample))
-    is_level = stress in regression.categorical
+    life = in_unit("Life", fit.sample.unit)
+    series = bands.series_of(fitted, ax, life, prob, label, color, x=stress)
+    ax, is_level = series.ax, stress in regression.categorical
     if is_level:
-        values, places = _level_axis(ax, known)
+        values, places = _level_axis(series, known)
     else:
         values, places = _number_axis(ax, regression, stress, known)
 
-    _draw_lives(ax, fitted, _coded(regression, held, stress, values), values, is_level, p, prob)
+    coded = _coded(regression, held, stress, values)
+    line = _draw_lives(series, fitted, coded, values, is_level, p, prob)
     if regression.planned[0].is_steady:
         condition = regression.exposure.condition[:, 0]
         own = _coded(regression, held, stress, tested).take(condition)
         lives = fitted.viewpoint.narrowed(fitted.central_parameters).at_each(own)
         if (rows := observed.moved_rows(fitted, lives)) is not None:
-            scatter.draw_rows(ax, places[condition], rows)
+            series.beside(scatter.draw_rows(ax, places[condition], rows), rows)
     else:
-        rug = {"color": style.GREY, "markersize": 14, "transform": ax.get_xaxis_transform()}
+        rug = {"color": style.DATA, "markersize": 14, "transform": ax.get_xaxis_transform()}
         ax.plot(places[: tested.size], np.zeros(tested.size), "|", label="steps", **rug)
     if in_use:
-        ax.axvline(places[-1], color=style.GREY, linestyle=":", label="use")
+        ax.axvline(places[-1], color=style.DATA, linestyle=":", label="use")
     others = covariates.condition_text({x: value for x, value in held.items() if x != stress})
-    style.title(ax, fitted, others and f"at {others}")
-    if ax.get_yscale() == "log":
-        scatter.readable_ticks(ax.yaxis, *ax.get_ylim())
-    ax.legend(frameon=False, fontsize="small")
-    return ax
+    series.title = series.name = style.title(fitted, others and f"at {others}")
+    series.kind = f"B{100 * p:g} with its {series.kind}" + ", and B50" * (p != 0.5)
+    return series.finish(line, fontsize="small")
 
 
 def _draw_lives(
-    ax: Axes, fit: Fitted, coded: Coded, values: Array, is_level: bool, p: float, prob: float
-) -> None:
+    series: Series, fit: Fitted, coded: Coded, values: Array, is_level: bool, p: float, prob: float
+) -> Any:
     """The B life with its band, and the median. At levels they are marks beside the data."""
     index, (centre, ends) = np.arange(values.size), bands.labels(fit, prob)
-    x, marks = (index + 0.2, ("D", "_")) if is_level else (values, ("-", "--"))
+    ax, colour, aside = series.ax, series.colour, 0.2 + 0.07 * len(series.earlier)
+    x, marks = (index + aside, ("D", "_")) if is_level else (values, ("-", "--"))
     band = bands.band_of(fit, index, _quantiles(fit, coded, p), prob)
     ax.set_yscale("log" if band.centre.min() > 0 else "linear")
-    ax.plot(x, band.centre, marks[0], color=style.BLUE, label=f"B{100 * p:g}, {centre}")
+    (line,) = ax.plot(x, band.centre, marks[0], color=colour, label=f"B{100 * p:g}, {centre}")
     if is_level:
-        ax.vlines(x, band.lower, band.upper, style.BLUE, label=ends.replace("band", "interval"))
+        ax.vlines(x, band.lower, band.upper, colour, label=ends.replace("band", "interval"))
     else:
-        bands.shade(ax, x, band.lower, band.upper, style.BLUE, ends)
+        bands.shade(ax, x, band.lower, band.upper, colour, ends)
     if p != 0.5:
         medians = bands.centre_of(fit, index, _quantiles(fit, coded, 0.5))
-        ax.plot(x, medians, marks[1], color=style.BLUE, markersize=12, label="B50")
+        ax.plot(x, medians, marks[1], color=colour, markersize=12, label="B50")
+    return line
 
 
 def _checked_stress(stress: str | None, regression: Regression) -> str:
@@ -119,9 +127,9 @@ def _checked_stress(stress: str | None, regression: Regression) -> str:
     return stress or stresses[0]
 
 
-def _level_axis(ax: Axes, known: Array) -> tuple[Array, Array]:
+def _level_axis(series: Series, known: Array) -> tuple[Array, Array]:
     """The levels to draw, and where on the axis each of the known ones lies."""
-    places = scatter.places_of_levels(ax, known)
+    places = scatter.places_of_levels(series, known)
     return known[np.unique(places, return_index=True)[1]], places
 
 
@@ -136,7 +144,6 @@ def _number_axis(
     call = first.name if isinstance(first, Operation) and first.arguments == (stress,) else ""
     if call.startswith("log"):
         ax.set_xscale("log")
-        scatter.readable_ticks(ax.xaxis, places.min(), places.max())
         values = np.geomspace(places.min(), places.max(), _PLACES)
     elif FUNCTIONS.get(call) is FUNCTIONS["arrhenius"]:
         ax.set_xscale("function", functions=(_warmth, _celsius))

@@ -7,13 +7,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from lifetest.inference.results.base import Fitted
-from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array
 
-# From Okabe and Ito's palette for colour-blind readers.
-BLUE, ORANGE, VERMILION, GREY = "#0072B2", "#E69F00", "#D55E00", "#333333"
-OVERLAYS = (BLUE, VERMILION, "#009E73", "#CC79A7", ORANGE, "#56B4E9", "#000000")
+# Each colour has one meaning in every plot. Most are Okabe and Ito's, for colour-blind readers.
+FIT, PRIOR, FAILURE, DATA = "#0072B2", "#E69F00", "#D55E00", "#333333"
+OVERLAYS = (FIT, "#009E73", "#CC79A7", "#5D3A9B", "#56B4E9", "#999933", "#882255")
 MARKERS = ("o", "s", "D", "v", "P")  # five, so that no pair of colour and marker soon comes again
 SIZE = (6.4, 4.0)
 MOST_POINTS = 2000
@@ -48,26 +47,21 @@ def panels(figure: Any, count: int) -> Axes:
     return found[0] if count == 1 else np.array(found)
 
 
-def timed(label: str, sample: Sample) -> str:
-    """A label with the sample's unit of time, if it has one."""
-    return f"{label} ({sample.unit})" if sample.unit else label
-
-
 def thinned(size: int) -> Array:
     """Indices of as many points as a picture can show, with all of the first ones."""
     spread = np.linspace(0, size - 1, min(size, MOST_POINTS)).round().astype(int)
     return np.union1d(np.arange(min(size, 200)), spread)
 
 
-def family_name(fit: Fitted) -> str:
-    """The family's name, in words."""
-    name = fit.viewpoint.formulas.name.replace("_", " ")
+def family_name(fit: Fitted, whole: bool = False) -> str:
+    """The family's name in words, with the modes in view unless the `whole` is meant."""
+    name = (fit.problem if whole else fit.viewpoint).formulas.name.replace("_", " ")
     name = (name[0].upper() + name[1:]).replace("weibull", "Weibull").replace("$", "")
-    return f"{name}, {fit.viewpoint.modes_text}" if fit.viewpoint.kept else name
+    return f"{name}, {fit.viewpoint.modes_text}" if fit.viewpoint.kept and not whole else name
 
 
-def title(ax: Axes, fit: Fitted, remark: str | None = None) -> None:
+def title(fit: Fitted, remark: str | None = None) -> str:
     """The family, with the fit's condition or another remark."""
     if remark is None:
         remark = fit.viewpoint.text and f"at {fit.viewpoint.text}"
-    ax.set_title(plain(f"{family_name(fit)} {remark}".strip()), loc="left", fontsize="medium")
+    return f"{family_name(fit)} {remark}".strip()

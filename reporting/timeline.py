@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
 from lifetest.inference.results.base import fitted_of
+from lifetest.inference.results.display import in_unit, number
 from lifetest.likelihoods.sample import Sample, rows_of
 
 from . import style
+from .series import Series
 from .style import Axes
 
 
-def plot_test(fit: Fit | MLEFit | Sample, ax: Axes = None) -> Axes:
+def plot_test(
+    fit: Fit | MLEFit | Sample, ax: Axes = None, *, label: str | None = None, color: Any = None
+) -> Axes:
     """The number of units on test against time, with failures, removals and the stop.
 
     Parameters
     ----------
     fit : Fit, MLEFit or Sample
-    ax : matplotlib.axes.Axes, optional
+    ax, label, color
+        As in `plot_reliability`.
 
     Returns
     -------
@@ -35,35 +42,29 @@ def plot_test(fit: Fit | MLEFit | Sample, ax: Axes = None) -> Axes:
     )
     (moments, kinds), changes = events, np.bincount(which.ravel(), np.concatenate([count, -count]))
     after, shown = changes.cumsum(), style.thinned(moments.size)
-    ax = style.axes(ax, style.timed("Time", sample), "Units on test")
-    ax.step(moments[shown], after[shown], where="post", color=style.GREY, linewidth=1)
+    names = in_unit("Time", sample.unit), "Units on test"
+    series = Series(ax, names, label, color, unit=sample.unit)
+    series.name = f"{sample.n:,} units, {sample.n_failures:,} failed"
+    series.kind, ax = "crosses failed, and circles left", series.ax
+    drawn = ax.step(moments[shown], after[shown], where="post", color=style.DATA, linewidth=1)
     found = "failure found at an inspection" if occupied.inspected else "failure"
     left = "removed" if sample.scheme else "censored"
-    for kind, marker, colour, label in (
-        (1, "x", style.VERMILION, found),
-        (2, "o", style.BLUE, left),
-    ):
+    for kind, marker, colour, text in ((1, "x", style.FAILURE, found), (2, "o", style.DATA, left)):
         rows = np.flatnonzero(kinds == kind)
         rows = rows[np.unique(np.linspace(0, rows.size - 1, min(rows.size, 300)).astype(int))]
         heights = after[rows] - (changes[rows] / 2 if kind == 2 else 0)
         if rows.size:
-            ax.plot(moments[rows], heights, marker, color=colour, fillstyle="none", label=label)
+            marks = {"color": colour, "fillstyle": "none", "label": text}
+            drawn += ax.plot(moments[rows], heights, marker, **marks)
         for row, height in zip(rows, heights) if rows.size <= 15 else ():
             if kind == 2 or changes[row] < -1:
-                offset = (5, 5) if kind == 2 else (-12, -12)
-                ax.annotate(
-                    f"{-changes[row]:,.0f}",
-                    (moments[row], height),
-                    offset,
-                    textcoords="offset points",
-                    color=colour,
-                )
-    stop = "stop" if sample.scheme else "last record"
-    ax.axvline(
-        sample.stop_time, color=style.GREY, linestyle=":", label=f"{stop}: {sample.stop_time:g}"
-    )
+                places = (moments[row], height), (5, 5) if kind == 2 else (-12, -12)
+                looks = {"textcoords": "offset points", "color": colour}
+                drawn.append(ax.annotate(f"{-changes[row]:,.0f}", *places, **looks))
+    stop = f"{'stop' if sample.scheme else 'last record'}: {number(sample.stop_time, 6)}"
+    drawn.append(ax.axvline(sample.stop_time, color=style.DATA, linestyle=":", label=stop))
     ax.set_ylim(-0.03 * after.max(), 1.1 * after.max())
     ax.yaxis.get_major_locator().set_params(integer=True)
     ax.margins(x=0.06)
-    ax.legend(frameon=False)
-    return ax
+    series.beside(drawn)
+    return series.finish(drawn[0])

@@ -2,12 +2,15 @@
 
 import io
 import json
+import math
+import pathlib
 import subprocess
 import sys
 
 import lifetest as lt
 import pytest
 from lifetest._cli import main
+from scipy import stats
 
 
 @pytest.fixture
@@ -122,7 +125,11 @@ def test_compare_and_list(run, tmp_path):
         ("fit bain --family weibull --prior shape=Gamma(1,", "Cannot read"),
         ("fit bain --family weibull --scheme TypeII(20,5)", "TypeII(n=20, r=5)"),
         ("fit bain --family weibull --method exact", "no closed form"),
-        ("fit bain --family weibull --method mle --save a.nc", "nothing to save"),
+        ("fit bain --family weibull --method mle --draws 9", "no priors or draws"),
+        ("fit bain --family weibull --report r.pdf", "r.html"),
+        ("fit bain --family weibull --reliability-at 1,000", "500,1000"),
+        ("plan demonstration --reliability 0.9", "--confidence"),
+        ("plan --reliability 0.9 --confidence 0.9 --units 5", "shape"),
         ("fit bain --family weibull --seed x", "--seed"),
         ("fit bain --family weibull --prob 95", "0.95 for 95%"),
         ("fit bain --family weibull --report no/such/r.html", "folder that exists"),
@@ -162,3 +169,45 @@ def test_steps_from_a_file(run, tmp_path):
     )
     # Before the change there were two failures in 43 hours on test.
     assert json.loads(out)["percentiles"]["B50"]["estimate"] == pytest.approx(21.5 * 0.693147)
+
+
+def test_fit_answers_first(run, bain):
+    fit = ["fit", "bain", "--family", "exponential", "--reliability-at", "50,200", "--method"]
+    out = run(*fit, "mle", "--save", "kept.nc")[1]
+    parts = ["20 units", "lower bound", "B10", "Mean life", "at 200", "Goodness of fit", "lam"]
+    assert sorted(parts, key=out.index) == parts and "profile-likelihood" in out
+    assert lt.load_fit("kept.nc").params == pytest.approx({"lam": 13 / 1677})
+    found = json.loads(run(*fit, "quadrature", "--prior", "lam=Gamma(3, 323)", "--json")[1])
+    most = stats.gamma(16, scale=1 / 2000).ppf(0.95)
+    assert found["interval"] == "equal-tailed credible"
+    assert found["mean_life"]["Mean life"]["lower_bound"] == pytest.approx(1 / most, rel=1e-3)
+    at_50 = found["reliability"]["Reliability at 50"]
+    assert at_50["lower_bound"] == pytest.approx(math.exp(-50 * most), rel=1e-3)
+
+
+def test_compare_names_the_ties(run):
+    lives = stats.weibull_min.ppf([(i + 0.5) / 30 for i in range(30)], 3)
+    pathlib.Path("lives.txt").write_text("\n".join(map(str, lives)))
+    for method in ("mle", "quadrature"):
+        options = ["--families", "weibull,gamma,exponential", "--method", method]
+        assert "cannot tell weibull from gamma." in run("compare", "lives.txt", *options)[1]
+
+
+def test_plans(run):
+    def plan(text):
+        return json.loads(run("plan", *text.split(), "--json")[1])
+
+    assert "Test 22 units" in run("plan", "--reliability", "0.9", "--confidence", "0.9")[1]
+    assert plan("demonstration --reliability .9 --confidence .9 --failures 2")["units"] == 52
+    found = plan("acceptance --good .99 --bad .94 --producer-risk .05 --consumer-risk .1")
+    assert (found["units"], found["failures"], round(found["consumer_risk"], 5)) == (
+        110,
+        3,
+        0.09803,
+    )
+    pathlib.Path("none.txt").write_text("1500+\n" * 8)
+    assert round(plan("weibayes none.txt --shape 2")["lower_bounds"]["scale"], 1) == 2795.9
+    lt.mle(lt.Sample([500, 1500]), "exponential").save("old.nc")
+    assert plan("assurance old.nc --scheme TypeI(10,50)")["assurance"] == pytest.approx(
+        math.exp(-0.5)
+    )

@@ -120,7 +120,9 @@ def test_released_names_take_the_same_calls():
 def test_released_flags_mean_the_same():
     released, now = json.loads(RECORD.read_text())["command line"], command_line()
     assert {flag: now.get(flag) for flag in released} == released
-    assert [flag for flag in now if flag not in released and now[flag][-1]] == []
+    commands = {flag.rpartition(" ")[0] for flag in released}
+    added = [flag for flag in now if flag not in released and flag.rpartition(" ")[0] in commands]
+    assert [flag for flag in added if now[flag][-1]] == []
 
 
 @pytest.mark.parametrize(

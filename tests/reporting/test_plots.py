@@ -107,7 +107,8 @@ def test_the_report(method, bain, fit, tmp_path):
         name,
         "<b>Pumps & seals",
         "HybridTypeI(n=20",
-        f"{b10.value if method == 'mle' else b10.median:.5g}",
+        f"{b10.value if method == 'mle' else b10.median:,.5g}",
+        f"{b10.lower_bound():,.5g}",
     ):
         assert text in page.text
     assert (
@@ -124,8 +125,9 @@ def test_overlaid_fits_share_one_paper():
     ax = lt.plot_probability(second, lt.plot_probability(first))
     ticks = [float(label.get_text()) / 100 for label in ax.get_yticklabels()]
     paper = np.polynomial.Polynomial.fit(ax.get_yticks(), np.log(-np.log1p(-np.array(ticks))), 1)
-    shown = [one.get_xydata().T for one in ax.lines if one.get_label().startswith("data")]
-    for (x, heights), shares in zip(shown, ([1 / 10, 1 / 3, 3 / 5], [1 / 112, 3 / 112])):
+    shown = [one.get_xydata().T for one in ax.lines if one.get_marker() == "o"]
+    right = [1 / 10, 1 / 3, 3 / 5], [1 / 112, 3 / 112]
+    for (x, heights), shares in zip(shown, right, strict=True):
         np.testing.assert_allclose(-np.expm1(-np.exp(paper(heights))), shares)
         assert ax.get_xlim()[0] < x.min() < x.max() < ax.get_xlim()[1]
         assert ax.get_ylim()[0] < heights.min() < heights.max() < ax.get_ylim()[1]

@@ -68,7 +68,7 @@ def test_the_report_has_the_plots_and_escapes_names(oven, fit, tmp_path):
     result = fit(sample, "weibull", "importance", formula=f"arrhenius(`{name}`)")
     use = result.at({name: 40})
     page = lt.report(use, tmp_path / "use.html").read_text(encoding="utf-8")
-    assert "<b>$" not in page and f"{use.quantile(0.1).median:.5g}" in page
+    assert "<b>$" not in page and f"{use.quantile(0.1).median:,.0f}" in page
     for text in (
         "Life against &lt;b&gt;",
         "Probability plot",
