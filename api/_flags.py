@@ -20,6 +20,7 @@ def flag(name: str) -> str:
 def as_flags(message: str) -> str:
     """One line, with the library's keywords as flags."""
     message = _KEYWORD.sub(lambda match: flag(match[1]) + " ", " ".join(message.split()))
+    message = re.sub(r"\bfit\.at\(([^()]*)\)", r'--at "\1"', message)
     return re.sub(r"(--[a-z-]+) ([ .,])", r"\1\2", message)
 
 

@@ -7,7 +7,7 @@ import dataclasses
 from typing import Any
 
 import lifetest as lt
-from lifetest.inference.results.display import in_unit, number, percent, table_text
+from lifetest.inference.results.display import chance, in_unit, percent, table_text
 from lifetest.likelihoods.schemes import as_scheme
 from lifetest.likelihoods.support.deferred import pd
 
@@ -52,14 +52,14 @@ def _weibayes(given: argparse.Namespace) -> Answer:
 def _assurance(given: argparse.Namespace) -> Answer:
     scheme, fit = as_scheme(given.scheme), lt.load_fit(given.fit)
     condition = condition_from(given, "at", fit.sample)
-    chance = lt.assurance(fit if condition is None else fit.at(condition), scheme, given.failures)
+    passing = lt.assurance(fit if condition is None else fit.at(condition), scheme, given.failures)
     how = "averaged over the posterior" if isinstance(fit, lt.Fit) else "plugging in the estimate"
     text = (
         f"The chance that {scheme!r} ends with no more failures than {given.failures:,} is "
-        f"{number(100 * chance, 3)}%, {how}."
+        f"{chance(passing, 3, 100)}%, {how}."
     )
     record = {"scheme": repr(scheme), "failures": given.failures, "method": fit.method}
-    return record | {"assurance": chance}, paragraph(text)
+    return record | {"assurance": passing}, paragraph(text)
 
 
 _PLANS = {

@@ -76,8 +76,10 @@ def _without_data(model: Model) -> Problem:
     problem = problem_of(model, Sample([], censored=[1.0]))
     kinds = formulas_of(model.family).kinds
     if missing := [x for x, kind in kinds.items() if kind.time_power and x not in problem.priors]:
+        is_scale = missing[0] in problem.formulas.time_scales
+        other = ', or one on a B life such as B10="Between(1000, 50000)"' * is_scale
         raise DataError(
             f"The default prior on {missing[0]} is centred on the data, so without data it has "
-            f'none. Give one, or one on a B life such as B10="Between(1000, 50000)", or pass a fit.'
+            f"none. Give it one{other}, or pass a fit."
         )
     return problem.with_defaults()

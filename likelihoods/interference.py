@@ -32,13 +32,32 @@ def _time_at(lives: Lives, logit: Array) -> Array:
     return lives.time_at(np.minimum(np.logaddexp(lives.logsf(np.inf), ending), 0.0))
 
 
+def _levels_of(lives: Lives) -> Array:
+    """The usual logits and, as a narrow part could lie between those, where its own fall."""
+    whole, found = lives.unpaced, [_LEVELS]
+    for part in getattr(whole.formulas, "parts", ()) if whole.formulas.has_parts else ():
+        found.append(_logit_at(whole, _time_at(whole.part(part), _LEVELS)))
+    return _joined(found)
+
+
+def _logit_at(lives: Lives, times: Array) -> Array:
+    """The inverse of `_time_at`, within the usual levels."""
+    failed = np.minimum(lives.logcdf(times) - lives.logcdf(np.inf), 0)
+    return np.clip(failed - np.log(-np.expm1(failed)), _LEVELS[0], _LEVELS[-1])
+
+
+def _joined(levels: list[Array]) -> Array:
+    """Side by side, with a row for each pair."""
+    rows = max(len(np.atleast_2d(x)) for x in levels)
+    return np.hstack([np.broadcast_to(x, (rows, x.shape[-1])) for x in levels])
+
+
 @np.errstate(all="ignore")
 def _log_odds(strength: Lives, stress: Lives) -> Array:
     """The strength's two tails, each integrated over the stress by Gauss's rule."""
     log_ever = stress.logcdf(np.inf)
-    failed = np.minimum(stress.logcdf(np.atleast_2d(_time_at(strength, _LEVELS))) - log_ever, 0)
-    theirs = np.clip(failed - np.log(-np.expm1(failed)), _LEVELS[0], _LEVELS[-1])
-    edges = np.sort(np.hstack([theirs, np.broadcast_to(_LEVELS, theirs.shape)]))
+    theirs = _logit_at(stress, _time_at(strength, _levels_of(strength)))
+    edges = np.sort(_joined([theirs, _levels_of(stress)]))
     halves, wins, losses = np.diff(edges) / 2, 0.0, np.exp(stress.logsf(np.inf))
     for node, weight in zip(_NODES, _WEIGHTS):
         logit = edges[:, :-1] + halves * (1 + node)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from lifetest.inference.results.display import number
+from lifetest.inference.results.display import chance, number
 from lifetest.likelihoods import limits
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.errors import DataError, shown, unknown
@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 KINDS = ("reliability", "mean_life")
-_MOST_FAILURES = 2**17  # that an acceptance plan may allow
+_MOST_FAILURES = 2**14  # that an acceptance plan may allow
 _ROUNDING = 1 + 1e-12  # a risk that is met exactly, as 0.25 is by two units at 0.5, is met
 _TOO_LARGE = f"That needs more than {limits.UNITS:,} units. Ask for less."
 
@@ -82,7 +82,7 @@ class DemonstrationPlan:
         return (
             f"Test {self.units:,} unit{'s' * (self.units > 1)} for {length}, and pass with "
             f"{_allowing(self.failures)}.\nA pass shows a reliability of {self.reliability:.10g} "
-            f"over one life, with {number(100 * self.confidence, 4)}% confidence{assumed}."
+            f"over one life, with {chance(self.confidence, 4, 100)}% confidence{assumed}."
         )
 
 
@@ -135,8 +135,10 @@ def demonstration_plan(
             units = checks.whole("units", units, failures + 1, limits.UNITS)
             log_test = np.log1p(-special.betainccinv(failures + 1, units - failures, risk))
             lives = float((log_test / log_life) ** (1 / power))
-        if units > limits.UNITS or not 0 < lives < math.inf:
-            raise DataError(_TOO_LARGE if units > limits.UNITS else "Check the shape.")
+        if units > limits.UNITS:
+            raise DataError(_TOO_LARGE)
+        if not 0 < lives < math.inf:
+            raise DataError(f"With a shape of {shape:g}, no length of test suits so many units.")
         reached = 1 - float(_passing(units, failures, log_life * lives**power))
     return DemonstrationPlan(units, lives, failures, reliability, reached, shape)
 

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import numpy as np
+from lifetest.inference.checks.pooling import separating_columns
+from lifetest.inference.results.optimum import Optimum
 from lifetest.likelihoods.families import Weibull
 from lifetest.likelihoods.sample import Sample, check_sample, circumstances_of, rows_of
+from lifetest.likelihoods.schemes.designs import runs_of
 from lifetest.likelihoods.support import checks
-from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.errors import DataError, FitError, warn
+from lifetest.models.model import Model, likelihood_problem
 from scipy import special
 
 
@@ -19,7 +25,8 @@ def weibayes(sample: Sample, shape: float, confidence: float = 0.9) -> Weibull:
     Parameters
     ----------
     sample : Sample
-        Failure times and survivors, perhaps with late entry. It need have no failure.
+        Failure times and survivors, perhaps with late entry. It need have no failure. All its
+        units must have met one condition.
     shape : float
     confidence : float
 
@@ -35,14 +42,30 @@ def weibayes(sample: Sample, shape: float, confidence: float = 0.9) -> Weibull:
     rows = rows_of(check_sample(sample)).occupied
     shape = checks.number("shape", shape, positive=True)
     confidence = checks.probability("confidence", confidence)
-    if rows.inspected or rows.is_cut_off or circumstances_of(sample).steps:
+    if rows.inspected or rows.is_cut_off or circumstances_of(sample).steps or _has_cells(sample):
         raise DataError(
-            "Weibayes needs exact times at one stress, without cutoffs. Fix the shape in a fit "
-            f'instead, with lt.Model("weibull", shape={shape:g}).'
+            "Weibayes needs exact times at one stress, without cutoffs. Give one condition's "
+            "units, from sample.select, or fix the shape in a fit, with "
+            f'lt.Model("weibull", shape={shape:g}).'
         )
     longest, entry = rows.lower.max(), np.fmax(rows.entry, 0)
     if rows.lower.min() < 0 or not (rows.lower > entry).any():
         raise DataError("Weibayes needs times of 0 or more, and some time on test.")
+    _warn_of_pooling(sample, shape)
     exposure = rows.units @ ((rows.lower / longest) ** shape - (entry / longest) ** shape)
     most_hazard = special.gammaincinv(sample.n_failures + 1, confidence)
     return Weibull(shape, longest * (exposure / most_hazard) ** (1 / shape))
+
+
+def _has_cells(sample: Sample) -> bool:
+    conditions = [run.conditions for run in runs_of(sample.scheme)] if sample.scheme else []
+    return any(condition != conditions[0] for condition in conditions)
+
+
+def _warn_of_pooling(sample: Sample, shape: float) -> None:
+    if not circumstances_of(sample).covariates:
+        return
+    with contextlib.suppress(DataError, FitError):  # without failures, nothing can show it
+        fitted = Optimum(likelihood_problem(Model(Weibull, shape=shape), sample))
+        for _, evidence in separating_columns(fitted):
+            warn(f"{evidence}, so this bound may hold for none of them. Use sample.select.")

@@ -13,7 +13,7 @@ from lifetest.inference.checks.goodness import sequential_p_value
 from lifetest.inference.fit import Fit
 from lifetest.inference.mle import MLEFit
 from lifetest.inference.results.base import fitted_of, posterior_of
-from lifetest.inference.results.display import in_unit, number, percent
+from lifetest.inference.results.display import chance, in_unit, number, percent
 from lifetest.inference.results.estimate import Estimate
 from lifetest.inference.results.mle_estimate import MLEEstimate
 from lifetest.inference.results.optimum import Optimum
@@ -126,7 +126,7 @@ class Findings:
         lives = lives.rename(index=lambda name: in_unit(name, self.fit.sample.unit))
         if not self._times.size:
             return self.headed(lives)
-        return self.headed(pd.concat([lives.map(number), self.reliability.map(_reliability_text)]))
+        return self.headed(pd.concat([lives.map(number), self.reliability.map(chance)]))
 
     @property
     def key(self) -> str:
@@ -203,9 +203,3 @@ class Findings:
 def without_blanks(summary: pd.DataFrame) -> pd.DataFrame:
     """A table of parameters to show, less the priors and the columns that its method lacks."""
     return summary.drop(columns="prior", errors="ignore").dropna(axis=1, how="all")
-
-
-def _reliability_text(value: float) -> str:
-    """With enough digits to show three of the share that fails."""
-    nines = -math.floor(math.log10(1 - value)) if 0 < value < 1 else 0
-    return number(value, min(max(5, nines + 2), 15))

@@ -157,7 +157,10 @@ def _share(every: list[Series]) -> str:
                 artist.set_label(f"_{artist.get_label()}")
         if not is_one_sample or series._main in series._beside:
             series._colour_beside()
-    return "\n".join(dict.fromkeys(x.kind for x in every if x.kind))
+    kinds = {x._main.get_label(): x.kind for x in every if x.kind}
+    if len(set(kinds.values())) > 1:
+        return "\n".join(f"{name}: {kind}" for name, kind in kinds.items())
+    return next(iter(kinds.values()), "")
 
 
 def _names(every: list[Series]) -> list[str]:

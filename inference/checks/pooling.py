@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 from lifetest.data.names import is_label
@@ -31,7 +31,7 @@ def of_pooling(fitted: Fitted, model: Model) -> Iterator[str]:
     problem, formula = fitted.problem, formula_of(model)
     if formula and not formula.columns:
         return
-    used, (fixed, steps, _) = formula.columns if formula else [], circumstances_of(problem.sample)
+    used, steps = formula.columns if formula else [], circumstances_of(problem.sample).steps
     if steps and steps.stresses.keys().isdisjoint(used):
         met, _ = steps.met(problem.rows.times)
         changing = [name for name, x in steps.stresses.items() if (x[met] != x[met[0, 0]]).any()]
@@ -40,6 +40,16 @@ def of_pooling(fitted: Fitted, model: Model) -> Iterator[str]:
                 f"The stress {shown(name)} changes in steps, and this fit leaves that out, so it "
                 f"holds for no one stress. {_advice(model, problem, name)}"
             )
+    for name, evidence in separating_columns(fitted, used):
+        yield (
+            f"{evidence}, and this fit pools them, so it may hold for none. "
+            f"{_advice(model, problem, name)}"
+        )
+
+
+def separating_columns(fitted: Fitted, used: Collection[str] = ()) -> Iterator[tuple[str, str]]:
+    """The other columns whose few levels clearly separate the lives, each with that in words."""
+    problem, fixed = fitted.problem, circumstances_of(fitted.problem.sample).covariates
     unused = {name: _few_levels(name, x, problem) for name, x in fixed.items() if name not in used}
     candidates = {name: codes for name, codes in unused.items() if codes is not None}
     if not candidates or not problem.sample.n_failures:
@@ -52,8 +62,8 @@ def of_pooling(fitted: Fitted, model: Model) -> Iterator[str]:
         p = _log_rank(codes, failed, expected)
         if p < _FALSE_ALARMS / len(candidates):
             yield (
-                f"Lives differ between the levels of {shown(name)} (log-rank p {_p_text(p)}), and "
-                f"this fit pools them, so it may hold for none. {_advice(model, problem, name)}"
+                name,
+                f"Lives differ between the levels of {shown(name)} (log-rank p {_p_text(p)})",
             )
 
 

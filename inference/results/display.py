@@ -26,6 +26,12 @@ def number(value: float, digits: int = 5) -> str:
     return text.rstrip("0").rstrip(".") if places else text
 
 
+def chance(value: float, digits: int = 5, scale: float = 1.0) -> str:
+    """A probability times `scale`, with enough digits to show three of what it lacks of 1."""
+    nines = -math.floor(math.log10(1 - value)) if 0 < value < 1 else 0
+    return number(scale * value, min(max(digits, nines + 2), 15))
+
+
 def percent(share: float) -> str:
     """0.95 as 95%."""
     return f"{100 * share:.10g}%"

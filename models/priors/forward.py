@@ -9,6 +9,8 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from lifetest.likelihoods.b_lives import BLife
+from lifetest.likelihoods.compiler.expression import Expression
 from lifetest.likelihoods.compiler.graph import as_float, double_precision, rebuild, variables_in
 from lifetest.likelihoods.kinds import Kind
 from lifetest.likelihoods.support.deferred import pm, pt
@@ -18,6 +20,7 @@ from lifetest.likelihoods.support.types import Array, Tensor
 
 from .bounds import Ends, constant_value, transform_classes
 from .joint import JointPrior
+from .on_life import b_lives_in
 from .variables import Declared, declare, independent_copy
 
 if TYPE_CHECKING:
@@ -35,13 +38,19 @@ def draw_prior(
     """Draws of every variable that is not fixed, less those with a parameter out of range."""
     if not declared.is_proper:
         raise FitError("An improper prior cannot be drawn from. Use proper priors for this.")
-    variables = declared.model.free_RVs + declared.model.deterministics
+    lives = b_lives_in(joint.priors)
+    solved = [declared.parameters[name] for life in lives for name in life.scales]
+    variables = [
+        x for x in declared.model.free_RVs + declared.model.deterministics if x not in solved
+    ]
     ranged = {name: joint.kinds[name] for name in joint.free}
     ranged |= dict(joint.stated(name)[:2] for name in joint.free)
     kept: list[dict[str, Array]] = []
     count, wanted = 0, max(size, 2)  # a single draw would lack its axis
     for _ in range(_ROUNDS):
         values = dict(zip((restored(x.name) for x in variables), _draw(variables, wanted, rng)))
+        for life in lives:
+            values |= _scales_of(life, joint, values)
         valid = np.ones(wanted, dtype=bool)
         for name, kind in ranged.items():
             valid &= (values[name] >= kind.lower) & (values[name] <= kind.upper)
@@ -53,6 +62,22 @@ def draw_prior(
             return {name: np.concatenate([part[name] for part in kept])[:size] for name in values}
         wanted = min(2 * wanted, max(size, _CANDIDATES))
     raise FitError(_NEARLY_ALL_OUTSIDE)
+
+
+def _scales_of(life: BLife, joint: JointPrior, values: dict[str, Array]) -> dict[str, Array]:
+    """For all the draws at once. PyMC would solve for each in turn."""
+    names, known = life.owner.names, values | joint.fixed
+
+    def graphs(*inputs: Tensor) -> list[Tensor]:
+        stated = dict(zip(names, inputs))
+        time, *gaps = (stated[name] for name in life.scales)
+        return list(life.scales_for(time, gaps, stated).values())
+
+    with np.errstate(all="ignore"):
+        found = Expression.of(graphs, len(names)).values(
+            *(known[joint.stated(x)[0]] for x in names)
+        )
+    return dict(zip(life.scales, found))
 
 
 def _draw(variables: list[Tensor], size: int, rng: np.random.Generator) -> list[Array]:

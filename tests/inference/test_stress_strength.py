@@ -49,3 +49,11 @@ def test_units_must_agree():
     ]
     with pytest.raises(lt.DataError, match="different units"):
         lt.stress_strength(*fits)
+
+
+def test_a_mixture_with_a_narrow_part():
+    parts = {"mu_1": -2.3, "sigma_1": 0.1, "mu_2": -0.6, "sigma_2": 0.01}
+    mixed, plain = lt.Mixture("lognormal", "lognormal")(weight=0.5, **parts), lt.LogNormal(0, 1)
+    right = special.ndtr(np.array([-2.3, -0.6]) / np.hypot(1, [0.1, 0.01])).mean()
+    found = lt.stress_strength(mixed, plain), 1 - lt.stress_strength(plain, mixed)
+    assert found == pytest.approx((right, right), abs=2e-6)

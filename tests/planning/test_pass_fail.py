@@ -99,3 +99,15 @@ def test_assurance_of_a_design(oven_mle):
     )
     right = cool.pmf(0) * hot.cdf(1) + cool.pmf(1) * hot.cdf(0)
     assert lt.assurance(oven_mle, cells, 1) == pytest.approx(right)
+
+
+def test_weibayes_does_not_pool_conditions_in_silence(oven):
+    with pytest.warns(lt.FitWarning, match="celsius"):
+        lt.weibayes(oven, 2)
+    cells = lt.Cells([lt.TypeI(2, 5)] * 2, volts=[3, 9]).observe([[], []])
+    with pytest.raises(lt.DataError, match="one stress"):
+        lt.weibayes(cells, 2)
+
+
+def test_a_high_confidence_is_not_rounded_to_certainty():
+    assert "99.9999" in repr(lt.demonstration_plan(0.9, 0.999999))

@@ -78,6 +78,11 @@ def test_what_the_priors_imply():
         lt.prior_reliability(lt.Model("weibull"), 10)
 
 
+def test_prior_draws_of_a_solved_time_scale():
+    model = lt.Model("LimitedFailure(weibull)", B10="Between(999.99, 1000.01)", shape=2)
+    np.testing.assert_allclose(lt.prior_reliability(model, 1000), 0.9, atol=1e-5)
+
+
 def test_between_suits_the_kind_of_parameter():
     model = lt.Model(
         "LimitedFailure(lognormal)", mu="Between(-1, 5)", fraction="Between(.1, .4, .8)"
