@@ -6,5 +6,8 @@ imported on first use, because PyMC takes seconds to load.
 
 import lazy_loader
 
+from .likelihoods.support.deferred import importing as _importing
+
 __version__ = "0.1.0"
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_find, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = _importing()(_find)

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from lifetest.data.options import OPTIONS
+from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.errors import DataError, FitError
 
 from . import __version__
@@ -149,7 +150,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name may not fit its encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        print(getattr(commands, f"run_{arguments.command}")(arguments), flush=True)
+        with progress.shown(f"lifetest {arguments.command}", sys.stderr.isatty()):
+            text = getattr(commands, f"run_{arguments.command}")(arguments)
+        print(text, flush=True)
     except (DataError, FitError) as error:
         print(f"lifetest: error: {as_flags(str(error))}", file=sys.stderr)
         return 2

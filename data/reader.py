@@ -10,6 +10,7 @@ from typing import IO, TYPE_CHECKING, Any, Protocol
 import numpy as np
 from lifetest.likelihoods.sample import Sample, checked_unit, circumstances_of, rows_of, sample_of
 from lifetest.likelihoods.schemes import Scheme, as_scheme
+from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.errors import DataError, DataWarning, warn
 
 from .formats.sources import load
@@ -31,6 +32,7 @@ class _Arrow(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
 
 
+@progress.shown("Reading")
 def read(
     source: str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | _Arrow,
     *,

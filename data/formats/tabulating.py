@@ -11,6 +11,7 @@ import numpy as np
 from lifetest.data import names
 from lifetest.data.request import Request
 from lifetest.data.units import UNITS
+from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array
 
@@ -177,6 +178,7 @@ def _gather(rows: Iterable[Row], width: int, typed: bool) -> tuple[Array, Array,
         texts = [np.array(list(map(str.strip, column)), TEXT) for column in found]
         filled = np.any([text != "" for text in texts], axis=0)
         keep = slice(None) if filled.all() else filled
+        progress.beat()
         for piece, text, column in zip(pieces, texts, found):
             stored = np.array([isinstance(c, Stored) for c in column]) if typed else filled
             piece.append((text[keep], stored[keep]))

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from lifetest.inference.engine.whitened import Whitened
 from lifetest.likelihoods.compiler.graph import UnsupportedGraphError
+from lifetest.likelihoods.compiler.kernel import copy_position
+from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.borrowed import POSITION, nutpie_model
+from lifetest.likelihoods.support.deferred import Deferred
 from lifetest.likelihoods.support.types import Array
 
 from .draws import Draws, Settings, in_order
@@ -15,6 +18,7 @@ from .draws import Draws, Settings, in_order
 if TYPE_CHECKING:
     from nutpie.sample import CompiledModel
 
+nutpie, pyarrow = Deferred("nutpie"), Deferred("pyarrow")
 _STATS = {  # nutpie's names, and ArviZ's
     "diverging": "diverging",
     "energy": "energy",
@@ -24,7 +28,7 @@ _STATS = {  # nutpie's names, and ArviZ's
     "step_size": "step_size",
     "mean_tree_accept": "acceptance_rate",
 }
-_QUICK = 500_000  # rows times draws, below which a progress bar would only flash
+_QUICK = 2_000_000  # rows times draws, below which a progress bar would only flash
 _SHORT_TUNING, _TUNING = 300, 600  # one or two whitened coordinates need little
 
 
@@ -34,7 +38,8 @@ def sample(posterior: Whitened, settings: Settings) -> Draws:
     def start(seed: int) -> Array:
         return np.random.default_rng(seed).uniform(-1, 1, posterior.size)
 
-    model = nutpie_model(*posterior.compiled(gradient=True), posterior.size, start)
+    density, data = posterior.compiled(gradient=True)
+    model = nutpie_model(density, copy_position(), data, posterior.size, start)
     if model is None:
         raise UnsupportedGraphError("this version of nutpie does not take a ready-made function")
     for acceptance in settings.acceptances:
@@ -48,8 +53,6 @@ def sample(posterior: Whitened, settings: Settings) -> Draws:
 def _run(
     model: CompiledModel, posterior: Whitened, settings: Settings, acceptance: float
 ) -> tuple[Array, dict[str, Array]]:
-    import nutpie
-
     is_slow = posterior.cost * settings.draws * settings.chains > _QUICK
     trace = nutpie.sample(
         model,
@@ -58,10 +61,10 @@ def _run(
         chains=settings.chains,
         seed=int(settings.rng.integers(1, 2**63)),
         target_accept=acceptance,
-        progress_bar=settings.progress and is_slow,
+        progress_bar=settings.progress and is_slow and progress.is_wanted(),
         return_raw_trace=True,
     )
-    positions, statistics = trace.get_arrow_trace()
+    positions, statistics = ([*map(pyarrow.record_batch, x)] for x in trace.get_arrow_trace())
     kept = [~_column(chain, "tuning") for chain in statistics]
     if len(kept) < settings.chains or any(keep.sum() < settings.draws for keep in kept):
         raise KeyboardInterrupt  # nutpie swallows it and returns what it has
@@ -73,8 +76,6 @@ def _run(
     return np.concatenate([z[keep] for z, keep in zip(chains, kept)]), stats
 
 
-def _column(batch: object, name: str) -> Array:
-    import pyarrow
-
-    column = pyarrow.record_batch(batch).column(name)
+def _column(batch: Any, name: str) -> Array:
+    column = batch.column(name)
     return (column.flatten() if name == POSITION else column).to_numpy(zero_copy_only=False)

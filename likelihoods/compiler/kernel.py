@@ -19,6 +19,7 @@ from lifetest.likelihoods.support.deferred import Deferred
 from lifetest.likelihoods.support.types import Array, Tensor
 from scipy import sparse
 
+from . import store
 from .expression import Expression
 from .graph import UnsupportedGraphError
 from .tape import LOG_HALF, Tape, Value, define, literal, source_of
@@ -26,6 +27,7 @@ from .tape import LOG_HALF, Tape, Value, define, literal, source_of
 if TYPE_CHECKING:
     from numba.core.ccallback import CFunc
 
+numba = Deferred("numba")
 scalar_math = Deferred(f"{__package__}.scalar_math")  # it imports Numba
 
 # What Numba is given in place of NumPy's form of a step. It runs NumPy's ufuncs as they are.
@@ -300,7 +302,6 @@ def kernel_for(head: Expression, summands: tuple[Summand, ...], gradient: bool) 
 @functools.cache
 def numba_select() -> Callable[[bool, float, float], float]:
     """A choice without a branch. Numba takes many times longer over code full of branches."""
-    import numba
 
     @numba.extending.intrinsic
     def select(typing: object, condition: object, yes: object, no: object) -> tuple[object, ...]:
@@ -337,19 +338,31 @@ def is_compilable(expression: Expression) -> bool:
 
 def numba_function(expression: Expression) -> Callable[..., float]:
     """An expression with one output, as a function of numbers that compiled code can call."""
-    import numba
-
     source = _source_of_one(expression, expression.outputs)
     return numba.njit(_defined("\n".join(source.lines), source.functions), error_model="numpy")
 
 
 @functools.lru_cache(maxsize=_KEPT)
 def _compile(source: str, functions: tuple[tuple[str, Callable[..., Any]], ...]) -> CFunc:
-    import numba
-
     doubles = [numba.types.CPointer(numba.float64)] * 4
     signature = numba.int64(numba.uint64, *doubles)
+    names = [getattr(function, "__name__", "") for _, function in functions]
+    are_numpys = all(getattr(np, x, None) is function for x, (_, function) in zip(names, functions))
+    text = f"{np.__version__} {names} {source}" if are_numpys else None
     try:
-        return numba.cfunc(signature, error_model="numpy")(_defined(source, dict(functions)))
+        return store.compiled(text, _defined(source, dict(functions)), signature)
     except numba.core.errors.NumbaError as error:
         raise UnsupportedGraphError(f"Numba refuses it: {error}") from None
+
+
+@functools.cache
+def copy_position() -> CFunc:
+    """The function with which nutpie turns a position into the variables of its trace."""
+
+    def copy(size: int, outputs: int, position: Any, out: Any, data: Any) -> int:
+        for i in range(size):
+            out[i] = position[i]
+        return 0
+
+    doubles = [numba.types.CPointer(numba.float64)] * 3
+    return store.compiled("copy", copy, numba.int64(numba.uint64, numba.uint64, *doubles))

@@ -8,9 +8,11 @@ from __future__ import annotations
 import dataclasses
 import functools
 import importlib.metadata
+import pickle
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from .deferred import importing
 from .types import Array, Node
 
 if TYPE_CHECKING:
@@ -36,13 +38,52 @@ def distribution_name(op: Op) -> str:
     return str(getattr(op, "_print_name", [type(op).__name__])[0])
 
 
+def machine_code(function: CFunc) -> bytes | None:
+    """What `c_function` needs; None if the code holds addresses of this process."""
+    from numba.core import serialize
+
+    result = function._cache.result  # noqa: SLF001
+    if result.library.has_dynamic_globals:
+        return None
+    return bytes(serialize.dumps(result._reduce()))  # noqa: SLF001
+
+
+class _OneEntry:
+    """Takes the place of Numba's cache, which has no checksum and needs a source file."""
+
+    def __init__(self, code: bytes | None) -> None:
+        self._code, self.result = code, None
+
+    def load_overload(self, signature: object, context: Any) -> object:
+        from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
+
+        if self._code is None:
+            return None
+        rtsys.initialize(context)
+        return CompileResult._rebuild(context, *pickle.loads(self._code))  # noqa: SLF001
+
+    def save_overload(self, signature: object, result: Any) -> None:
+        self.result = result
+
+
+def c_function(function: Callable[..., int], signature: Any, code: bytes | None = None) -> CFunc:
+    """``numba.cfunc`` with NumPy's error model, from the `machine_code` if that is given."""
+    from numba.core.ccallback import CFunc
+
+    made = CFunc(function, (signature.args, signature.return_type), {}, {"error_model": "numpy"})
+    made._cache = _OneEntry(code)  # noqa: SLF001
+    made.compile()
+    return made
+
+
 def nutpie_model(
-    log_density: CFunc, data: Array, size: int, start: Callable[[int], Array]
+    log_density: CFunc, copy_position: CFunc, data: Array, size: int, start: Callable[[int], Array]
 ) -> CompiledModel | None:
     """nutpie's record of a ready-made C function, or None if that record has changed."""
     fields = {
         "compiled_logp_func": log_density,
-        "compiled_expand_func": _copy_position(),
+        "compiled_expand_func": copy_position,
         "initial_point_func": start,
         "user_data": data,
         "n_expanded": size,
@@ -57,7 +98,8 @@ def nutpie_model(
     }
     later: dict[str, object] = {"shared_var_keys": {}, "reparameterized_names": None}  # in 0.16.11
     try:
-        from nutpie.compile_pymc import CompiledPyMCModel
+        with importing():
+            from nutpie.compile_pymc import CompiledPyMCModel
 
         present = {field.name for field in dataclasses.fields(CompiledPyMCModel)}
         fields |= {name: value for name, value in later.items() if name in present}
@@ -72,17 +114,3 @@ def nutpie_model(
 @functools.cache
 def _nutpie_version() -> str:
     return importlib.metadata.version("nutpie")
-
-
-@functools.cache
-def _copy_position() -> CFunc:
-    """The function with which nutpie turns a position into the variables of its trace."""
-    import numba
-
-    def copy(size: int, outputs: int, position: Any, out: Any, data: Any) -> int:
-        for i in range(size):
-            out[i] = position[i]
-        return 0
-
-    doubles = [numba.types.CPointer(numba.float64)] * 3
-    return numba.cfunc(numba.int64(numba.uint64, numba.uint64, *doubles))(copy)

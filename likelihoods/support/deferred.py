@@ -5,10 +5,26 @@ Reading a file should not wait for PyTensor, nor maximum likelihood for PyMC.
 
 from __future__ import annotations
 
+import contextlib
+import gc
 import importlib
+import sys
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["Deferred", "pd", "pm", "pt", "pytensor", "xarray"]
+__all__ = ["Deferred", "importing", "pd", "pm", "pt", "pytensor", "xarray"]
+
+
+@contextlib.contextmanager
+def importing() -> Iterator[None]:
+    """Pause the garbage collector, which finds nothing in a large import, and slows it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class Deferred:
@@ -20,7 +36,8 @@ class Deferred:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):  # tools such as doctest and pickle probe for these
             raise AttributeError(name)
-        return getattr(importlib.import_module(self.__module), name)
+        with contextlib.nullcontext() if self.__module in sys.modules else importing():
+            return getattr(importlib.import_module(self.__module), name)
 
 
 if TYPE_CHECKING:

@@ -7,6 +7,8 @@ import inspect
 import warnings
 from collections.abc import Iterable
 
+_NOT_THE_USERS = ("lifetest", "functools", "contextlib")  # the last two wrap our functions
+
 
 class DataError(ValueError):
     """The data, a scheme, a prior or an option is wrong. The message says how to fix it."""
@@ -28,7 +30,7 @@ def warn(message: str, category: type[Warning] = FitWarning) -> None:
     """Raise a warning that points at the user's own line."""
     frame = inspect.currentframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("lifetest", "functools"):
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _NOT_THE_USERS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

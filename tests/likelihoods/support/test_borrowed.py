@@ -9,6 +9,7 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from lifetest.likelihoods.compiler.incomplete_gamma import LogGammaTail
+from lifetest.likelihoods.compiler.kernel import copy_position
 from lifetest.likelihoods.support import borrowed
 
 
@@ -33,7 +34,9 @@ def test_nutpie_samples_a_ready_made_function():
         gradient[0], logp[0] = -gap, -gap * gap / 2
         return 0 if gap > 0 else borrowed.NOT_FINITE
 
-    model = borrowed.nutpie_model(half_normal, np.array([7.0]), 1, lambda seed: np.array([8.0]))
+    model = borrowed.nutpie_model(
+        half_normal, copy_position(), np.array([7.0]), 1, lambda seed: np.array([8.0])
+    )
     assert model is not None
     options = {"draws": 4000, "chains": 1, "seed": 1, "progress_bar": False}
     (chain,), _ = nutpie.sample(model, return_raw_trace=True, **options).get_arrow_trace()
