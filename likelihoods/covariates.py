@@ -113,7 +113,9 @@ def distinct(columns: Iterable[Array], size: int) -> tuple[Array, Array]:
     codes = np.zeros(size, dtype=np.int64)
     for column in columns:
         own, levels = pd.factorize(column, use_na_sentinel=False)
-        codes, _ = pd.factorize(codes * len(levels) + own)
+        codes, sets = pd.factorize(codes * len(levels) + own) if codes.any() else (own, levels)
+        if len(sets) == size:  # no further column can tell more rows apart
+            return np.arange(size), np.arange(size)
     return np.unique(codes, return_index=True)[1], codes
 
 

@@ -91,7 +91,7 @@ class Coding:
             else factor.numbers(table)
             for factor in self.factors
         }
-        matrix = np.ones((size, len(self.columns)))
+        matrix = np.ones((size, len(self.columns)), order="F")
         for found, column in zip(matrix.T, self.columns):
             for factor, place in column.places.items():
                 found *= values[factor] if place is None else values[factor] == place

@@ -72,7 +72,7 @@ def frame_of(regression: Regression, clues: Clues, capped: bool) -> Frame:
         moves += [move._replace(unit=size * move.unit) for move in own]
         failed = failures[target if is_life else formulas.mode_of(target)]
         weights = failed if failed.any() else units
-        pivot, offset = (np.average(x, 0, weights) for x in (design.matrix, design.offset))
+        pivot, offset = (weights @ x / weights.sum() for x in (design.matrix, design.offset))
         to_reference[target] = Linear(tuple(zip(design.names, (-pivot).tolist())), -float(offset))
     for name, kind in sorted(formulas.kinds.items(), key=lambda item: item[1].time_power != 0):
         stretch = to_reference[formulas.mode_of(name)] if kind.time_power else Linear()
@@ -101,11 +101,11 @@ def _is_simpler(one: Column, other: Column) -> bool:
 
 def _coefficient_moves(columns: list[Column], design: Design, shares: Array) -> list[Move]:
     """By Gram and Schmidt: column j is what is `left` of it, plus ``parts[:, j]`` of the rest."""
-    left = (design.matrix - shares @ design.matrix) * np.sqrt(shares)[:, None]
+    matrix = design.matrix
+    left, ranges = (matrix - shares @ matrix) * np.sqrt(shares)[:, None], np.ptp(matrix, axis=0)
     spreads, parts = np.linalg.norm(left, axis=0), np.zeros((len(columns), len(columns)))
     order = sorted(range(len(columns)), key=lambda j: columns[j].complexity)
-    has_spread = spreads > ROUNDING * np.ptp(design.matrix, axis=0)
-    has_spread &= np.ptp(design.matrix, axis=0) > 0
+    has_spread = (spreads > ROUNDING * ranges) & (ranges > 0)
     for done, j in enumerate(order):
         simpler = [i for i in order[:done] if has_spread[i] and _is_simpler(columns[i], columns[j])]
         if simpler:

@@ -8,28 +8,43 @@ import numpy as np
 from lifetest.likelihoods import covariates
 from lifetest.likelihoods.formulas import LIFE
 from lifetest.likelihoods.sample import rows_of
-from lifetest.likelihoods.support.types import Array
+from lifetest.likelihoods.support.types import Array, Index
 from scipy import linalg, optimize
 
 from .frame import ROUNDING, failures_by_mode
 from .regression import Regression
 
 _INVOLVED = 1e-6  # of the largest part in a direction
+_GLIMPSE = 500  # conditions
 _MOST_NAMED = 4  # conditions, in a message
 
 
 def _columns(
-    regression: Regression, targets: list[str], names: Collection[str]
+    regression: Regression, targets: list[str], names: Collection[str], rows: Index = slice(None)
 ) -> dict[str, Array]:
     """These coefficients' columns, each running from 0 to 1 or, if it is constant, all 0."""
     found = {}
     for design in (regression.coded.designs[target] for target in targets):
-        for name, column in zip(design.names, design.matrix.T):
+        for name, column in zip(design.names, design.matrix[rows].T):
             if name in names:
                 spread = np.ptp(column)
                 is_constant = spread <= ROUNDING**1.5 * abs(column).max()
                 found[name] = 0 * column if is_constant else (column - column.min()) / spread
     return found
+
+
+def _are_plainly_independent(
+    regression: Regression, targets: list[str], names: Collection[str], rows: Array
+) -> bool:
+    """Whether a few of very many conditions already tell all the columns apart, as most do."""
+    if rows.size < 2 * _GLIMPSE:
+        return False
+    some = rows[:: rows.size // _GLIMPSE]
+    matrix = np.column_stack(
+        [np.ones(some.size), *_columns(regression, targets, names, some).values()]
+    )
+    sizes = np.linalg.eigvalsh(matrix.T @ matrix)
+    return bool(sizes[0] > _INVOLVED * sizes[-1])
 
 
 def collinear(regression: Regression, names: Collection[str]) -> str | None:
@@ -41,6 +56,10 @@ def collinear(regression: Regression, names: Collection[str]) -> str | None:
         if len(scales) == 1:  # a lone time scale is life itself
             groups[life] += groups.pop(scales[0], [])
     for targets in groups.values():
+        if _are_plainly_independent(
+            regression, targets, names, np.arange(regression.exposure.size)
+        ):
+            continue
         columns = _columns(regression, targets, names)
         matrix = np.column_stack([np.ones(regression.exposure.size), *columns.values()])
         triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
@@ -68,8 +87,8 @@ def runaway(regression: Regression, fixed: Collection[str]) -> str | None:
 
 
 def _runaway_of(mode: str, regression: Regression, fixed: Collection[str]) -> str | None:
-    columns = _columns(regression, [mode], set(regression.kinds) - set(fixed))
-    if not columns:
+    free = set(regression.kinds) - set(fixed)
+    if free.isdisjoint(regression.coded.designs[mode].names):
         return None
     exposure, rows, formulas = regression.exposure, rows_of(regression.sample), regression.formulas
     kinds = {name: formulas.kinds[name] for name in formulas.modes[mode].names}
@@ -79,6 +98,9 @@ def _runaway_of(mode: str, regression: Regression, fixed: Collection[str]) -> st
     worked = exposure.units(rows.units * was_working)
     signs = 1.0 * (failed == 0) - 1.0 * (worked == 0)
     is_pinned = (failed > 0) & (worked > 0)
+    if _are_plainly_independent(regression, [mode], free, np.flatnonzero(is_pinned)):
+        return None
+    columns = _columns(regression, [mode], free)
     matrix = np.column_stack([*columns.values(), np.ones(exposure.size)])
     basis, triangle = np.linalg.qr(matrix)
     pinned = basis[is_pinned]

@@ -161,7 +161,7 @@ class Regression:
 
     def _check_steps(self) -> None:
         turns = self.exposure.condition
-        for target, design in self.coded.designs.items():
+        for target, design in () if self.exposure.is_steady else self.coded.designs.items():
             is_changing = (design.matrix[turns] != design.matrix[turns[:, :1]]).any()
             if is_changing and target not in self.formulas.modes:
                 raise DataError(
