@@ -7,7 +7,9 @@ and since no two nodes share a coordinate, it also gives smooth marginal distrib
 
 from __future__ import annotations
 
+import contextlib
 import functools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +20,14 @@ from lifetest.likelihoods.support.types import Array
 
 from . import weighted
 from .draws import Draws, Settings, resample
+from .unbending import Unbent
 
 MOST_PARAMETERS = 2
 _SIZES = {1: (301, 2001, 8001, 32001), 2: (1597, 6765, 17711, 46368, 121393, 317811, 832040)}
 _LINEAR = 2.5  # standard deviations, within which the nodes are about evenly spaced
 _DEPTHS = (40.0, 160.0)  # in log density below the top: the usual reach, and for heavy tails
 _TOLERANCE = 1e-4  # between a lattice and the next, whose own error is far smaller
+_ACCEPTED = 1e-3  # without a warning
 _FIRST_REACH = 2.6  # stretched: 17 standard deviations, past a normal's fall by the first depth
 _LAST_REACH = 60.0  # stretched: mass that lies further out than 1e26 is as good as infinite
 _MOST_TRIES = 60
@@ -32,6 +36,7 @@ _MOST_TRIES = 60
 _TOUCHING, _GROWTH, _MARGIN = 0.015, 0.3, 0.05
 _NEAR_NORMAL = 0.5  # in the log of a whitened coordinate's mean square
 _FOR_AWKWARD = 3  # the place in `_SIZES` at which to go on otherwise
+_MOST_UNBENT = 5  # and the one by which unbent coordinates must have settled
 _WELL_FILLED = 0.6  # of each side of the box; with less, too many nodes are wasted
 
 
@@ -41,29 +46,22 @@ class _Rule(NamedTuple):
     values: dict[str, Array]
 
 
-def sample(posterior: Whitened, settings: Settings) -> Draws:
-    """Weighted nodes, refined until means and standard deviations are good to four digits."""
-    size = posterior.size
+Attempt = tuple[_Rule, float]  # with its relative error
+
+
+def check_size(size: int) -> None:
     if size > MOST_PARAMETERS:
         raise FitError(
             f"Quadrature handles one or two free parameters, and this model has {size}. Use "
             "method='nuts', or fix a parameter."
         )
-    box = np.array([[-_FIRST_REACH] * size, [_FIRST_REACH] * size])
-    for depth in _DEPTHS:
-        box, rule = _enclose(posterior, box, depth, _SIZES[size][0])
-        if not any(map(weighted.Nodes(rule.weights).reaches_further, _columns(rule))):
-            break
-    for nodes in _SIZES[size][1 if _is_near_normal(rule) else _FOR_AWKWARD :]:
-        before = _moments(rule)
-        box, rule = _enclose(posterior, box, depth, nodes)
-        after = _moments(rule)
-        with np.errstate(invalid="ignore"):
-            error = np.nanmax(abs(after - before) / np.fmax(abs(after), after[:, 1:]))
-        if error < _TOLERANCE:
-            break
+
+
+def sample(posterior: Whitened, settings: Settings) -> Draws:
+    """Weighted nodes, refined until means and standard deviations are good to four digits."""
+    rule, error = min(_attempts(posterior), key=lambda attempt: attempt[1])
     doubts = []
-    if not error < 10 * _TOLERANCE:
+    if not error < _ACCEPTED:
         doubts.append(
             f"Quadrature did not settle: its relative error may be {error:.1g}. The posterior "
             "has an edge or a very narrow ridge. Compare with method='nuts'."
@@ -73,13 +71,64 @@ def sample(posterior: Whitened, settings: Settings) -> Draws:
     return Draws(rule.values, index, rule.weights, True, diagnostics=diagnostics, doubts=doubts)
 
 
+def _attempts(posterior: Whitened) -> Iterator[Attempt]:
+    """Rules with their errors, from the cheapest on, until one is good enough."""
+    plain, sizes = _Refinement(posterior), _SIZES[posterior.size]
+    if _is_near_normal(plain.rule):
+        yield (attempt := plain.through(sizes[1:_FOR_AWKWARD]))
+        if attempt[1] < _TOLERANCE:
+            return
+    if posterior.size == 2 and (unbent := _unbent(posterior)):
+        unbent.through(sizes[1:2])  # too coarse for the quantiles, but it can confirm the next
+        yield (attempt := unbent.through(sizes[2:_MOST_UNBENT]))
+        if attempt[1] < _ACCEPTED:
+            return
+    yield plain.through(sizes[_FOR_AWKWARD:])
+
+
+def _unbent(posterior: Whitened) -> _Refinement | None:
+    """None if that cannot be done, or if a second mode could be left outside the box."""
+    with contextlib.suppress(ImproperError):
+        if not posterior.doubts and (unbent := Unbent(posterior)).is_usable:
+            return _Refinement(unbent)
+    return None
+
+
+class _Refinement:
+    """A box that holds the posterior, and ever finer lattices on it."""
+
+    def __init__(self, posterior: Whitened | Unbent) -> None:
+        self._posterior, size = posterior, posterior.size
+        self._box = np.array([[-_FIRST_REACH] * size, [_FIRST_REACH] * size])
+        for depth in _DEPTHS:
+            self._depth = depth
+            self._box, self.rule = _enclose(posterior, self._box, depth, _SIZES[size][0])
+            nodes = weighted.Nodes(self.rule.weights)
+            if not any(map(nodes.reaches_further, _columns(self.rule))):
+                break
+
+    def through(self, sizes: Sequence[int]) -> Attempt:
+        """The first rule that agrees with the one before it, or else the last, and its error."""
+        for nodes in sizes:
+            before = _moments(self.rule)
+            self._box, self.rule = _enclose(self._posterior, self._box, self._depth, nodes)
+            after = _moments(self.rule)
+            with np.errstate(invalid="ignore"):
+                error = np.nanmax(abs(after - before) / np.fmax(abs(after), after[:, 1:]))
+            if error < _TOLERANCE:
+                break
+        return self.rule, float(error)
+
+
 @functools.lru_cache(maxsize=4)
 def _lattice(nodes: int, size: int) -> Array:
     steps = np.array([1, round(nodes * (5**0.5 - 1) / 2)])[:size]
     return (np.arange(nodes)[:, None] * steps % nodes + 0.5) / nodes
 
 
-def _enclose(posterior: Whitened, box: Array, depth: float, nodes: int) -> tuple[Array, _Rule]:
+def _enclose(
+    posterior: Whitened | Unbent, box: Array, depth: float, nodes: int
+) -> tuple[Array, _Rule]:
     """A box that fits the posterior down to `depth`, and the rule on it."""
     for _ in range(_MOST_TRIES):
         if abs(box).max() > _LAST_REACH:
