@@ -13,7 +13,7 @@ from lifetest.likelihoods import racing
 from lifetest.likelihoods.families import Family
 from lifetest.likelihoods.lifetime import Lifetime, lifetime_of
 from lifetest.likelihoods.sample import Sample
-from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support import checks, progress
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, warn
 from lifetest.likelihoods.support.types import Array
@@ -32,6 +32,7 @@ from .results.predicting import Predicting
 from .results.scales import Scale
 
 
+@progress.shown("Maximising")
 def mle(
     sample: Sample,
     family: Family | str | Model,

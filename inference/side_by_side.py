@@ -10,7 +10,7 @@ import numpy as np
 from lifetest.likelihoods.families import CLASSIC, FAMILIES, Family
 from lifetest.likelihoods.lifetime import formulas_of
 from lifetest.likelihoods.sample import Sample, check_sample, rows_of, with_causes_among
-from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support import checks, progress
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, FitError, FitWarning, warn
 from lifetest.likelihoods.support.types import Seed
@@ -28,6 +28,7 @@ from .results.by_condition import subject_of
 from .results.marginal import Marginal
 
 
+@progress.shown("Comparing")
 def compare_families(
     sample: Sample,
     families: Iterable[Family | str | Model] | Family | None = None,
@@ -79,7 +80,7 @@ def compare_families(
     errors = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
-        for model in models:
+        for model in progress.counted(models, len(models), "family"):
             name = model.family.name if names.count(model.family.name) == 1 else repr(model)
             try:
                 fits[name] = _fitted(sample, as_model(model, formula, reference), method, used)
@@ -99,6 +100,7 @@ def _fitted(sample: Sample, model: Model, method: str, seed: int) -> Result:
     return fitting.fit(sample, model, method, seed=seed)
 
 
+@progress.shown("Fitting")
 def prior_sensitivity(
     sample: Sample,
     models: Mapping[str, Model | Family | str] | Iterable[Model],

@@ -8,6 +8,7 @@ import numpy as np
 from lifetest.likelihoods.interference import log_odds_of_exceeding
 from lifetest.likelihoods.lifetime import Lifetime, single
 from lifetest.likelihoods.lives import Lives
+from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.formulas.parameters import Parameters
@@ -26,6 +27,7 @@ _NAME = "P(strength > stress)"
 Side = Fitted | Lives
 
 
+@progress.shown("Integrating")
 def stress_strength(strength: Result | Lifetime, stress: Result | Lifetime) -> Any:
     """The probability that a unit's strength exceeds the stress on it, if they are independent.
 

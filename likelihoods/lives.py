@@ -10,6 +10,7 @@ import numpy as np
 from . import numerics
 from .compiler.graph import as_float, is_tensor
 from .formulas import Formulas, Mode
+from .support import progress
 from .support.errors import DataError
 from .support.types import Array, Floats, Index
 
@@ -110,6 +111,7 @@ class Lives:
         run = self.formulas.program(formula, len(args), self.working is not None)
         if run is None:
             return None
+        progress.beat()
         (result,) = run(*(self.working or self.values), *(np.asarray(x, float) for x in args))
         return np.asarray(result)[()]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import causes, special
+from . import causes, condensing, special
 from .formulas import Formulas, Graphs
 from .rows import Rows
 from .support.deferred import pt
@@ -38,6 +38,23 @@ class Block(NamedTuple):
     columns: tuple[Array, ...]
     weights: Array
     labels: Array | None = None  # of terms that differ in more than their times
+
+    def condensed(self, origin: float, width: float) -> Block:
+        """For a formula of one time. See `condensing`."""
+        times, *marks = self.columns
+        alike = marks if self.labels is None else [*marks, self.labels]
+        like, times, weights = condensing.condensed(times, self.weights, alike, origin, width)
+        labels = None if self.labels is None else self.labels[like]
+        return Block((times, *(mark[like] for mark in marks)), weights, labels)
+
+
+def smooth_from(formulas: Formulas, rows: Rows) -> float:
+    """The time past which each formula is smooth, at any parameters that the rows allow."""
+    if formulas.starts_at_zero:
+        return 0.0
+    if formulas.threshold:
+        return rows.first_failure
+    return float(np.fmin(rows.lower, rows.entry).min())
 
 
 def term(life: Graphs, kind: str, *times: Tensor) -> Tensor:
@@ -144,7 +161,9 @@ def blocks(
 def _merged(columns: list[Array], weights: Array) -> tuple[tuple[Array, ...], Array]:
     if weights.size < _MERGE_FROM:
         return tuple(columns), weights
-    order = np.lexsort(columns) if len(columns) > 1 else columns[0].argsort()
+    order = columns[0].argsort()
+    if not np.diff(columns[0][order]).all():  # the other columns matter only among equal times
+        order = np.lexsort(columns) if len(columns) > 1 else order
     columns = [column[order] for column in columns]
     changes = np.any([column[1:] != column[:-1] for column in columns], axis=0)
     starts = np.flatnonzero(np.concatenate([[True], changes]))

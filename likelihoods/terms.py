@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .compiler.expression import Expression
+from .support import progress
 from .support.types import Array, Floats, Index
 
-_CELLS = 12_000  # evaluated at once: small enough to stay in the processor's cache
+_CELLS = 10_000  # evaluated at once: they stay in the cache, and BLAS wakes no threads for them
 _MANY_ROWS = 512  # from here, rows are a long enough run for NumPy's inner loop
 _FEWEST_ROWS = 8  # in a chunk of many points, so that work on the parameters alone is shared
 _ROUGH_ROWS = 500  # at least; a rough sum then has its peak within a standard error or so
@@ -101,6 +102,7 @@ class Term(NamedTuple):
         else:
             step = max(1, _CELLS // rows)
         for _, chunk in self.chunks(_CELLS // step):
+            progress.beat()
             for start in range(0, points, step):
                 some = slice(start, start + step)
                 cells = chunk._cells(values, stacks, some, step >= chunk.weights.size)  # noqa: SLF001

@@ -6,6 +6,7 @@ PyMC variable, and as terms for the engine.
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple, Protocol
@@ -20,7 +21,7 @@ from lifetest.likelihoods.kinds import Kind
 from lifetest.likelihoods.lives import Lives
 from lifetest.likelihoods.races import race
 from lifetest.likelihoods.removals import MECHANISMS, stages
-from lifetest.likelihoods.row_kinds import BLAMED, CELL, TIMES, Block
+from lifetest.likelihoods.row_kinds import BLAMED, CELL, TIMES, Block, smooth_from
 from lifetest.likelihoods.rows import Rows
 from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.schemes.designs import pieces
@@ -90,10 +91,28 @@ class LifetimePart:
     def __init__(self, formulas: Formulas, rows: Rows) -> None:
         self.formulas, self.rows = formulas, rows
         self.kinds: Mapping[str, Kind] = formulas.kinds
+        self._condensed: dict[float, LifetimePart] = {}
 
     @functools.cached_property
     def _blocks(self) -> dict[str, Block]:
         return dict(row_kinds.blocks(self.formulas, self.rows))
+
+    @property
+    def size(self) -> int:
+        """The number of its terms."""
+        return sum(block.weights.size for block in self._blocks.values())
+
+    def condensed(self, width: float) -> LifetimePart:
+        """With few terms in place of many that differ only in one time. See `condensing`."""
+        if width not in self._condensed:
+            other, origin = copy.copy(self), smooth_from(self.formulas, self.rows)
+            blocks = {
+                kind: block.condensed(origin, width) if TIMES[kind] == 1 else block
+                for kind, block in self._blocks.items()
+            }
+            vars(other).update(_blocks=blocks, _condensed={})
+            self._condensed[width] = other
+        return self._condensed[width]
 
     @property
     def _changes(self) -> tuple[float, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING
@@ -77,6 +78,13 @@ class Problem:
         )
         shared = {"clues", "lifetimes"} & set(vars(self))  # these are slow on a large sample
         vars(other).update({name: vars(self)[name] for name in shared})
+        return other
+
+    def with_lifetimes(self, part: LifetimePart) -> Problem:
+        """The same problem, with other terms for its rows."""
+        other = copy.copy(self)
+        vars(other).update(vars(self), lifetimes=part)
+        vars(other).pop("parts", None)
         return other
 
     def with_defaults(self) -> Problem:

@@ -15,7 +15,7 @@ from lifetest.inference.results.posterior import Posterior
 from lifetest.likelihoods import limits
 from lifetest.likelihoods.lifetime import Lifetime, single
 from lifetest.likelihoods.lives import Lives
-from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support import checks, progress
 from lifetest.likelihoods.support.errors import DataError, unknown, warn
 from lifetest.likelihoods.support.types import Array
 
@@ -29,6 +29,7 @@ _MOST_PLANS, _MOST_WORK = 200_000, 2e8
 _POSTERIOR_DRAWS = 400
 
 
+@progress.shown("Ranking plans")
 def best_removals(
     n: int,
     m: int,

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 from lifetest.likelihoods.compiler.expression import Expression
 from lifetest.likelihoods.removals import MECHANISMS, RemovalLaw
+from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.types import Array
 
 
@@ -35,6 +36,7 @@ def planned(n: int, plans: Array, most_withdrawn: int | None = None) -> Iterator
     chances, withdrawn = np.zeros((rows, len(plans))), np.zeros(len(plans), dtype=int)
     chances[0] = 1.0
     for i in range(m):
+        progress.beat()
         chances = _next_failure(chances, n - i - withdrawn, withdrawn)
         yield chances
         withdrawn = withdrawn + plans[:, i]

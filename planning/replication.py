@@ -23,6 +23,7 @@ from lifetest.likelihoods.formulas import Formulas
 from lifetest.likelihoods.lifetime import lifetime_of
 from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.schemes import Scheme
+from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.errors import FitWarning
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.closed_form import closed_form
@@ -82,6 +83,7 @@ class Job:
     def size(self, block: int) -> int:
         return min(BLOCK, self.replications - block * BLOCK)
 
+    @progress.shown("", is_wanted=False)  # the study has a bar of its own
     def run(self, block: int) -> Outcome:
         """Samples have a stream to themselves, so that every method meets the same ones."""
         # SFC64 is the quickest of NumPy's generators, and an exact fit is mostly random numbers.

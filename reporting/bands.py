@@ -16,7 +16,7 @@ from lifetest.inference.results.optimum import Optimum
 from lifetest.inference.results.posterior import Posterior
 from lifetest.inference.results.scales import Scale
 from lifetest.likelihoods.lives import Lives
-from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support import checks, progress
 from lifetest.likelihoods.support.errors import FitError
 from lifetest.likelihoods.support.types import Array, Floats
 from lifetest.models.formulas.parameters import Parameters
@@ -84,6 +84,7 @@ def _is_wald(fit: Optimum) -> bool:
     return fit.maximum.is_regular and bool(is_intricate or problem.rows.size > _WALD_FROM)
 
 
+@progress.shown("Drawing a band")
 def band_of(fit: Fitted, places: Array, curve: Curve, prob: float) -> Band:
     prob = checks.probability("prob", prob)
     if isinstance(fit, Posterior):

@@ -24,6 +24,7 @@ from lifetest.inference.results.posterior import Posterior
 from lifetest.inference.results.viewpoint import Viewpoint
 from lifetest.likelihoods.covariates import level_text
 from lifetest.likelihoods.sample import Sample
+from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, FitWarning, warn
 from lifetest.likelihoods.support.files import as_path, write_whole
@@ -102,6 +103,7 @@ def page_path(given: object) -> Path:
     return path
 
 
+@progress.shown("Writing the report")
 def write_report(findings: Findings, path: object, title: str | None = None) -> Path:
     family, path = style.family_name(findings.fitted), page_path(path)
     heading = html.escape(f"Life test report: {family}" if title is None else str(title))

@@ -3,31 +3,28 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
-from lifetest.inference.methods.weighted import RELIABLE_K, array_stats
-from lifetest.inference.results import idata
+from lifetest.inference.methods.weighted import RELIABLE_K
 from lifetest.inference.results.base import Fitted, Result, fitted_of
 from lifetest.inference.results.optimum import Optimum
 from lifetest.inference.results.posterior import Posterior
 from lifetest.likelihoods.rows import Rows
+from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, shown, warn
 from lifetest.likelihoods.support.types import Array
-from scipy import special
 
-_ROWS_AT_ONCE = 256  # times the draws, which bounds the memory
-_LEAST_DRAWS = 100  # with fewer, the weights' tail is too short to be smoothed
+from .leave_one_out import SLIGHT_EFFECT, Units, leave_one_out, standing_for
+
 _TIED_AIC, _TIED_ERRORS = 4.0, 2.0  # an AIC is on twice the scale of an ELPD
-_NO_EFFECT, _SLIGHT_EFFECT = 1e-6, 1e-3  # in log-likelihood, of leaving one unit out
 
 
 def _distinct(rows: Rows) -> Rows:
     """The same units, with equal rows merged and in a fixed order."""
     merged, _ = rows.merged()
-    columns = [merged.lower, merged.upper, merged.entry, merged.cutoffs, merged.causes.astype(str)]
+    columns = [x.astype(str) if x.dtype == object else x for x in merged.histories]
     return merged.take(np.lexsort(columns[::-1]))
 
 
@@ -51,11 +48,11 @@ def _rows_of(fit: Fitted) -> Rows:
     return _scored(fit.problem.rows, fit.problem.formulas.modes)
 
 
-def _shared(fits: Collection[Posterior], rows: Rows) -> tuple[Rows, Array]:
+def _shared(fits: Collection[Posterior], rows: Rows) -> Units:
     """Groups of units that no fit tells apart, and a row of the regressions' sample for each."""
     regressions = [fit for fit in fits if fit.problem.regression]
     if not regressions:
-        return rows, np.zeros(rows.size, dtype=int)
+        return standing_for(Units(rows, np.zeros(rows.size, dtype=int)), fits, [])
     rows = _rows_of(regressions[0])
     if not all(rows.is_same_as(_rows_of(fit)) for fit in regressions):
         raise DataError(
@@ -63,35 +60,8 @@ def _shared(fits: Collection[Posterior], rows: Rows) -> tuple[Rows, Array]:
             "Fit them all to one sample."
         )
     each = (fit.problem.regression for fit in regressions)
-    return rows.merged(*(x.exposure.courses()[1] for x in each if x))
-
-
-def leave_one_out(fit: Posterior, rows: Rows, which: Array) -> tuple[Array, Array, Array]:
-    """For one unit of each row: its ELPD by ArviZ's PSIS, its Pareto k, and its in-sample score."""
-    draws, stats = fit.draws, array_stats()
-    if draws.index.size < _LEAST_DRAWS:
-        raise DataError(f"Leave-one-out needs at least {_LEAST_DRAWS} draws. Fit again with more.")
-    efficiency = 1.0
-    if draws.weights is None and len(draws.index) > 1:
-        sizes = [stats.ess(x, method="mean") for x in draws.resampled().values() if x.ndim == 2]
-        efficiency = float(np.nan_to_num(np.mean(sizes) / draws.size, nan=1.0))
-    found = []
-    for start in range(0, rows.size, _ROWS_AT_ONCE):
-        part = slice(start, start + _ROWS_AT_ONCE)
-        for terms in idata.pointwise(fit.problem, draws, rows.take(part), which[part]).T:
-            within = special.logsumexp(terms) - math.log(terms.size)
-            if np.ptp(terms) < _NO_EFFECT:  # leaving this unit out changes nothing
-                found.append((within, -math.inf, within))
-                continue
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
-                try:
-                    weights, k = stats.psislw(terms, r_eff=efficiency)
-                except ValueError:  # the largest weights are equal: there is no tail to smooth
-                    weights, k = special.log_softmax(-terms), -math.inf
-            found.append((special.logsumexp(weights + terms), float(k), within))
-    elpd, k, within = np.array(found).T
-    return elpd, k, within
+    courses = [x.exposure.courses()[1] for x in each if x]
+    return standing_for(Units(*rows.merged(*courses)), fits, courses)
 
 
 def _total(values: Array, counts: Array) -> tuple[float, float]:
@@ -100,6 +70,7 @@ def _total(values: Array, counts: Array) -> tuple[float, float]:
     return total, math.sqrt(counts @ (values - total / counts.sum()) ** 2)
 
 
+@progress.shown("Comparing")
 def compare(fits: Mapping[str, Result] | Iterable[Result]) -> pd.DataFrame:
     """Rank fits of one sample, best first.
 
@@ -168,22 +139,23 @@ def _by_aic(fits: Mapping[Hashable, Optimum]) -> pd.DataFrame:
 
 
 def _by_loo(fits: Mapping[Hashable, Posterior], rows: Rows) -> pd.DataFrame:
-    rows, which = _shared(fits.values(), rows)
-    scores = {name: leave_one_out(fit, rows, which) for name, fit in fits.items()}
+    units = _shared(fits.values(), rows)
+    each = progress.counted(fits.items(), len(fits), "score")
+    rows, scores = units.rows, {name: leave_one_out(fit, units) for name, fit in each}
     order = sorted(scores, key=lambda name: -float(rows.units @ scores[name][0]))
     table: list[tuple[object, ...]] = []
     for name in order:
         (elpd, k, within), fit = scores[name], fits[name]
         limit = min(RELIABLE_K, 1 - 1 / math.log10(fit.draws.index.size))
         # A unit that barely moves the posterior has nearly equal weights, whatever their tail.
-        k = np.where(within - elpd < _SLIGHT_EFFECT, np.minimum(k, 0.0), k)
+        k = np.where(within - elpd < SLIGHT_EFFECT, np.minimum(k, 0.0), k)
         doubts = list(fit.warnings)
         unreliable = ~(k <= limit)
         if unreliable.any():
             doubts.append(
                 f"Pareto k is above {limit:.2g}, or cannot be estimated, for "
-                f"{rows.units[unreliable].sum()} of the units, so the score is unreliable. Each of "
-                "them strongly affects the fit."
+                f"{rows.units[unreliable].sum():,.0f} of the units, so the score is unreliable. "
+                "Each of them strongly affects the fit."
             )
             warn(f"For {name}: {doubts[-1]}")
         total, se = _total(elpd, rows.units)

@@ -15,6 +15,7 @@ from lifetest.inference.methods.weighted import array_stats
 from lifetest.inference.results.display import Displayed, View
 from lifetest.inference.results.marginal import Marginal
 from lifetest.inference.results.posterior import Posterior, elements_of
+from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import FitError, warn
 from lifetest.likelihoods.support.types import Array
@@ -84,6 +85,7 @@ class _Row(NamedTuple):
     z: float
 
 
+@progress.shown("Cross-checking")
 def crosscheck(posterior: Posterior) -> CrossCheck:
     """Compare each variable with a reference that owes nothing to the fit."""
     posterior = posterior.whole

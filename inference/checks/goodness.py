@@ -18,11 +18,11 @@ from lifetest.likelihoods.sample import Sample, circumstances_of, sample_of
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, FitError, warn
+from lifetest.likelihoods.support.progress import counted, shown
 from lifetest.likelihoods.support.types import Array, Seed
 from lifetest.models.formulas.parameters import Parameters
 from lifetest.models.problem import Problem
 from scipy import stats
-from tqdm import tqdm
 
 from . import nonparametric
 from .replay import replay_of
@@ -67,7 +67,7 @@ def goodness_of_fit(
     replications : int
     seed : int, optional
     progress : bool
-        Show a progress bar if the check is slow enough to need one.
+        Show progress if the check is slow enough to need it.
 
     Returns
     -------
@@ -84,9 +84,10 @@ def goodness_of_fit(
     problem, sample = fitted.problem, fit.sample
     replicates = _Replicates(fitted)
     pairs: dict[str, list[Pair]] = {"family": [], "posterior": []}
-    for _ in tqdm(range(replications), disable=not progress, delay=3, leave=False):
-        for name, pair in replicates.draw(rng).items():
-            pairs[name].append(pair)
+    with shown("Checking the fit", progress):
+        for _ in counted(range(replications), replications, "replicate"):
+            for name, pair in replicates.draw(rng).items():
+                pairs[name].append(pair)
     rows = {name: _p_value(np.array(found)) for name, found in pairs.items() if found}
     if not rows:
         raise FitError(_TOO_FEW)
@@ -141,6 +142,7 @@ class _Replicates:
         return found
 
 
+@shown("Checking the fit")
 def sequential_p_value(fitted: Fitted, most: int, rng: np.random.Generator) -> tuple[float, int]:
     """The ``family`` p-value, with the replicates used, by Besag and Clifford's (1991) rule.
 
@@ -148,7 +150,7 @@ def sequential_p_value(fitted: Fitted, most: int, rng: np.random.Generator) -> t
     """
     replicates, used, as_far = _Replicates(fitted), 0, 0
     check = "family" if replicates.best else "posterior"
-    for _ in tqdm(range(2 * most), "Goodness of fit", disable=None, delay=3, leave=False):
+    for _ in range(2 * most):
         if pair := replicates.draw(rng).get(check):
             used, as_far = used + 1, as_far + (pair[1] >= pair[0] - _TIED)
         if as_far == _ENOUGH_AS_FAR:

@@ -19,6 +19,7 @@ from lifetest.models.formulas.parameters import Parameters
 from lifetest.models.priors.on_life import OnLife
 from lifetest.models.priors.reading import evaluate
 from lifetest.models.priors.records import Given, Named
+from lifetest.models.stand_ins import close_to
 from scipy import special
 
 TINY, HUGE = 1e-290, 1e290  # past these, sums and products of values overflow or underflow
@@ -132,7 +133,8 @@ def _against_the_data(posterior: Posterior) -> Iterator[str]:
             continue
         if not best.located.mode.converged and (problem.rows.lower == problem.rows.upper).any():
             continue  # a density can grow without bound
-        logliks = problem.loglik({name: posterior.values(name)[index] for name in problem.free})
+        points = {name: posterior.values(name)[index] for name in problem.free}
+        logliks = close_to(problem, points).loglik(points)
         typical = logliks.argsort()[3 * logliks.size // 4]
         misfit = 2 * (best.located.mode.value - logliks[typical])
         traces = {name: _traced(posterior, name, index[typical]) for name in problem.free}

@@ -21,6 +21,7 @@ from lifetest.inference.methods.draws import Draws, systematic
 from lifetest.likelihoods.support.errors import FitError
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.problem import Problem
+from lifetest.models.stand_ins import on_few_rows
 from scipy import optimize, special
 
 from .moves import Moves, MovesWithEffects
@@ -43,17 +44,21 @@ class _LostError(Exception):
     """A route did not arrive."""
 
 
-@np.errstate(all="ignore")
 def tempered(problem: Problem, rng: np.random.Generator) -> tuple[Draws, tuple[Array, Array]]:
     """Draws, and where each chain ended in PyMC's coordinates, with the log density there.
 
     The chains are independent, so their spread gives the error of any average.
     """
+    return on_few_rows(problem, lambda x: _tempered(x, rng), lambda found: found[0].values)
+
+
+@np.errstate(all="ignore")
+def _tempered(problem: Problem, rng: np.random.Generator) -> tuple[Draws, tuple[Array, Array]]:
     exact = Objective.posterior(problem)
     # With batches the anchor only turns the time scale into a log time, which their bells follow.
     exact = with_fitted_effects(exact).objective if problem.batches else exact.reanchored(on=0.0)
     rough, size = exact if problem.batches else exact.rough, len(exact.space.raw)
-    fewer = _FEWER if problem.rows.size > _MANY_ROWS else 1
+    fewer = _FEWER if sum(term.weights.size for term in exact.terms) > _MANY_ROWS else 1
 
     def centred(density: Function) -> Function:
         """With any batch effects at the centres of their bells. They join in the chains."""

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from lifetest.likelihoods.compiler.expression import Expression, SecondOrder
 from lifetest.likelihoods.compiler.graph import UnsupportedGraphError
+from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.types import Array, Floats
 from lifetest.likelihoods.terms import CANCELLED, Layers, Term
 
@@ -119,6 +120,7 @@ class _Sweep:
         _, slopes, bends = _second_order(term.expression)
         total = 0.0
         for _, chunk in term.chunks():
+            progress.beat()
             named, sources, linked, (values, *cells) = self._cells(chunk)
             weights, count, own = chunk.weights, named.size, self.gradients[named]
             total += _summed(weights, values)

@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from lifetest.models.problem import Problem
+from lifetest.models.stand_ins import Points, on_few_rows
 from scipy import optimize
 
 from .edges import best_beside
-from .maximum import Maximum, Slices
+from .maximum import Located, Maximum, Slices
 from .region import End, Quantity, Region, further
 
 _BEST_STOPS = 3  # along an edge, beside each of which an end is sought
@@ -36,6 +38,11 @@ class SlicedRegion:
         ]
         self._stops = sorted([*stops[inside], *rims])
         self._is_open = bool(inside[0])
+
+    @property
+    def sections(self) -> list[Region]:
+        """The regions of the first, middle and last slices."""
+        return [self._slice(self._stops[i]) for i in (0, len(self._stops) // 2, -1)]
 
     def _end_at(self, quantity: Quantity, value: float) -> End:
         region = self._slice(value)
@@ -75,11 +82,25 @@ class Regions(NamedTuple):
         """The upper end of the quantity's range."""
         return functools.reduce(further, (view.greatest(quantity) for view in self.views))
 
+    @np.errstate(all="ignore")
+    def outline(self) -> Points:
+        """The parameters at points that are spread over the region."""
+        parts = [x for view in self.views for x in getattr(view, "sections", [view])]
+        each = [part.objective.parameters(part.scouts).values for part in parts]
+        return {name: np.concatenate([values[name] for values in each]) for name in each[0]}
+
 
 def region_around(maximum: Maximum, drop: float) -> Regions:
     """The points whose log-likelihood is within `drop` of the maximum."""
-    level = maximum.located.mode.value - drop
-    if maximum.slices:
-        return Regions([SlicedRegion(maximum.slices, maximum.edge_value, level)])
-    views = [x for x in (maximum, maximum.twin) if x and x.located.mode.converged]
-    return Regions([Region(x.located, level, x.others) for x in views])
+    level, slices = maximum.located.mode.value - drop, maximum.slices
+    whole = slices.problem if slices else maximum.located.objective.problem
+
+    def region_of(problem: Problem) -> Regions:
+        if slices:
+            own = slices if problem is whole else Slices(problem, slices.edge)
+            return Regions([SlicedRegion(own, maximum.edge_value, level)])
+        views = [x for x in (maximum, maximum.twin) if x and x.located.mode.converged]
+        moved = [Located(x.located.objective.changed(problem.terms), x.located.mode) for x in views]
+        return Regions([Region(located, level, x.others) for located, x in zip(moved, views)])
+
+    return on_few_rows(whole, region_of, Regions.outline)

@@ -19,6 +19,7 @@ from lifetest.models.closed_form import closed_form
 from lifetest.models.integrable import surely_integrates
 from lifetest.models.papers import kang
 from lifetest.models.problem import Problem
+from lifetest.models.stand_ins import on_few_rows
 
 from . import by_pymc, importance, metropolis, nuts, quadrature
 from .draws import COMPILED, PYMC, THINNING, Draws, Settings, in_order
@@ -86,6 +87,15 @@ def run_method(problem: Problem, method: str, settings: Settings) -> Draws:
     if method == "exact":
         values = closed_form(problem).draw(settings.draws * settings.chains, settings.rng)
         return Draws(values, in_order(settings))
+    work = functools.partial(_run, method=method, settings=settings)
+    if method == "quadrature":
+        quadrature.check_size(Objective.posterior(problem).size)
+    if settings.backend == PYMC or settings.proposal == "kang":  # these read the rows themselves
+        return work(problem)
+    return on_few_rows(problem, work, Draws.typical)
+
+
+def _run(problem: Problem, method: str, settings: Settings) -> Draws:
     try:
         posterior = whiten(Objective.posterior(problem), surely_integrates(problem))
         if method in CHAINED:

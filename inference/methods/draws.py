@@ -9,6 +9,7 @@ import numpy as np
 from lifetest.likelihoods.support.types import Array
 
 COMPILED, PYMC = "compiled", "pymc"  # the two paths
+_TYPICAL = 10_000  # draws, which reach 3.9 standard deviations
 LEAST_ESS = 400  # effective draws, below which R-hat and the size itself are unsure
 THINNING = 5  # a random walk's steps for each draw: about one in seven is effective
 # NUTS's aims for acceptance. After divergences, the next is tried.
@@ -78,6 +79,13 @@ class Draws:
             stats={name: x[:, step - 1 :: step] for name, x in self.stats.items()},
             diagnostics={**self.diagnostics, "thin": thin},
         )
+
+    def typical(self) -> dict[str, Array]:
+        """The points, less any that have too little weight to be drawn."""
+        if self.weights is None:
+            return self.values
+        index = systematic(self.weights, _TYPICAL)
+        return {name: values[index] for name, values in self.values.items()}
 
     def resampled(self) -> dict[str, Array]:
         """Equally weighted draws by (chain, draw), in new arrays."""

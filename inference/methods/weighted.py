@@ -25,6 +25,7 @@ _SCALES = (  # on one of which a quantity is likely to be near normal, each with
     (np.log, np.exp),
     (lambda x: np.log(-np.log(x)), lambda y: np.exp(-np.exp(y))),
 )
+_SHORTEST_CHAIN = 8  # ArviZ needs four draws in each half
 RELIABLE_K = 0.7  # the Pareto k above which an average is unreliable (Vehtari et al., 2024)
 _HOPELESS_K = 3.0  # so heavy a tail overflows ArviZ's fit
 _EVEN = 5.0  # no term this many times the average: the sum has no tail to speak of
@@ -227,15 +228,32 @@ def shortest_sorted(ordered: Array, prob: float) -> tuple[float, float]:
 
 
 def convergence(chains: Array) -> dict[str, float]:
-    """ArviZ's rank-based effective sizes and R-hat, for draws by (chain, draw)."""
-    if chains.shape[1] < 4 or chains.min() == chains.max():
+    """ArviZ's rank-based effective sizes and R-hat, for draws by (chain, draw).
+
+    ArviZ would rank the draws anew for each, which takes most of its time.
+    """
+    if chains.shape[1] < _SHORTEST_CHAIN or chains.min() == chains.max():
         return dict.fromkeys(("ess", "ess_tail", "r_hat"), math.nan)
-    stats = array_stats()
-    halves = chains if len(chains) > 1 else chains[:, : chains.size // 2 * 2].reshape(2, -1)
+    stats, halves = array_stats(), _split(chains)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        return {
-            "ess": float(stats.ess(chains)),
-            "ess_tail": float(stats.ess(chains, method="tail", prob=(0.05, 0.95))),
-            "r_hat": float(stats.rhat(halves)),
-        }
+        scores = _normal_scores(halves)
+        compared = halves if len(chains) > 1 else _split(halves)
+        folded = _normal_scores(abs(compared - np.median(compared)))
+        tails = np.array([halves <= end for end in np.quantile(chains, (0.05, 0.95))], float)
+        bulk, *sizes = stats.ess(np.array([scores, *tails]), method="identity")
+        own = scores if compared is halves else _normal_scores(compared)
+        r_hats = stats.rhat(np.array([own, folded]), method="identity")
+    return {"ess": float(bulk), "ess_tail": float(min(sizes)), "r_hat": float(max(r_hats))}
+
+
+def _split(chains: Array) -> Array:
+    half = chains.shape[1] // 2
+    return np.concatenate([chains[:, :half], chains[:, chains.shape[1] - half :]])
+
+
+def _normal_scores(draws: Array) -> Array:
+    """Blom's, with equal draws at their average rank."""
+    _, which, counts = np.unique(draws.ravel(), return_inverse=True, return_counts=True)
+    ranks = counts.cumsum() - (counts - 1) / 2
+    return special.ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))[which].reshape(draws.shape)

@@ -14,6 +14,7 @@ from lifetest.likelihoods.support.errors import DataError, FitError
 from lifetest.likelihoods.support.types import Array
 from lifetest.models.formulas.parameters import Parameters
 from lifetest.models.problem import Problem
+from lifetest.models.stand_ins import stand_ins
 
 _RADII = 2.0 ** np.arange(2, 18, 0.5)  # standard deviations: to the end of floating point
 _UNSEEN = -15.0  # in log density below the mode, where draws no longer go
@@ -31,7 +32,8 @@ class FarPoints:
         if self._problem.batches:  # a new batch's effect is no coordinate
             return None
         with contextlib.suppress(DataError, FitError):  # a loaded fit may lack its prior
-            posterior = whiten(Objective.posterior(self._problem), surely_integrates=True)
+            problem = next(stand_ins(self._problem), self._problem)  # only rough heights count
+            posterior = whiten(Objective.posterior(problem), surely_integrates=True)
             z = np.concatenate([radius * directions(posterior.size) for radius in _RADII])
             heights, values = posterior(z), posterior.values(z)
             kept = (heights < _UNSEEN) & (heights > -np.inf)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from lifetest.inference.methods.draws import systematic
-from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support import checks, progress
 from lifetest.likelihoods.support.deferred import pd
 from lifetest.likelihoods.support.errors import DataError, shown
 from lifetest.likelihoods.support.types import Array
@@ -25,6 +25,7 @@ _CELLS = 1_000_000  # evaluated at once, which bounds the memory
 _STRATA = 1000  # points of a posterior, evenly spaced by their expected count, for its quantiles
 
 
+@progress.shown("Forecasting")
 def forecast(
     fitted: Fitted, horizons: ArrayLike, age_limit: float | None, prob: float
 ) -> pd.DataFrame:
@@ -38,7 +39,7 @@ def forecast(
     groups, levels = survivors(fitted.viewpoint), (0.5, (1 - prob) / 2, (1 + prob) / 2)
     parameters, shares = fitted.viewpoint.narrowed(fitted.parameters), fitted.draws.shares
     rows = []
-    for horizon in times:
+    for horizon in progress.counted(times, times.size, "horizon"):
         ends = np.maximum(np.minimum(groups.ages + horizon, limit), groups.ages)
         expected = np.concatenate([x @ groups.counts for x in _chances(parameters, groups, ends)])
         order = expected.argsort()

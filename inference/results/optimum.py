@@ -11,7 +11,7 @@ from lifetest.inference.engine.profile import Regions, region_around
 from lifetest.inference.engine.region import End, Quantity
 from lifetest.inference.methods.draws import Draws
 from lifetest.likelihoods.lives import Lives
-from lifetest.likelihoods.support import checks
+from lifetest.likelihoods.support import checks, progress
 from lifetest.likelihoods.support.errors import FitError
 from lifetest.likelihoods.support.types import Array, Seed
 from lifetest.models.formulas.parameters import Parameters
@@ -139,6 +139,7 @@ class Optimum:
             rows.append(np.append(slopes, 0.0) * factor)  # a slice may have no axis left
         return np.array(rows)
 
+    @progress.shown("Profiling")
     def profile_end(self, scale: Scale, sign: int, tail: float, sides: int) -> End:
         """The least (`sign` -1) or the greatest (1) value that the data allow, on its own scale.
 

@@ -49,6 +49,11 @@ class RegressionPart(LifetimePart):
     def _changes(self) -> tuple[float, ...]:
         return changes_in(self.regression.planned[0].starts.T)
 
+    def condensed(self, width: float) -> LifetimePart:
+        """Steps, and a threshold that moves with the condition, put kinks among the times."""
+        is_smooth = self.exposure.is_steady and not self.formulas.threshold
+        return super().condensed(width) if is_smooth else self
+
     def barrier(self, fixed: Mapping[str, float]) -> Term:
         """A term that falls to minus infinity as the threshold comes up to any exact failure."""
         exact = self._blocks["exact"]
@@ -68,8 +73,10 @@ class RegressionPart(LifetimePart):
         """The linear predictor at each condition."""
         names, matrix, offset = self.regression.coded.designs[target]
         is_free = np.array([name not in fixed for name in names], dtype=bool)
-        offset = offset + matrix @ np.array([fixed.get(name, 0.0) for name in names])
-        link = Link(tuple(name for name in names if name not in fixed), matrix[:, is_free], offset)
+        if not is_free.all():
+            offset = offset + matrix @ np.array([fixed.get(name, 0.0) for name in names])
+            matrix = matrix[:, is_free]
+        link = Link(tuple(name for name in names if name not in fixed), matrix, offset)
         batches = self.regression.batches if target in self.formulas.modes else []
         if not batches:
             return link

@@ -117,6 +117,16 @@ def test_local_workers_give_the_same_table():
     )
 
 
+def accelerated(**options):
+    def truth(volts):
+        return lt.Weibull(2, 4 / volts)
+
+    design = lt.Cells(lt.TypeII(10, 8), volts=[1, 2, 4])
+    options |= {"formula": "log(volts)", "replications": 20, "seed": 1, "progress": False}
+    targets = {"B10": lambda life: life(volts=0.5).quantile(0.1)}
+    return lt.study(design, truth, "weibull", "mle", targets, **options)
+
+
 def test_dask_with_a_worker_killed_part_way(tmp_path):
     from distributed import Client, LocalCluster
 
@@ -137,6 +147,8 @@ def test_dask_with_a_worker_killed_part_way(tmp_path):
     )
     with cluster, Client(cluster) as client:
         table = study(*RATE, "exact", executor=client, **options)
+        shared = accelerated(executor=client)
+    pd.testing.assert_frame_equal(shared, accelerated(), check_exact=True)
     assert killed.exists()
     pd.testing.assert_frame_equal(table, study(*RATE, "exact", **options), check_exact=True)
 

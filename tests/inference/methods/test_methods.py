@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 import pytest
 from lifetest.inference.engine.modes import whiten
 from lifetest.inference.engine.objective import Objective
+from lifetest.inference.methods import weighted
 from lifetest.inference.results.base import fitted_of
 from lifetest.likelihoods.compiler import kernel
 from lifetest.likelihoods.families import CLASSIC, FAMILIES
@@ -254,3 +255,15 @@ def test_a_mode_that_only_rounding_makes_is_improper(fit):
     for sample in UNINFORMATIVE:
         with pytest.raises(lt.FitError, match="improper"):
             fit(sample, model, "importance")
+
+
+@pytest.mark.parametrize("shape", [(4, 1000), (2, 101), (3, 9), (1, 400)])
+def test_convergence_is_arvizs(shape):
+    chains = np.random.default_rng(0).normal(size=shape).cumsum(axis=1).round()
+    theirs = weighted.array_stats()
+    right = {
+        "ess": theirs.ess(chains),
+        "ess_tail": theirs.ess(chains, method="tail", prob=(0.05, 0.95)),
+        "r_hat": theirs.rhat(chains if len(chains) > 1 else chains.reshape(2, -1)),
+    }
+    assert weighted.convergence(chains) == pytest.approx({k: float(x) for k, x in right.items()})
