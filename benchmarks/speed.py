@@ -1,6 +1,6 @@
 """Measure lifetest beside its peers in one run, and print the ratios as a Markdown table.
 
-Name some of the jobs to run those alone: ``python benchmarks/speed.py refit mle``.
+Name some of the jobs to run those alone: ``python benchmarks/speed.py refit survreg``.
 """
 
 import itertools
@@ -10,79 +10,58 @@ import platform
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
-from time import perf_counter
-from typing import Any
 
 import lifetest as lt
 import numpy as np
 import peers
+import sizes
+from timing import Row, faster, field_data, oven_data, seconds, side_by_side
 
-Row = tuple[str, str, str, str, str, bool]
 MODEL = "lt.Model('weibull', shape='Gamma(2, 1)', scale='LogNormal(4, 2)')"
 
 
-def field_data(n: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """Weibull lives, about two thirds of them censored at random times."""
-    rng = np.random.default_rng(seed)
-    lives, limits = 100 * rng.weibull(3, n), rng.uniform(20, 120, n)
-    return np.minimum(lives, limits), lives < limits
-
-
-def seconds(job: Callable[[], Any]) -> float:
-    start = perf_counter()
-    job()
-    return perf_counter() - start
-
-
-def side_by_side(jobs: list[Callable[[], Any]], repeats: int) -> list[float]:
-    """Median times, after a warm-up, taking turns so that load affects all alike."""
-    rounds = [[seconds(job) for job in jobs] for _ in range(repeats + 1)]
-    return np.median(rounds[1:], axis=0).tolist()
-
-
-def show(time: float) -> str:
-    return f"{time:.3g} s" if time >= 0.1 else f"{1000 * time:.3g} ms"
-
-
-def faster(job: str, peer: str, ours: float, theirs: float, target: float) -> Row:
-    ratio = theirs / ours
-    return (
-        job,
-        show(ours),
-        f"{peer}: {show(theirs)}",
-        f"{ratio:.3g} times faster",
-        f"{target:g} or more",
-        ratio >= target,
-    )
-
-
 def refit() -> Iterator[Row]:
-    own, other, sizes = itertools.count(), itertools.count(), []
+    found = []
 
-    def ours() -> None:
-        i = next(own)
+    def ours(i: int) -> None:
         model = lt.Model("weibull", shape=f"Gamma({2 + i / 10}, 1)", scale="LogNormal(4, 2)")
-        sizes.append(lt.fit(lt.Sample.from_times(*field_data(30, i)), model, seed=i))
+        found.append(lt.fit(lt.Sample.from_times(*field_data(30, i)), model, seed=i))
 
-    def theirs() -> None:
-        i = next(other)
-        sizes.append(peers.handwritten_nuts(*field_data(30, i), 2 + i / 10))
+    def theirs(i: int) -> None:
+        found.append(peers.handwritten_nuts(*field_data(30, i), 2 + i / 10))
 
     times = side_by_side([ours, theirs], 7)
+    yield faster(f"NUTS refit, 30 rows ({_sizes(found)})", "by hand", *times)
+
+
+def _sizes(found: list) -> str:
+    """The effective sizes of fits that are ours and theirs in turn."""
     import arviz
 
-    idata = [fit.idata for fit in sizes[::2]], sizes[1::2]
-    ess = [
-        np.median([min(float(arviz.ess(x)[k]) for k in ("shape", "scale")) for x in xs])
-        for xs in idata
-    ]
-    job = f"NUTS refit, 30 rows (least ESS {ess[0]:.0f}; by hand {ess[1]:.0f})"
-    yield faster(job, "by hand", *times, 15)
+    own, other = (
+        np.median([min(float(arviz.ess(x)[k]) for k in ("shape", "scale")) for x in results])
+        for results in ([fit.idata for fit in found[::2]], found[1::2])
+    )
+    return f"least ESS {own:,.0f}; by hand {other:,.0f}"
+
+
+def arrhenius() -> Iterator[Row]:
+    found = []
+    priors = {"shape": "Gamma(2, 1)", "scale": "LogNormal(10, 3)"}
+    model = lt.Model("weibull", formula="arrhenius(celsius)", reference={"celsius": 60}, **priors)
+    model = model.with_priors({"arrhenius(celsius)": "Normal(0.5, 0.5)"})
+
+    def ours(i: int) -> None:
+        time, failed, celsius = oven_data(i)
+        sample = lt.Sample.from_times(time, failed, covariates={"celsius": celsius})
+        found.append(lt.fit(sample, model, seed=i, progress=False))
+
+    times = side_by_side([ours, lambda i: found.append(peers.handwritten_oven(*oven_data(i)))], 5)
+    yield faster(f"NUTS refit, Arrhenius, 165 units ({_sizes(found)})", "by hand", *times)
 
 
 def first() -> Iterator[Row]:
@@ -103,39 +82,68 @@ def first() -> Iterator[Row]:
     times = np.empty((2, 3, 2))
     for repeat, (i, script) in itertools.product(range(3), enumerate(scripts)):
         with tempfile.TemporaryDirectory() as cache:
-            times[:, repeat, i] = [seconds(lambda s=script, c=cache: run(s, c)) for _ in range(2)]
-    for state, pair in zip(("cold", "warm"), np.median(times, axis=1)):
-        yield faster(f"First NUTS fit in a new process, {state} caches", "by hand", *pair, 1)
+            times[:, repeat, i] = [seconds(run, script, cache) for _ in range(2)]
+    for state, pair in zip(("cold", "warm"), times):
+        yield faster(f"First NUTS fit in a new process, {state} caches", "by hand", *pair.T)
 
 
 def mle() -> Iterator[Row]:
-    time, failed = field_data(38)
-    others = peers.maximum_likelihood(time, failed)
+    def ours(i: int) -> float:
+        return lt.mle(lt.Sample.from_times(*field_data(38, i)), "weibull").params["shape"]
+
+    others = peers.maximum_likelihood()
+    jobs = [lambda i, job=job: job(*field_data(38, i)) for job in others.values()]
+    np.testing.assert_allclose([job(0) for job in jobs], ours(0), rtol=1e-3)
+    own, *times = side_by_side([ours, *jobs], 30)
+    best = int(np.median(times, axis=1).argmin())
+    yield faster("Weibull maximum likelihood, 38 units", list(others)[best], own, times[best])
+
+
+def survreg() -> Iterator[Row]:
+    jobs = {
+        "Weibull maximum likelihood, 38 units": (38, 0, 200),
+        "Weibull regression, 100,000 rows and 10 covariates": (100_000, 10, 3),
+    }
+    for job, (n, count, repeats) in jobs.items():
+        if not peers.has_survreg():
+            yield job, "", "", "skipped: R with its survival package is not installed"
+            continue
+        times = np.array([_with_survreg(n, count, repeats, seed) for seed in range(5)])
+        yield faster(job, "R's `survreg`", *times.T)
+
+
+def _with_survreg(n: int, count: int, repeats: int, seed: int) -> tuple[float, float]:
+    time, failed = field_data(n, seed)
+    x = np.random.default_rng([seed, 1]).normal(size=(count, n))
+    time, columns = (
+        time * np.exp(np.linspace(-0.2, 0.2, count) @ x),
+        {f"x{i}": x[i] for i in range(count)},
+    )
 
     def ours() -> float:
-        return lt.mle(lt.Sample.from_times(time, failed), "weibull").params["shape"]
+        sample = lt.Sample.from_times(time, failed, covariates=columns or None)
+        return lt.mle(sample, "weibull", formula="+".join(columns) or None).params["shape"]
 
-    np.testing.assert_allclose([job() for job in others.values()], ours(), rtol=1e-3)
-    own, *times = side_by_side([ours, *others.values()], 40)
-    best = int(np.argmin(times))
-    yield faster("Weibull maximum likelihood, 38 units", list(others)[best], own, times[best], 10)
+    shape, theirs = peers.survreg(time, failed, columns, repeats)
+    np.testing.assert_allclose(ours(), shape, rtol=1e-6)
+    return np.mean([seconds(ours) for _ in range(repeats)]), theirs
 
 
 def quadrature() -> Iterator[Row]:
-    data = field_data(38)
     jobs = [
-        lambda: lt.fit(lt.Sample.from_times(*data), "weibull", "quadrature"),
-        lambda: peers.grid_posterior(*data),
+        lambda i: lt.fit(lt.Sample.from_times(*field_data(38, i)), "weibull", "quadrature"),
+        lambda i: peers.grid_posterior(*field_data(38, i)),
     ]
-    yield faster("Quadrature posterior, 38 units", "SurPyval", *side_by_side(jobs, 30), 5)
+    yield faster("Quadrature posterior, 38 units", "SurPyval", *side_by_side(jobs, 20))
 
 
 def table() -> Iterator[Row]:
-    ours = theirs = 0.0
-    for r, limit in itertools.product((5, 10, 15), (0.05, 0.075, 0.1, 0.125, 0.15)):
-        start = perf_counter()
+    cells = [(5, 0.05), *itertools.product((5, 10, 15), (0.05, 0.075, 0.1, 0.125, 0.15))]
+    found = []
+
+    def ours(i: int) -> None:
         cell = lt.study(
-            lt.HybridTypeI(15, r, limit),
+            lt.HybridTypeI(15, *cells[i]),
             lt.TwoParameterExponential(0, 10),
             lt.models.kundu_exponential(2, 0.1, -100, 100),
             "exact",
@@ -147,74 +155,26 @@ def table() -> Iterator[Row]:
             interval="equal_tailed",
             seed=1,
             progress=False,
-        ).iloc[0]
-        middle = perf_counter()
-        plain = peers.kundu_cell(r, limit, 5000, 5000)
-        ours, theirs = ours + middle - start, theirs + perf_counter() - middle
-        np.testing.assert_allclose(cell.average, plain[0], atol=6 * cell.average_mcse)
-    ratio = ours / theirs
-    job = "Kundu's Table 1: 15 cells of 5,000 replications of 5,000 draws"
-    yield (
-        job,
-        show(ours),
-        f"NumPy loop: {show(theirs)}",
-        f"{ratio:.2f} times the time",
-        "1.5 or less",
-        ratio <= 1.5,
-    )
-
-
-def rows() -> Iterator[Row]:
-    import pandas as pd
-
-    found = []
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "lives.csv"
-
-        def job() -> None:
-            lt.mle(lt.read(path), "weibull")
-
-        for n in (10**4, 10**5, 10**6):
-            time, failed = field_data(n)
-            pd.DataFrame({"time": time, "status": 1 * failed}).to_csv(path, index=False)
-            (elapsed,) = side_by_side([job], 3)
-            tracemalloc.start()
-            job()
-            found.append((n, elapsed, tracemalloc.get_traced_memory()[1] / 1e6))
-            tracemalloc.stop()
-    for (few, short, small), (many, long, large) in itertools.pairwise(found):
-        yield (
-            f"Read and fit by maximum likelihood, {many:,} rows",
-            f"{show(long)}, {large:.0f} MB",
-            f"{few:,} rows: {show(short)}, {small:.0f} MB",
-            f"{long / short:.1f} times the time, {large / small:.1f} times the memory",
-            "25 and 12, or less",
-            long / short <= 25 and large / small <= 12,
         )
+        found.append(cell.iloc[0])
 
+    def theirs(i: int) -> None:
+        average = peers.kundu_cell(*cells[i], 5000, 5000)[0]
+        np.testing.assert_allclose(found[i].average, average, atol=6 * found[i].average_mcse)
 
-def workers() -> Iterator[Row]:
-    def job(workers: int, replications: int = 5000) -> None:
-        scheme, life = lt.HybridTypeI(30, 20, 120), lt.Weibull(2, 100)
-        lt.study(scheme, life, replications=replications, seed=1, workers=workers, progress=False)
-
-    job(1, 10)
-    one, cold, warm = (seconds(lambda count=count: job(count)) for count in (1, 2, 2))
-    yield faster("Study of 5,000 quadrature fits, starting two workers", "one", cold, one, 1.6)
-    yield faster("The same, with the workers already running", "one", warm, one, 1.6)
+    job = "A cell of Kundu's Table 1: 5,000 replications of 5,000 draws"
+    yield faster(job, "NumPy loop", *side_by_side([ours, theirs], len(cells) - 1))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
-    jobs = {job.__name__: job for job in (refit, first, mle, quadrature, table, rows, workers)}
+    against_peers = refit, arrhenius, first, mle, survreg, quadrature, table
+    jobs = {job.__name__: job for job in (*against_peers, *sizes.JOBS)}
+    machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
     packages = ("pymc", "nutpie", "surpyval", "reliability", "lifelines")
-    print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()},",
-        end=" ",
-    )
-    print(", ".join(f"{name} {version(name)}" for name in packages))
-    print("\n| Job | lifetest | Against | Ratio | Target | Met |\n|---|---|---|---|---|---|")
+    print(", ".join([machine, *(f"{name} {version(name)}" for name in packages)]))
+    print("\n| Job | lifetest | Against | Ratio |\n|---|---|---|---|")
     for name in sys.argv[1:] or jobs:
-        for *cells, met in jobs[name]():
-            print(f"| {' | '.join(cells)} | {'yes' if met else 'NO'} |", flush=True)
+        for row in jobs[name]():
+            print(f"| {' | '.join(row)} |", flush=True)

@@ -1,0 +1,98 @@
+"""lifetest against itself: on large or awkward samples, by other methods, and on two workers."""
+
+import functools
+import tempfile
+import tracemalloc
+from collections.abc import Iterator
+from pathlib import Path
+
+import lifetest as lt
+import numpy as np
+import pandas as pd
+from lifetest.likelihoods.families import CLASSIC
+from timing import Row, faster, field_data, longer, seconds, side_by_side
+
+
+@functools.cache
+def _sample(n: int, seed: int) -> lt.Sample:
+    return lt.Sample.from_times(*field_data(n, seed))
+
+
+def _by_size(
+    job: str, work: object, small: int, sizes: tuple[int, ...], sets: int
+) -> Iterator[Row]:
+    samples = [[_sample(n, seed) for seed in range(sets + 1)] for n in (small, *sizes)]
+    base, *times = side_by_side([lambda i, own=own: work(own[i], i) for own in samples], sets)
+    for n, own in zip(sizes, times):
+        yield longer(f"{job}, {n:,} distinct rows", f"{small} rows", own, base)
+
+
+def nuts() -> Iterator[Row]:
+    def work(sample: lt.Sample, seed: int) -> None:
+        assert lt.fit(sample, "weibull", seed=seed, progress=False).crosscheck().ok
+
+    yield from _by_size("NUTS and its cross-check", work, 100, (10**5, 10**6), 3)
+
+
+def comparison() -> Iterator[Row]:
+    def work(sample: lt.Sample, seed: int) -> None:
+        assert not lt.compare_families(sample, seed=seed)["error"].any()
+
+    yield from _by_size("`compare_families`", work, 60, (2000, 10**5), 3)
+
+
+def inspections() -> Iterator[Row]:
+    """Each unit is seen once: at any age, early, or at about one age, which hides the shape."""
+    designs = [(20, 200), (5, 30), (80, 110)]
+
+    def fit(family: str, is_inspected: bool, seed: int) -> None:
+        rng = np.random.default_rng(seed)
+        lives, ages = 100 * rng.weibull(1.5, 150), rng.uniform(*designs[seed % 3], 150)
+        ends = np.where(lives < ages, [0 * ages, ages], [ages, ages + np.inf])
+        sample = lt.Sample.from_intervals(*ends) if is_inspected else lt.Sample(lives)
+        lt.fit(sample, family, "quadrature", progress=False)
+
+    times = {
+        family: side_by_side([functools.partial(fit, family, x) for x in (True, False)], 9)
+        for family in CLASSIC
+    }
+    worst = max(times, key=lambda family: np.median(np.divide(*times[family])))
+    job = f"Quadrature on 150 single inspections, the worst of ten families (`{worst}`)"
+    yield longer(job, "150 exact times", *times[worst])
+
+
+def metropolis() -> Iterator[Row]:
+    def fit(method: str, seed: int) -> None:
+        lt.fit(_sample(30, seed), "weibull", method, seed=seed, progress=False)
+
+    times = side_by_side([functools.partial(fit, x) for x in ("metropolis", "nuts")], 9)
+    yield longer("Metropolis, 30 rows", "NUTS", *times)
+
+
+def reading() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder) / f"{n}.csv" for n in (10**6, 10**5)]
+        for path in paths:
+            time, failed = field_data(int(path.stem))
+            pd.DataFrame({"time": time, "status": 1 * failed}).to_csv(path, index=False)
+        jobs = [lambda _, path=path: lt.mle(lt.read(path), "weibull") for path in paths]
+        times = side_by_side(jobs, 1)
+        tracemalloc.start()
+        jobs[0](0)
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+    job = f"Read and fit by maximum likelihood, 1,000,000 rows ({peak:.0f} MB)"
+    yield longer(job, "100,000 rows", *times)
+
+
+def workers() -> Iterator[Row]:
+    def job(workers: int, replications: int = 3000) -> None:
+        scheme, life = lt.HybridTypeI(30, 20, 120), lt.Weibull(2, 100)
+        lt.study(scheme, life, replications=replications, seed=1, workers=workers, progress=False)
+
+    job(1, 10)
+    one, two = (np.array([seconds(job, count)]) for count in (1, 2))
+    yield faster("Study of 3,000 quadrature fits, starting two workers", "one", two, one)
+
+
+JOBS = (nuts, comparison, inspections, metropolis, reading, workers)
