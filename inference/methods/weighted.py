@@ -20,6 +20,7 @@ _PROBITS = np.linspace(-6, 6, 1201)  # at which the quantiles of nodes are tabul
 _WINDOWS = (10, 160)  # of those steps each way: the least and the most that they are smoothed over
 _STEPS_TO_SPACING = 700  # seven times the nodes' spacing, in which all their ripples even out
 _MOST_SHIFT = 0.08  # in probits: if values scatter more about a trend, the quantity has jumps
+_MOST_STRAY = 0.25  # in probits: a smoothed quantile that is further from its place is no good
 _SCALES = (  # on one of which a quantity is likely to be near normal, each with its inverse
     (np.positive, np.positive),
     (np.log, np.exp),
@@ -156,9 +157,11 @@ class Distribution:
             smooth = back(_smoothed(forward(raw), window))
             # What smoothing took from the curve's true shape shows as a trend in its probits.
             probits = np.interp(smooth, self.values, middles)
-            trend = _smoothed(probits, window)
+            # Beside a gap between two modes it rings, and such values must not spread.
+            is_wild = abs(probits - _PROBITS) > _MOST_STRAY
+            trend = _smoothed(np.where(is_wild, _PROBITS, probits), window)
             misfit = ndimage.uniform_filter1d(np.nan_to_num(probits - trend, nan=1) ** 2, window)
-            usable = np.isfinite(smooth + trend)
+            usable = np.isfinite(smooth + trend) & ~is_wild
             if usable.any():
                 smooth = np.interp(_PROBITS, np.maximum.accumulate(trend[usable]), smooth[usable])
                 is_better = usable & (misfit < least)

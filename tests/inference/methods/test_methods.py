@@ -14,7 +14,7 @@ from lifetest.inference.results.base import fitted_of
 from lifetest.likelihoods.compiler import kernel
 from lifetest.likelihoods.families import CLASSIC, FAMILIES
 from lifetest.models.model import posterior_problem
-from scipy import special
+from scipy import special, stats
 
 METHODS = ["nuts", "metropolis", "importance", "quadrature"]
 UNINFORMATIVE = [
@@ -267,3 +267,12 @@ def test_convergence_is_arvizs(shape):
         "r_hat": theirs.rhat(chains if len(chains) > 1 else chains.reshape(2, -1)),
     }
     assert weighted.convergence(chains) == pytest.approx({k: float(x) for k, x in right.items()})
+
+
+def test_a_slight_second_mode_does_not_move_the_quantiles_of_nodes():
+    grid = np.linspace(-7, 7, 20_001)
+    values, weights = np.append(grid - 300, grid), np.outer([2e-4, 1 - 2e-4], stats.norm.pdf(grid))
+    order, levels = np.random.default_rng(0).permutation(values.size), np.linspace(0.005, 0.995, 50)
+    nodes = weighted.Distribution(values[order], weights.ravel()[order] / weights.sum(), True)
+    right = stats.norm.ppf((levels - 2e-4) / (1 - 2e-4))
+    np.testing.assert_allclose(nodes.quantile(levels), right, atol=0.005)
