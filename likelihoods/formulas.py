@@ -210,6 +210,10 @@ class Formulas:
         clues, own = self.clues(scale), self.habits.guesses(scale)
         return {name: own.get(name, kind.guess(clues)) for name, kind in self.kinds.items()}
 
+    def clusters(self, rows: Rows) -> list[tuple[dict[str, float], tuple[str, ...]]]:
+        """Further `starts` with one part on a narrow cluster of failures, and that part's names."""
+        return []
+
     def starts(self, rows: Rows) -> list[dict[str, float]]:
         """Further `guesses`, each for one way in which the family's parts could share the rows."""
         return []

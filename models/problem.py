@@ -166,6 +166,12 @@ class Problem:
         return self.formulas.starts(self.rows) if self.has_lifetimes else []
 
     @functools.cached_property
+    def clusters(self) -> list[tuple[dict[str, float], tuple[str, ...]]]:
+        """See `Formulas.clusters`."""
+        is_plain = self.has_lifetimes and not self.regression
+        return self.formulas.clusters(self.rows) if is_plain else []
+
+    @functools.cached_property
     def twins(self) -> list[Twins]:
         """The mixtures whose components are to be kept in order."""
         varying = self.regression.codings if self.regression else ()

@@ -23,7 +23,7 @@ _MOST_EXTREMES, _OTHERS = 8, 2  # of the points, at which the two sums are compa
 
 def stand_ins(problem: Problem) -> Iterator[Problem]:
     """The same problem with far fewer terms, from the coarsest to the finest."""
-    if not problem.has_lifetimes or problem.rows.size < FEWEST:
+    if not problem.has_lifetimes or problem.rows.size < FEWEST or problem.clusters:
         return
     is_simple = problem.formulas.built_in and not problem.formulas.has_parts
     for width in WIDTHS if is_simple else WIDTHS[1:]:  # a narrow part could hide between nodes

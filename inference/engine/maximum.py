@@ -18,7 +18,7 @@ from .climbing import first_guess
 from .edges import best_beside, stops_along
 from .objective import Axis, Objective
 from .optimiser import Mode, maximize
-from .starts import from_the_parts, scouts
+from .starts import at_clusters, from_the_parts, scouts
 from .walls import along_the_barrier, past_the_kinks
 
 _TOLERANCE = 1e-6  # standard errors
@@ -128,6 +128,8 @@ def search(problem: Problem) -> Maximum:
     if problem.has_wall and isinstance(problem.lifetimes, RegressionPart):
         return _beside_wall(objective, problem.lifetimes)
     anchored = _highest(objective)
+    if objective.anchored and problem.rows.inspected and not anchored.located.mode.converged:
+        anchored = _about_the_inspections(objective, anchored)
     if not (objective.anchored and problem.rows.is_truncated):
         return anchored
     # An anchor follows the share that has failed, of which truncated data may say nothing. It can
@@ -139,6 +141,16 @@ def search(problem: Problem) -> Maximum:
     (point,) = best.located.objective.unanchor(best.located.mode.point[None])
     there = locate(twin.located.objective, twin.located.objective.anchor(point))
     return best._replace(twin=Maximum(there, others=(twin.located.mode, *twin.others)))
+
+
+def _about_the_inspections(objective: Objective, failed: Maximum) -> Maximum:
+    """Inspections at about one age pin the share failed there, so the anchor belongs there."""
+    rows = objective.problem.rows.occupied
+    rows = rows.take(rows.times > 0)
+    log_age = np.average(np.log(rows.times), weights=rows.units)
+    again = _highest(objective.reanchored(log_time=float(log_age)))
+    mode = again.located.mode
+    return again if mode.converged and mode.value > failed.located.mode.value - _HIGHER else failed
 
 
 def _highest(objective: Objective) -> Maximum:
@@ -158,6 +170,7 @@ def _highest(objective: Objective) -> Maximum:
             continue
         if not any(end.converged and _is_same_peak(end, known) for known in ends):
             ends.append(end if objective.rough is objective else locate(objective, end.point).mode)
+    ends += [maximize(objective, x, np.eye(x.size), _TOLERANCE) for x in at_clusters(objective)]
     best = max((end for end in ends if end.converged), key=lambda end: end.value, default=None)
     if objective.problem.formulas.has_parts:  # a spike is higher than any peak, and means nothing
         best = best or max(ends, key=lambda end: end.value)

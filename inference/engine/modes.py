@@ -10,7 +10,15 @@ from .climbing import first_guess, widened
 from .hierarchy import with_fitted_effects
 from .objective import Objective
 from .propriety import check_propriety
-from .starts import along_the_edge, from_the_data, from_the_parts, from_the_prior, mirrored, scouts
+from .starts import (
+    along_the_edge,
+    at_clusters,
+    from_the_data,
+    from_the_parts,
+    from_the_prior,
+    mirrored,
+    scouts,
+)
 from .whitened import Whitened, climbed, straightest
 
 _APART = 2.0  # standard deviations, beyond which two modes are not one
@@ -72,11 +80,15 @@ def _other_modes(objective: Objective, found: Whitened) -> list[Whitened]:
         starts += list(objective.unanchor(scouts(rough, mode)))
     if objective.problem.twins:
         starts = [mirrored(plain, start) for start in [home, *starts]]
-    if not starts:
+    narrow = [climbed(plain, mirrored(plain, start)) for start in at_clusters(plain)]
+    if not (starts or narrow):
         return []
     # A mode moves a little with the coordinates, and may exist in only one set of them.
     known = [found, climbed(plain, home)] if found.mode.converged else []
     count = len(known)
+    for end in narrow:
+        if end.mode.converged and not any(_is_near(x, end.plain_point) for x in known):
+            known.append(end)
     for start in starts:
         end = climbed(plain.rough, start)
         if objective.anchored and not end.mode.converged:

@@ -83,6 +83,16 @@ def from_the_parts(objective: Objective, home: Array) -> Array:
     return points[first[heights < np.inf][:_SHARINGS]]
 
 
+def at_clusters(objective: Objective) -> list[Array]:
+    """With one part on a cluster that is too narrow for a rough sum, and the rest fitted."""
+    found = []
+    for guesses, held in objective.problem.clusters:
+        start = by_kinds(objective, guesses)
+        others = [axis.place for axis in objective.axes if axis.name not in held]
+        found.append(climb_along(objective, start, others).point if others else start)
+    return found
+
+
 @np.errstate(all="ignore")
 def _aged(objective: Objective, point: Array) -> Array:
     """By what factor each row has aged faster than the failures have on average."""

@@ -16,6 +16,7 @@ from lifetest.likelihoods.time_scale import TimeScale
 from scipy.special import gammainc
 
 from .base import Operands, Tails
+from .clusters import tightest_cluster
 from .several import SideBySide, places_among_failures
 
 _CUTS = (0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97, 1)  # in shares of the failures
@@ -69,6 +70,17 @@ class Blend(SideBySide):
             for weight, *own in ((share, inside, outside), (1 - share, outside, inside)):
                 first, second = map(self.guessed_from, self.parts, own)
                 found.append({"weight": float(weight), **first, **second})
+        return found
+
+    def clusters(self, rows: Rows) -> list[tuple[dict[str, float], tuple[str, ...]]]:
+        if (ends := tightest_cluster(rows)) is None:
+            return []
+        is_inside = (rows.upper >= ends[0]) & (rows.upper <= ends[1]) & (rows.units > 0)
+        inside, outside = rows.take(is_inside), rows.take(~is_inside)
+        share, found = float(inside.units.sum() / rows.units.sum()), []
+        for weight, (narrow, broad) in ((share, self.parts), (1 - share, self.parts[::-1])):
+            guesses = self.guessed_from(narrow, inside) | self.guessed_from(broad, outside)
+            found.append(({"weight": weight, **guesses}, ("weight", *narrow.names)))
         return found
 
     @np.errstate(all="ignore")

@@ -174,3 +174,12 @@ def test_a_component_on_a_chance_cluster_is_said(seed):
     sample = lt.Sample(np.r_[rng.weibull(2, 100), 1.6 * rng.weibull(4, 100)])
     with pytest.warns(lt.FitWarning, match="chance alone"):
         lt.mle(sample, TWO)
+
+
+def test_a_narrow_component_among_thousands_of_failures():
+    rng, n = np.random.default_rng(1), 8000
+    lives = np.where(rng.random(n) < 0.01, 0.5 * rng.weibull(100, n), rng.weibull(1.5, n))
+    limits = rng.uniform(0, 3, n)
+    sample = lt.Sample.from_times(np.minimum(lives, limits), lives < limits)
+    # Nelder and Mead's search, started at the truth, ends here.
+    assert lt.mle(sample, "Mixture(weibull, weibull)").loglik == pytest.approx(-4985.56, abs=0.005)

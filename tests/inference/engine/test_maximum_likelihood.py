@@ -228,3 +228,11 @@ def test_a_threshold_that_late_entry_leaves_undetermined(survivors):
     sample = lt.Sample.from_intervals([0, 2, 12], [2, 4, np.inf], [1, 1, survivors], entry=0)
     with pytest.raises(lt.FitError, match="stays level"):
         lt.mle(sample, "two_parameter_exponential")
+
+
+def test_inspections_at_nearly_one_age():
+    ends = [0, 1000, 0, 1001], [1000, np.inf, 1001, np.inf]
+    result = lt.mle(lt.Sample.from_intervals(*ends, [600, 400, 725, 275]), "weibull")
+    assert result.params["shape"] == pytest.approx(
+        np.log(np.log(0.275) / np.log(0.4)) / np.log(1.001)
+    )
