@@ -19,7 +19,6 @@ from .priors.records import Fixed, Named
 from .problem import Problem
 
 _QUANTILE_NODES = 20_000  # over mu, in the distribution function of lam: good to about 1e-5
-_WIDE_SPAN, _MANY_FAILURES = 0.01, 1000  # within these, a rise keeps 12 digits without expm1
 _NEARLY_FLAT = 1e-4  # a change in log density across a piece, below which a series is exact
 _IMPROPER = (
     "The posterior is improper: the data do not make up for the improper prior. Use proper "
@@ -110,10 +109,7 @@ class ThresholdPosterior:
             piece = np.minimum(ends.searchsorted(u), np.flatnonzero(mass)[-1])
             u = np.clip(1 - (ends[piece] - u) / mass[piece], 0, 1 - 1e-16)
         span, slope, rate, power = self.span[piece], self.slope[piece], self.rate[piece], 1 - self.k
-        if power and np.min(span) > _WIDE_SPAN and self.k < _MANY_FAILURES:
-            rise = (1 + u * np.expm1(power * span)) ** (1 / power) - 1  # the same, in half the time
-        else:
-            rise = np.expm1(np.log1p(u * np.expm1(power * span)) / power if power else u * span)
+        rise = np.expm1(np.log1p(u * np.expm1(power * span)) * (1 / power) if power else u * span)
         if self.slope.all():
             back = rise * (rate / slope)
         else:

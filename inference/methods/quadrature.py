@@ -36,7 +36,7 @@ _MOST_TRIES = 60
 _TOUCHING, _GROWTH, _MARGIN = 0.015, 0.3, 0.05
 _NEAR_NORMAL = 0.5  # in the log of a whitened coordinate's mean square
 _FOR_AWKWARD = 3  # the place in `_SIZES` at which to go on otherwise
-_MOST_UNBENT = 6  # and the one by which unbent coordinates must have settled
+_UNBENT_SIZES = (17711, 28657, 46368, 121393, 317811)
 _HEAVIEST = 0.001  # a node's weight, past which a spike is resolved too coarsely for quantiles
 _WELL_FILLED = 0.6  # of each side of the box; with less, too many nodes are wasted
 
@@ -81,7 +81,7 @@ def _attempts(posterior: Whitened) -> Iterator[Attempt]:
             return
     if posterior.size == 2 and (unbent := _unbent(posterior)):
         unbent.through(sizes[1:2])  # too coarse for the quantiles, but it can confirm the next
-        for nodes in sizes[2:_MOST_UNBENT]:
+        for nodes in _UNBENT_SIZES:
             rule, error = unbent.through([nodes])
             if rule.weights.max() < _HEAVIEST:
                 yield rule, error
