@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import os
-import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -79,8 +78,7 @@ def _fitted(arguments: argparse.Namespace, sample: Sample, model: lt.Model) -> l
     names = ("draws", "chains", "tune", "thin", "backend")
     sampling = {name: x for name in names if (x := getattr(arguments, name)) is not None}
     if arguments.method != "mle":
-        options = {"seed": arguments.seed, "progress": sys.stderr.isatty(), **sampling}
-        return lt.fit(sample, model, arguments.method, **options)
+        return lt.fit(sample, model, arguments.method, seed=arguments.seed, **sampling)
     if sampling or any(prior.form != "fixed" for prior in model.priors.values()):
         raise DataError(
             "Maximum likelihood has no priors or draws. Use --prior only to fix a parameter."

@@ -9,7 +9,7 @@ from lifetest.likelihoods.families import Family
 from lifetest.likelihoods.sample import Sample
 from lifetest.likelihoods.support import checks
 from lifetest.likelihoods.support.errors import warn
-from lifetest.likelihoods.support.progress import shown
+from lifetest.likelihoods.support.progress import is_wanted, shown
 from lifetest.likelihoods.support.types import Seed
 from lifetest.models.model import FormulaText, Model, as_model, posterior_problem
 from lifetest.models.problem import Problem
@@ -97,8 +97,9 @@ def fit(
     settings = checked_settings(method, draws, chains, seed, backend=backend, **options)
     model = as_model(model, formula, reference)
     with shown("Fitting", progress):
+        settings = settings._replace(progress=progress and is_wanted())
         problem = posterior_problem(model, sample)
-        posterior = solve(model, problem, method, seed, settings._replace(progress=progress))
+        posterior = solve(model, problem, method, seed, settings)
     posterior.warnings += [*of_pooling(posterior, model), *of_causes(problem)]
     result = Fit(posterior)
     for doubt in result.warnings:

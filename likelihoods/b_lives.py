@@ -34,17 +34,15 @@ class BLife(NamedTuple):
         names = dict(zip(self.owner.formulas.kinds, self.owner.names))
         return [names[name] for name in self.owner.formulas.time_scales]
 
-    def scales_for(
-        self, life: Tensor, gaps: Sequence[Tensor], others: Mapping[str, Tensor]
-    ) -> dict[str, Tensor]:
-        """The `scales` that make it `life`, and NaN where none can.
+    def scales_for(self, stated: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        """The `scales` that give the stated life, and NaN where none can.
 
-        `gaps` has the log ratio of each later time scale to the first, and `others` has the rest
-        of the parameters.
+        `stated` has each parameter but the time scales. In place of the first of those it has the
+        life, and in place of each later one its log ratio to the first.
         """
         formulas, scales = self.owner.formulas, self.scales
-        held = [others[name] for name in self.owner.names if name not in scales]
-        inputs = [as_float(x) for x in (life, *gaps, *held)]
+        held = [name for name in self.owner.names if name not in scales]
+        inputs = [as_float(stated[name]) for name in (*scales, *held)]
         if _has_closed_form(formulas):
             reach = _log_reach(formulas, self.p, inputs[1:])
         else:

@@ -15,8 +15,8 @@ from .problem import Problem
 
 Points = Mapping[str, Array]  # the parameters' values, each with the points on its first axis
 Result = TypeVar("Result")
-CLOSE = 1e-5  # in the total log-likelihood
-ROUNDING = 1e-12  # of that total
+_CLOSE = 1e-5  # in the total log-likelihood
+_ROUNDING = 1e-12  # of that total
 _WORTHWHILE = 0.5  # of the rows: a stand-in with more is not worth its check
 _MOST_EXTREMES, _OTHERS = 8, 2  # of the points, at which the two sums are compared
 
@@ -40,9 +40,13 @@ def agrees(problem: Problem, stand_in: Problem, points: Points) -> bool:
     others = np.arange(_OTHERS) * len(columns[0]) // _OTHERS
     chosen = np.union1d(list(extremes)[:_MOST_EXTREMES], others)
     values = {name: x[chosen] for name, x in points.items()}
-    exact, near = problem.loglik(values), stand_in.loglik(values)
-    with np.errstate(invalid="ignore"):
-        return bool((abs(near - exact) < CLOSE + ROUNDING * abs(exact)).all())
+    return are_close(problem.loglik(values), stand_in.loglik(values))
+
+
+@np.errstate(invalid="ignore")
+def are_close(exact: Array, near: Array) -> bool:
+    """Whether a stand-in's total log-likelihoods are as good as the exact ones."""
+    return bool((abs(near - exact) < _CLOSE + _ROUNDING * abs(exact)).all())
 
 
 def close_to(problem: Problem, points: Points) -> Problem:

@@ -13,8 +13,7 @@ from scipy import optimize
 from .series import Series
 from .style import Axes
 
-_HALVINGS = 60
-_RARELY = 0.005  # the chance of passing, or of failing, at which the curve is cut off
+_RARELY = 0.005  # the chance of passing at which the curve is cut off
 
 
 def plot_operating_curve(

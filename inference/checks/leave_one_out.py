@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import warnings
 from collections.abc import Collection
@@ -19,7 +18,8 @@ from lifetest.likelihoods.rows import Rows
 from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.types import Array
-from lifetest.models.stand_ins import CLOSE, ROUNDING
+from lifetest.models.stand_ins import are_close
+from scipy import special
 
 SLIGHT_EFFECT = 1e-3  # in log-likelihood, of leaving one unit out
 _NO_EFFECT = 1e-6
@@ -69,8 +69,7 @@ def standing_for(units: Units, fits: Collection[Posterior], courses: list[Array]
 def _agrees(fit: Posterior, *both: Units) -> bool:
     """At one draw. The scores are averages over draws that differ little from it."""
     point = fit.parameters.select(fit.draws.index[0, :1])
-    exact, near = ((row_terms(point.of_rows(x.which), x.rows) @ x.rows.units).item() for x in both)
-    return bool(abs(near - exact) < CLOSE + ROUNDING * abs(exact))
+    return are_close(*(row_terms(point.of_rows(x.which), x.rows) @ x.rows.units for x in both))
 
 
 def leave_one_out(fit: Posterior, units: Units) -> Scores:
@@ -86,7 +85,7 @@ def leave_one_out(fit: Posterior, units: Units) -> Scores:
         is_smoothed = ~(effects < SLIGHT_EFFECT) | (not units.is_large)
         is_smoothed[effects.argsort()[-_ALWAYS_SMOOTHED:]] = True
         for i in np.flatnonzero(is_smoothed):
-            elpd[i], k[i] = _smoothed(terms[i], efficiency)
+            elpd[i], k[i] = _smoothed(terms[i], efficiency) or (elpd[i], k[i])
         found.append((elpd, k, within))
         progress.beat()
     return Scores(*map(np.concatenate, zip(*found)))
@@ -102,17 +101,17 @@ def _efficiency(fit: Posterior) -> float:
 
 @np.errstate(all="ignore")
 def _log_mean_exp(terms: Array) -> Array:
-    top = terms.max(axis=-1, keepdims=True)
-    top = np.where(np.isfinite(top), top, 0.0)
-    return np.log(np.exp(terms - top).mean(axis=-1)) + top[..., 0]
+    return special.logsumexp(terms, axis=-1) - math.log(terms.shape[-1])
 
 
-def _smoothed(terms: Array, efficiency: float) -> tuple[float, float]:
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        if not np.ptp(terms) < _NO_EFFECT:
-            with contextlib.suppress(
-                ValueError
-            ):  # the largest weights are equal: they have no tail
-                weights, k = array_stats().psislw(terms, r_eff=efficiency)
-                return float(_log_mean_exp(weights + terms)) + math.log(terms.size), float(k)
-    return -float(_log_mean_exp(-terms)), -math.inf
+@np.errstate(all="ignore")
+def _smoothed(terms: Array, efficiency: float) -> tuple[float, float] | None:
+    """The score and Pareto's k, or None if there is nothing to smooth."""
+    if np.ptp(terms) < _NO_EFFECT:
+        return None
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            weights, k = array_stats().psislw(terms, r_eff=efficiency)
+        except ValueError:  # the largest weights are equal, and so have no tail
+            return None
+    return float(special.logsumexp(weights + terms)), float(k)

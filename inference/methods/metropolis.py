@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from lifetest.inference.engine.whitened import Whitened
-from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.types import Array
 from tqdm import tqdm
 
@@ -78,8 +77,7 @@ def sample(posterior: Whitened, settings: Settings) -> Draws:
     thin, tune = settings.thin or THINNING, settings.tune or _TUNING
     states = posterior.starts(settings.chains, settings.rng)
     total = settings.chains * (tune + thin * settings.draws)
-    is_shown = settings.progress and progress.is_wanted()
-    with tqdm(total=total, disable=not is_shown, delay=2, leave=False) as bar:
+    with tqdm(total=total, disable=not settings.progress, delay=2, leave=False) as bar:
         walker = _Walker(posterior, settings.rng, bar)
         states, spread = _tuned(walker, states, tune)
         runs = [walker.walk(state, spread, thin * settings.draws) for state in states]

@@ -8,7 +8,6 @@ import numpy as np
 from lifetest.inference.engine.whitened import Whitened
 from lifetest.likelihoods.compiler.graph import UnsupportedGraphError
 from lifetest.likelihoods.compiler.kernel import copy_position
-from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.borrowed import POSITION, nutpie_model
 from lifetest.likelihoods.support.deferred import Deferred
 from lifetest.likelihoods.support.types import Array
@@ -61,7 +60,7 @@ def _run(
         chains=settings.chains,
         seed=int(settings.rng.integers(1, 2**63)),
         target_accept=acceptance,
-        progress_bar=settings.progress and is_slow and progress.is_wanted(),
+        progress_bar=settings.progress and is_slow,
         return_raw_trace=True,
     )
     positions, statistics = ([*map(pyarrow.record_batch, x)] for x in trace.get_arrow_trace())

@@ -107,6 +107,10 @@ class _Stage:
         self.prepare_rows = tape.numpy_function(fixed, self.ready_by_row)
 
 
+def _is_numpys(function: Callable[..., Any]) -> bool:
+    return getattr(np, getattr(function, "__name__", ""), None) is function
+
+
 class _Source:
     """The function's text. It reads the buffer from front to back, and `at` is its place."""
 
@@ -135,7 +139,7 @@ class _Source:
                 self.functions[step.op] = tape.own_ops[step.op].for_numba
             elif step.op in tape.functions:
                 function = tape.functions[step.op]
-                if getattr(np, getattr(function, "__name__", ""), None) is not function:
+                if not _is_numpys(function):
                     raise UnsupportedGraphError(f"Numba lacks the function {step.op}")
                 self.functions[step.op] = function
             self.write(f"{name} = {source_of(step)}")
@@ -346,9 +350,9 @@ def numba_function(expression: Expression) -> Callable[..., float]:
 def _compile(source: str, functions: tuple[tuple[str, Callable[..., Any]], ...]) -> CFunc:
     doubles = [numba.types.CPointer(numba.float64)] * 4
     signature = numba.int64(numba.uint64, *doubles)
-    names = [getattr(function, "__name__", "") for _, function in functions]
-    are_numpys = all(getattr(np, x, None) is function for x, (_, function) in zip(names, functions))
-    text = f"{np.__version__} {names} {source}" if are_numpys else None
+    text = None
+    if all(_is_numpys(function) for _, function in functions):
+        text = f"{np.__version__} {[function.__name__ for _, function in functions]} {source}"
     try:
         return store.compiled(text, _defined(source, dict(functions)), signature)
     except numba.core.errors.NumbaError as error:

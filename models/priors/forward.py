@@ -69,9 +69,7 @@ def _scales_of(life: BLife, joint: JointPrior, values: dict[str, Array]) -> dict
     names, known = life.owner.names, values | joint.fixed
 
     def graphs(*inputs: Tensor) -> list[Tensor]:
-        stated = dict(zip(names, inputs))
-        time, *gaps = (stated[name] for name in life.scales)
-        return list(life.scales_for(time, gaps, stated).values())
+        return list(life.scales_for(dict(zip(names, inputs))).values())
 
     with np.errstate(all="ignore"):
         found = Expression.of(graphs, len(names)).values(

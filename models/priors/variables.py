@@ -70,8 +70,7 @@ def _from_b_lives(joint: JointPrior, stated: Mapping[str, Tensor]) -> dict[str, 
     """Add to the current model the time scales that follow from B lives."""
     found: dict[str, Tensor] = {}
     for life in b_lives_in(joint.priors):
-        time, *gaps = (stated[name] for name in life.scales)
-        found |= life.scales_for(time, gaps, stated)
+        found |= life.scales_for(stated)
     return {name: pm.Deterministic(stored(name), x) for name, x in found.items()}
 
 
