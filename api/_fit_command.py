@@ -46,13 +46,13 @@ def run_fit(arguments: argparse.Namespace) -> str:
             fit.save(arguments.save)
         view = fit if condition is None else fit.at(condition)
         findings = Findings(view, prob, times, arguments.seed)
+        if arguments.report:  # first, as each finding warns only once and the page must hear it
+            write_report(findings, arguments.report)
         summary, untrusted = (findings if view is fit else Findings(fit, prob)).summary
         for doubt in untrusted:
             warn(doubt)
         _warn_of_crosscheck(findings)
         record = _record(fit, findings, summary)
-        if arguments.report:
-            write_report(findings, arguments.report)
     if arguments.json:
         return as_json({**record, "warnings": doubts})
     return "\n".join([*_answers(findings), "", *_details(fit, findings, summary)])

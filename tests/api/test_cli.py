@@ -10,6 +10,8 @@ import sys
 import lifetest as lt
 import pytest
 from lifetest._cli import main
+from lifetest.inference.engine.region import End
+from lifetest.inference.results.optimum import Optimum
 from scipy import stats
 
 
@@ -211,3 +213,11 @@ def test_plans(run):
     assert plan("assurance old.nc --scheme TypeI(10,50)")["assurance"] == pytest.approx(
         math.exp(-0.5)
     )
+
+
+def test_a_doubt_about_an_answer_reaches_the_report(run, monkeypatch):
+    monkeypatch.setattr(Optimum, "profile_end", lambda *_: End(1.0, proved=False))
+    fit = ["fit", "bain", "--family", "exponential", "--method", "mle", "--report", "r.html"]
+    error = run(*fit)[2]
+    assert "mean life could not be verified" in error
+    assert "mean life could not be verified" in pathlib.Path("r.html").read_text()
