@@ -1,4 +1,4 @@
-"""Verify fits of composed families on random samples, against an independent naive likelihood."""
+"""Verify fits of composed and three-parameter families, against an independent naive likelihood."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import lifetest as lt
 import numpy as np
+from importance import MAX_GAP, largest_gap, weighted_points
 from scipy import optimize, special, stats
 
 Array = np.ndarray
@@ -56,10 +57,31 @@ def competing(t: Array, *values: float) -> tuple[Array, Array]:
     return first + second, alive
 
 
+def burr(t: Array, c: float, k: float, scale: float) -> tuple[Array, Array]:
+    power = (t / scale) ** c
+    alive = np.exp(-k * np.log1p(power))
+    return c * k / t * alive / (1 + 1 / power), alive
+
+
+def generalized_gamma(t: Array, mu: float, sigma: float, q: float) -> tuple[Array, Array]:
+    """exp(q (log t - mu) / sigma) / q^2 has a gamma distribution of shape 1 / q^2."""
+    shape = q**-2
+    log_x = np.log(shape) + q * (np.log(t) - mu) / sigma
+    x, log_gamma = np.exp(log_x), special.gammaln(shape)
+    density = abs(q) / (sigma * t) * np.exp(shape * log_x - x - log_gamma)
+    below = np.where(
+        log_x < -40, np.exp(shape * log_x - log_gamma) / shape, special.gammainc(shape, x)
+    )
+    above = np.where(log_x < -40, 1 - below, special.gammaincc(shape, x))
+    return density, above if q > 0 else below
+
+
 class Case(NamedTuple):
     curves: Callable[..., tuple[Array, Array]]
     truth: tuple[float, ...]
-    kinds: str  # for each parameter: a shape k, a time t, a rate r, a fraction f or a threshold h
+    # For each parameter: a shape k, a time t, a rate r, a fraction f, a threshold h, the log of a
+    # time m, or a real number q.
+    kinds: str
 
 
 CASES = {
@@ -69,11 +91,13 @@ CASES = {
     "LimitedFailure(weibull)": Case(limited, (1.5, 0.4, 0.4), "ktf"),
     "Mixture(weibull, weibull)": Case(mixture, (0.35, 1.5, 0.15, 4, 1.2), "fktkt"),
     "Competing(a=weibull, b=weibull)": Case(competing, (0.8, 2, 3, 1), "ktkt"),
+    "burr12": Case(burr, (2.5, 0.8, 1), "kkt"),
+    "generalized_gamma": Case(generalized_gamma, (0, 0.7, 0.4), "mkq"),
 }
 
 
 class Test(NamedTuple):
-    """A point has the log of each parameter, the logit of a fraction, and a threshold itself."""
+    """A point has the log of a positive parameter, the logit of a fraction, and others as given."""
 
     case: Case
     sample: lt.Sample
@@ -87,17 +111,19 @@ class Test(NamedTuple):
             ]
         )
 
+    def _origins(self) -> Array:
+        return np.log(self.unit) * np.array([kind == "m" for kind in self.case.kinds])
+
     def values(self, point: Array) -> Array:
-        back = {"f": special.expit, "h": float}
-        return self._sizes() * [
-            back.get(kind, np.exp)(x) for kind, x in zip(self.case.kinds, point)
-        ]
+        back = {"f": special.expit} | dict.fromkeys("hmq", float)
+        standard = [back.get(kind, np.exp)(x) for kind, x in zip(self.case.kinds, point)]
+        return self._origins() + self._sizes() * standard
 
     def point(self, values: Array) -> Array:
         """`values` may have a row of draws for each parameter."""
-        forth = {"f": special.logit, "h": np.array}
-        triples = zip(self.case.kinds, values, self._sizes())
-        return np.array([forth.get(kind, np.log)(x / size) for kind, x, size in triples])
+        forth = {"f": special.logit} | dict.fromkeys("hmq", np.array)
+        standard = ((values.T - self._origins()) / self._sizes()).T
+        return np.array([forth.get(kind, np.log)(x) for kind, x in zip(self.case.kinds, standard)])
 
     def loglik(self, point: Array) -> float:
         values, sample = self.values(point), self.sample
@@ -207,7 +233,7 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
             caught.clear()
             gap = posterior_gap(name, test, truth, seed)
             caught[:] = [x for x in caught if "prior on" not in str(x.message)]
-            yield "composed posteriors", verdict(gap < 5), f"{name}: {gap} errors"
+            yield "composed posteriors", verdict(gap < MAX_GAP), f"{name}: {gap} errors"
 
 
 def profile(test: Test, start: Array, end: float) -> float:
@@ -236,35 +262,23 @@ def posterior_gap(name: str, test: Test, truth: Array, seed: int) -> float:
     """The distance of NUTS's quantiles from naive importance sampling's, in Monte Carlo errors."""
     texts, laws = [], []
     for kind, value, centre in zip(test.case.kinds, test.values(truth), truth):
-        is_log = kind in "ktr"
-        texts.append(
-            f"LogNormal({np.log(value)}, 0.7)"
-            if is_log
-            else "Beta(2, 2)"
-            if kind == "f"
-            else f"Normal({value}, {0.3 * test.unit})"
-        )
-        laws.append(
-            stats.norm(centre, 0.7 if is_log else 0.3).logpdf
-            if kind != "f"
-            else lambda x: 2 * stats.logistic.logpdf(x)
-        )
+        if kind == "f":
+            texts.append("Beta(2, 2)")
+            laws.append(lambda x: 2 * stats.logistic.logpdf(x))
+        elif kind in "ktr":
+            texts.append(f"LogNormal({np.log(value)}, 0.7)")
+            laws.append(stats.norm(centre, 0.7).logpdf)
+        else:
+            texts.append(f"Normal({value}, {0.3 * (test.unit if kind == 'h' else 1)})")
+            laws.append(stats.norm(centre, 0.3).logpdf)
+
+    def log_posterior(points: Array) -> Array:
+        logliks = [test.loglik(x) if is_in_order(test, x) else -np.inf for x in points.T]
+        return logliks + sum(law(column) for law, column in zip(laws, points))
+
     model = lt.Model(name)
-    fit = lt.fit(
-        test.sample, model.with_priors(dict(zip(model.family.parameters, texts))), seed=seed
-    )
+    model = model.with_priors(dict(zip(model.family.parameters, texts)))
+    fit = lt.fit(test.sample, model, seed=seed, progress=False)
     draws = test.point(np.array([fit[key].draws.ravel() for key in fit.priors]))
-    proposal = stats.multivariate_t(draws.mean(1), 1.5 * np.cov(draws), 4, seed=seed)
-    points = proposal.rvs(20_000)
-    logs = np.array([test.loglik(point) for point in points]) - proposal.logpdf(points)
-    logs += sum(law(column) for law, column in zip(laws, points.T))
-    if test.case.curves is mixture:
-        medians = points[:, 2::2] + np.log(np.log(2)) * np.exp(-points[:, 1::2])
-        logs[medians[:, 0] > medians[:, 1]] = -np.inf
-    weights, levels = special.softmax(logs), np.array([0.05, 0.5, 0.95])
-    error = np.sqrt(levels * (1 - levels) * (1 / fit.summary()["ess"].min() + weights @ weights))
-    gaps = [
-        weights @ (column[:, None] < np.quantile(own, levels)) - levels
-        for column, own in zip(points.T, draws)
-    ]
-    return float(abs(np.array(gaps) / error).max())
+    reference = weighted_points(draws, log_posterior, 20_000, seed)
+    return largest_gap(draws, fit.summary()["ess"].min(), *reference)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 import numpy as np
-from naive import NORMAL, Array, Data, Family
+from naive import Array, Data, Family
 from scipy import integrate, special, stats
 
 LAWS = {
@@ -67,7 +67,7 @@ class Grid:
         self, family: Family, data: Data, priors: dict[str, str], nodes: int = 100
     ) -> None:
         self.family, self.data = family, data
-        self.on_scale = Prior(priors[family.scale], family.standard is not NORMAL)
+        self.on_scale = Prior(priors[family.scale], family.is_scale_positive)
         self.on_other = Prior(priors.get(family.other, "jeffreys"), not family.is_shifted)
         a = family.a_grid(data, 120)
         if family.other:

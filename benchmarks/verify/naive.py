@@ -1,16 +1,16 @@
-"""The ten families, from their definitions, with NumPy and SciPy alone.
+"""The families of one or two parameters, from their definitions, with NumPy and SciPy alone.
 
 Each has two coordinates. `a` is the log of its shape, or its threshold. `b` is the log of its time
-scale. A family with one parameter has `a` fixed.
+scale, or what stands for that, and rises with life. A family with one parameter has `a` fixed.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
-
-Array = np.ndarray
+import standards as law
+from standards import Array, Logs, Standard, log_gumbel, other_tail, root
 
 
 class Data(NamedTuple):
@@ -25,109 +25,8 @@ class Data(NamedTuple):
         return float(np.median(self.upper[self.upper < np.inf]))
 
 
-def other_tail(log_p: Array) -> Array:
-    return np.where(log_p < -0.7, np.log1p(-np.exp(log_p)), np.log(-np.expm1(log_p)))
-
-
-def log_gumbel(z: Array) -> Array:
-    return np.where(z < -35, z, other_tail(-np.exp(z)))
-
-
-class Standard(NamedTuple):
-    """A law of u = log(life / scale), given the shape k."""
-
-    logs: Callable[[Array, Array], tuple[Array, Array, Array]]  # density, survival, failure
-    quantile: Callable[[Array, float], Array]
-    log_mean: Callable[[Array], Array] | None
-    centre: Callable[[Array], Array] = np.zeros_like
-    width: Callable[[Array], Array] = np.reciprocal
-    log_shapes: tuple[float, float] = (-14, 14)
-
-
-def _weibull(k: Array, u: Array) -> tuple[Array, Array, Array]:
-    return np.log(k) + k * u - np.exp(k * u), -np.exp(k * u), log_gumbel(k * u)
-
-
-def _frechet(k: Array, u: Array) -> tuple[Array, Array, Array]:
-    density, survival, failure = _weibull(k, -u)
-    return density, failure, survival
-
-
-def _logistic(k: Array, u: Array) -> tuple[Array, Array, Array]:
-    survival, failure = special.log_expit(-k * u), special.log_expit(k * u)
-    return np.log(k) + survival + failure, survival, failure
-
-
-def _normal(k: Array, u: Array) -> tuple[Array, Array, Array]:
-    density = -((u / k) ** 2) / 2 - np.log(k * np.sqrt(2 * np.pi))
-    return density, special.log_ndtr(-u / k), special.log_ndtr(u / k)
-
-
-def _gamma(k: Array, u: Array) -> tuple[Array, Array, Array]:
-    x = np.exp(u)
-    density, above = k * u - x - special.gammaln(k), special.gammaincc(k, x)
-    below = special.gammainc(k, x)
-    by_series = (
-        density - np.log(k) + np.log(special.hyp1f1(1, k + 1, np.where(below < 1e-280, x, 0)))
-    )
-    failure = np.where((u < -35) | (below < 1e-280), by_series, np.log(below))
-    survival = np.where(above < 1e-280, density - np.log(x - k + 1), np.log(above))
-    return density, np.where((failure < -1) | (u < -35), other_tail(failure), survival), failure
-
-
-def _gamma_quantile(k: Array, p: float) -> Array:
-    small = (np.log(p) + special.gammaln(k + 1)) / k
-    return np.where(small < -35, small, np.log(special.gammaincinv(k, p)))
-
-
-def _powered(half_logistic: bool) -> Standard:
-    """F = G^k, where G is 1 - exp(-x) or tanh(x / 2)."""
-
-    def logs(k: Array, u: Array) -> tuple[Array, Array, Array]:
-        x = np.exp(u)
-        log_g = log_gumbel(u) - half_logistic * np.log1p(np.exp(-x))
-        slope = -x - np.log(special.exprel(-(1 + half_logistic) * x))  # of log G in u, as a log
-        far = np.log(k * (1 + half_logistic)) - x
-        survival = np.where(x > 40, log_gumbel(far), other_tail(k * log_g))
-        return np.log(k) + slope + k * log_g, survival, k * log_g
-
-    def quantile(k: Array, p: float) -> Array:
-        log_g = np.log(p) / k
-        x = half_logistic * np.log1p(np.exp(log_g)) - other_tail(log_g)
-        return np.where(log_g < -35, log_g + half_logistic * np.log(2), np.log(x))
-
-    def log_mean(k: Array) -> Array:
-        return np.log(special.digamma(k + 1) + np.euler_gamma)
-
-    def centre(k: Array) -> Array:
-        return np.log(np.log(np.e + k))
-
-    def width(k: Array) -> Array:
-        return 1 / np.log1p(k)
-
-    return Standard(logs, quantile, None if half_logistic else log_mean, centre, width, (-14, 200))
-
-
-WEIBULL = Standard(
-    _weibull, lambda k, p: np.log(-np.log1p(-p)) / k, lambda k: special.gammaln(1 + 1 / k)
-)
-FRECHET = Standard(
-    _frechet,
-    lambda k, p: -np.log(-np.log(p)) / k,
-    lambda k: np.where(k > 1, special.gammaln(1 - 1 / k), np.inf),
-)
-LOGISTIC = Standard(
-    _logistic,
-    lambda k, p: special.logit(p) / k,
-    lambda k: np.where(k > 1, -np.log(np.sinc(1 / k)), np.inf),
-)
-NORMAL = Standard(
-    _normal, lambda k, p: k * special.ndtri(p), lambda k: k * k / 2, width=np.positive
-)
-GAMMA = Standard(_gamma, _gamma_quantile, np.log, np.log1p, lambda k: np.sqrt(1 + k) / k)
-
-
-class Family(NamedTuple):
+@dataclass
+class Family:
     """The parameter `scale` has the working value ``power(k) * b``."""
 
     standard: Standard
@@ -135,12 +34,18 @@ class Family(NamedTuple):
     other: str | None  # the parameter that `a` gives
     power: Callable[[Array], Array] = np.ones_like
     is_shifted: bool = False
+    suits_jeffreys: bool = True  # whether three distinct failures make that posterior proper
+
+    @property
+    def is_scale_positive(self) -> bool:
+        """Whether the working value of the parameter `scale` is its log."""
+        return self.scale != "mu"
 
     def split(self, a: Array) -> tuple[Array, Array]:
         """The shape and the threshold."""
         return (np.ones_like(a), a) if self.is_shifted else (np.exp(a), np.zeros_like(a))
 
-    def logs(self, a: Array, b: Array, t: float) -> tuple[Array, Array, Array]:
+    def logs(self, a: Array, b: Array, t: float) -> Logs:
         """The log density, survival and failure probability at `t`."""
         k, origin = self.split(a)
         age = np.maximum(t - origin, 1e-300 if self.is_shifted else 0)
@@ -152,26 +57,26 @@ class Family(NamedTuple):
             np.where(has_begun, failure, -np.inf),
         )
 
+    def row(self, a: Array, b: Array, lower: Array, upper: Array, entry: Array) -> Array:
+        """The log-likelihood of a unit, or of each of several. No entry is NaN."""
+        start = np.fmax(lower, entry)
+        density, survival, failure = self.logs(a, b, start)
+        term = np.where(lower == upper, density, survival)
+        is_interval = (lower < upper) & (upper < np.inf)
+        if is_interval.any():
+            _, later, by_then = self.logs(a, b, upper)
+            late = survival + other_tail(later - survival)
+            early = by_then + other_tail(failure - by_then)
+            within = np.where(start == 0, by_then, np.where(survival < -0.7, late, early))
+            term = np.where(is_interval, within, term)
+        if np.isnan(entry).all():
+            return term
+        at_entry = np.where(np.isnan(entry), 0.0, self.logs(a, b, entry)[1])
+        return np.where(at_entry < -1e9, -np.inf, term - at_entry)  # it would be rounding
+
     def loglik(self, data: Data, a: Array, b: Array) -> Array:
-        total = 0.0
-        for lower, upper, units, entry in zip(*data):
-            density, survival, failure = self.logs(a, b, np.fmax(lower, entry))
-            if lower == upper:
-                term = density
-            elif upper == np.inf:
-                term = survival
-            elif lower == 0 and np.isnan(entry):
-                term = self.logs(a, b, upper)[2]
-            else:
-                _, later, by_then = self.logs(a, b, upper)
-                late, early = (
-                    x + other_tail(y - x) for x, y in [(survival, later), (by_then, failure)]
-                )
-                term = np.where(survival < -0.7, late, early)
-            if not np.isnan(entry):
-                at_entry = self.logs(a, b, entry)[1]
-                term = np.where(at_entry < -1e9, -np.inf, term - at_entry)  # it would be rounding
-            total = total + units * term
+        rows = zip(*data)
+        total = sum(units * self.row(a, b, low, high, entry) for low, high, units, entry in rows)
         return np.where(np.isfinite(total), total, -np.inf)
 
     def quantile(self, a: Array, b: Array, p: float) -> Array:
@@ -182,13 +87,33 @@ class Family(NamedTuple):
         k, origin = self.split(a)
         return origin + np.exp(b + self.standard.log_mean(k))
 
+    def b_with_quantile(self, a: Array, p: float, t: float) -> Array:
+        """The `b` at which a fraction `p` has failed by `t`."""
+        k, origin = self.split(a)
+        return np.log(t - origin) - self.standard.quantile(k, p)
+
+    def a_for(self, log_shape: float, t: float) -> float:
+        """An `a` that gives a usual shape to lives near `t`."""
+        return log_shape if self.other else 0.0
+
+    def b_unit(self, a: Array) -> Array:
+        """A change in `b` that matters."""
+        return np.ones_like(a)
+
     def parameters(self, a: Array, b: Array) -> dict[str, Array]:
         k, origin = self.split(a)
         working = self.power(k) * b
-        found = {self.scale: working if self.standard is NORMAL else np.exp(working)}
+        found = {self.scale: np.exp(working) if self.is_scale_positive else working}
         return found | (
             {self.other: (origin if self.is_shifted else k) + 0 * b} if self.other else {}
         )
+
+    def coordinates(self, parameters: dict[str, Array]) -> tuple[Array, Array]:
+        """The inverse of `parameters`, without a threshold."""
+        scale = parameters[self.scale]
+        a = np.log(parameters[self.other]) if self.other else 0 * scale
+        working = np.log(scale) if self.is_scale_positive else scale
+        return a, working / self.power(np.exp(a))
 
     def a_grid(self, data: Data, size: int) -> Array:
         if not self.other:
@@ -207,19 +132,111 @@ class Family(NamedTuple):
         return np.log(age) - self.standard.centre(k) + self.standard.width(k) * np.sinh(v)
 
 
+class WholeLine(Family):
+    """Life is b + exp(a) u, where u has the standard law at a shape of 1."""
+
+    def logs(self, a: Array, b: Array, t: float) -> Logs:
+        density, survival, failure = self.standard.logs(1.0, (t - b) / np.exp(a))
+        return density - a, survival, failure
+
+    def quantile(self, a: Array, b: Array, p: float) -> Array:
+        return b + np.exp(a) * self.standard.quantile(1.0, p)
+
+    def mean(self, a: Array, b: Array) -> Array:
+        return b - np.exp(a) * np.euler_gamma * (self.standard is law.WEIBULL)
+
+    def b_with_quantile(self, a: Array, p: float, t: float) -> Array:
+        return t - self.quantile(a, 0.0, p)
+
+    def a_for(self, log_shape: float, t: float) -> float:
+        return np.log(t / 8) - log_shape  # so that negative lives are rare
+
+    def b_unit(self, a: Array) -> Array:
+        return np.exp(a)
+
+    def a_grid(self, data: Data, size: int) -> Array:
+        return np.log(data.typical) + super().a_grid(data, size)
+
+    def b_at(self, data: Data, a: Array, v: Array) -> Array:
+        return data.typical + np.exp(a) * np.sinh(v)
+
+
+class Chen(Family):
+    """exp(t^k) - 1 is exponential, with the scale exp(b)."""
+
+    def logs(self, a: Array, b: Array, t: float) -> Logs:
+        log_power = np.exp(a) * np.log(t)
+        density, survival, failure = self.standard.logs(1.0, self._log_growth(a, t) - b)
+        slope = a + log_power - log_gumbel(log_power) - np.log(t)  # of the log growth, as a log
+        return density + slope, survival, failure
+
+    @staticmethod
+    def _log_growth(a: Array, t: float) -> Array:
+        log_power = np.exp(a) * np.log(t)
+        return np.exp(log_power) + log_gumbel(log_power)
+
+    def quantile(self, a: Array, b: Array, p: float) -> Array:
+        log_growth = b + self.standard.quantile(1.0, p)
+        log_power = np.where(log_growth < -35, log_growth, np.log(np.logaddexp(0, log_growth)))
+        return np.exp(log_power / np.exp(a))
+
+    def b_with_quantile(self, a: Array, p: float, t: float) -> Array:
+        return self._log_growth(a, t) - self.standard.quantile(1.0, p)
+
+    def a_for(self, log_shape: float, t: float) -> float:
+        return log_shape - np.log1p(max(np.log(t), 0))
+
+    def a_grid(self, data: Data, size: int) -> Array:
+        """It stops where t^k is so large that `b` would lose its digits."""
+        highest = np.log(np.log(1e6) / max(np.log(data.typical), 1e-5))
+        return np.sinh(np.linspace(*np.arcsinh([-14, highest]), size))
+
+    def b_at(self, data: Data, a: Array, v: Array) -> Array:
+        return self._log_growth(a, data.typical) + np.sinh(v)
+
+
+class Lindley(Family):
+    """Two gamma laws of shapes 1 and 2 and scale exp(b), mixed in the ratio 1 to exp(b)."""
+
+    def logs(self, a: Array, b: Array, t: float) -> Logs:
+        first, second = (self.standard.logs(k, np.log(t) - b + 0 * a) for k in (1.0, 2.0))
+        mixed = (np.logaddexp(x, y + b) - np.logaddexp(0, b) for x, y in zip(first, second))
+        density, survival, failure = mixed
+        survival = np.where(failure < -1, other_tail(failure), survival)
+        return density - np.log(t), survival, failure
+
+    def quantile(self, a: Array, b: Array, p: float) -> Array:
+        return np.exp(root(lambda x: self.logs(a, b, np.exp(x))[2], np.log(p)))
+
+    def mean(self, a: Array, b: Array) -> Array:
+        return np.exp(b) * (2 - 1 / (1 + np.exp(b)))
+
+    def b_with_quantile(self, a: Array, p: float, t: float) -> Array:
+        return root(lambda b: -self.logs(a, b, t)[2], -np.log(p))
+
+
 def _rate(k: Array) -> Array:
     return -np.ones_like(k)
 
 
 FAMILIES = {
-    "weibull": Family(WEIBULL, "scale", "shape"),
-    "lognormal": Family(NORMAL, "mu", "sigma"),
-    "loglogistic": Family(LOGISTIC, "scale", "shape"),
-    "gamma": Family(GAMMA, "scale", "shape"),
-    "generalized_exponential": Family(_powered(False), "scale", "shape"),
-    "exponentiated_half_logistic": Family(_powered(True), "sigma", "lam"),
-    "inverse_weibull": Family(FRECHET, "lam", "alpha", np.positive),
-    "inverted_exponential": Family(FRECHET, "lam", None),
-    "exponential": Family(WEIBULL, "lam", None, _rate),
-    "two_parameter_exponential": Family(WEIBULL, "lam", "mu", _rate, is_shifted=True),
+    "weibull": Family(law.WEIBULL, "scale", "shape"),
+    "lognormal": Family(law.NORMAL, "mu", "sigma"),
+    "loglogistic": Family(law.LOGISTIC, "scale", "shape"),
+    "gamma": Family(law.GAMMA, "scale", "shape"),
+    "generalized_exponential": Family(law.powered(False), "scale", "shape"),
+    "exponentiated_half_logistic": Family(law.powered(True), "sigma", "lam"),
+    "inverse_weibull": Family(law.FRECHET, "lam", "alpha", np.positive),
+    "inverted_exponential": Family(law.FRECHET, "lam", None),
+    "exponential": Family(law.WEIBULL, "lam", None, _rate),
+    "two_parameter_exponential": Family(law.WEIBULL, "lam", "mu", _rate, is_shifted=True),
+    "rayleigh": Family(law.RAYLEIGH, "sigma", None),
+    "gompertz": Family(law.GOMPERTZ, "scale", "shape", suits_jeffreys=False),
+    "lomax": Family(law.LOMAX, "scale", "shape", suits_jeffreys=False),
+    "lindley": Lindley(law.GAMMA, "theta", None, _rate),
+    "chen": Chen(law.WEIBULL._replace(log_mean=None), "lam", "beta", _rate, suits_jeffreys=False),
+    "birnbaum_saunders": Family(law.FATIGUE, "scale", "shape", suits_jeffreys=False),
+    "inverse_gaussian": Family(law.FIRST_PASSAGE, "scale", "shape", suits_jeffreys=False),
+    "normal": WholeLine(law.NORMAL, "mu", "sigma"),
+    "smallest_extreme_value": WholeLine(law.WEIBULL, "mu", "sigma"),
 }

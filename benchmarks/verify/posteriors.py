@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import lifetest as lt
 import numpy as np
 from grids import Grid
-from naive import FAMILIES, NORMAL, Data, Family
+from naive import FAMILIES, Data, Family
 from samples import KINDS, awkward
 
 METHODS = ("nuts", "quadrature", "importance", "metropolis")
@@ -41,14 +41,15 @@ def random_prior(centre: float, unit: float | None, rng: np.random.Generator) ->
 
 def random_priors(family: Family, data: Data, rng: np.random.Generator) -> dict[str, str | None]:
     exact = np.unique(data.lower[data.lower == data.upper])
-    if exact.size > 2 and np.isnan(data.entry).all() and rng.random() < 0.3:
+    is_proper = exact.size > 2 and np.isnan(data.entry).all() and family.suits_jeffreys
+    if is_proper and rng.random() < 0.3:
         other = {family.other: "Flat()" if family.is_shifted else "jeffreys"}
         return {family.scale: "jeffreys"} | (other if family.other else {})
-    (scale,) = family.parameters(np.zeros(1), np.log([data.typical]))[family.scale]
-    priors = {family.scale: random_prior(scale, 1.0 if family.standard is NORMAL else None, rng)}
-    if family.is_shifted:
-        return priors | {family.other: random_prior(0.0, data.typical / 3, rng)}
-    return priors | ({family.other: random_prior(1.5, None, rng)} if family.other else {})
+    a = np.float64(0.0 if family.is_shifted else family.a_for(0.4, data.typical))
+    usual = family.parameters(a, family.b_with_quantile(a, 0.5, data.typical))
+    units = {family.other: data.typical / 3 if family.is_shifted else None}
+    units[family.scale] = None if family.is_scale_positive else family.b_unit(a)
+    return {name: random_prior(float(x), units[name], rng) for name, x in usual.items()}
 
 
 def errors_of(fit: lt.Fit, grid: Grid, family: Family) -> list[tuple[float, float, str]]:

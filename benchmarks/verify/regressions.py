@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import lifetest as lt
 import numpy as np
-from naive import FAMILIES, Family, other_tail
-from scipy import optimize, special, stats
+from importance import MAX_GAP, largest_gap, log_wide_prior, weighted_points, wide_priors
+from naive import FAMILIES, Family
+from samples import RECORDS, recorded
+from scipy import optimize, stats
 
 Array = np.ndarray
 MARGIN = 0.005  # in log-likelihood, at the end of a profile interval
@@ -28,7 +30,6 @@ FORMULAS = {
     "poly(log(volts), 2)": {"log(volts)": -3, "I(log(volts)**2)": 0.3},
     "log(volts) * design": {"log(volts)": -2, "design[B]": 1, "log(volts):design[B]": -0.4},
 }
-RECORDS = ("timed", "read-outs", "late entry", "mixed")
 
 
 class Test(NamedTuple):
@@ -39,6 +40,10 @@ class Test(NamedTuple):
     shape_varies: bool
     conditions: list[dict]  # of each unit, for each step
     starts: Array
+
+    @property
+    def effects(self) -> list[str]:
+        return [*self.names, *[f"{self.family.other}: design[B]"] * self.shape_varies]
 
     def stretches(self, point: Array) -> Array:
         columns = [[TERMS[x](c) - TERMS[x](USE) for x in self.names] for c in self.conditions]
@@ -53,19 +58,10 @@ class Test(NamedTuple):
 
     def loglik(self, point: Array, lower: Array, upper: Array, entry: Array) -> float:
         stretches = self.stretches(point)
-
-        def logs(t: Array) -> tuple[Array, Array, Array]:
-            return self.family.logs(self.a(point), point[1], self.age(stretches, t))
-
-        (density, survival, failure), (_, later, by_then) = logs(lower), logs(upper)
+        ages = [self.age(stretches, t) for t in (lower, upper, entry)]
         step = np.maximum(self.starts.searchsorted(lower) - 1, 0)
-        late, early = (x + other_tail(y - x) for x, y in [(survival, later), (by_then, failure)])
-        terms = np.select(
-            [lower == upper, upper == np.inf, survival < -0.7],
-            [density - stretches[step, np.arange(step.size)], survival, late],
-            early,
-        )
-        total = (terms - np.where(entry > 0, logs(entry)[1], 0.0)).sum()
+        jacobians = np.where(lower == upper, stretches[step, np.arange(step.size)], 0.0)
+        total = (self.family.row(self.a(point), point[1], *ages) - jacobians).sum()
         return float(total) if np.isfinite(total) else -1e300
 
     def lives(self, point: Array, rng: np.random.Generator) -> Array:
@@ -98,32 +94,18 @@ def random_test(seed: int) -> tuple[str, str | dict, Test, Array, lt.Sample]:
         del fixed["celsius"]
     varies = bool(family.other and rng.random() < 0.3)
     test = Test(family, list(FORMULAS[formula]), varies, conditions, starts)
-    a = rng.normal(0.4, 0.4) * bool(family.other)
-    truth = np.array([a, unit, *FORMULAS[formula].values(), *[0.3] * varies])
-    rows = recorded(RECORDS[seed % len(RECORDS)], test.lives(truth, rng), rng)
+    a = family.a_for(rng.normal(0.4, 0.4), np.exp(unit))
+    b = family.b_with_quantile(a, 0.6, np.exp(unit))
+    truth = np.array([a, b, *FORMULAS[formula].values(), *[0.3] * varies])
+    rows = recorded(rng.choice(RECORDS), test.lives(truth, rng), rng)
     sample = lt.Sample.from_intervals(rows[0], rows[1], entry=rows[2], covariates=fixed)
-    text = {"life": formula, "shape": "design"} if varies else formula
+    text = {"life": formula, family.other: "design"} if varies else formula
     return name, text, test, truth, sample if steps is None else sample.with_steps(steps)
 
 
-def recorded(kind: str, lives: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    size, stop = lives.size, np.quantile(lives, rng.uniform(0.5, 0.95))
-    is_late = (kind in ("late entry", "mixed")) & (rng.random(size) < 0.3)
-    entry = np.where(is_late, np.minimum(lives, stop) * rng.random(size) / 2, 0.0)
-    looks = np.array([0, *np.quantile(lives[lives < stop], [0.1, 0.3, 0.5, 0.75]), stop, np.inf])
-    after = looks.searchsorted(lives)
-    is_inspected = rng.random(size) < {"read-outs": 1, "mixed": 0.5}.get(kind, 0)
-    lower = np.where(is_inspected, np.maximum(looks[after - 1], entry), np.minimum(lives, stop))
-    return lower, np.where(lives > stop, np.inf, np.where(is_inspected, looks[after], lives)), entry
-
-
 def point_of(test: Test, values: dict) -> Array:
-    """From lifetest's parameters, at the reference. They may be arrays of draws."""
-    family, scale = test.family, values[test.family.scale]
-    a = np.log(values[family.other]) if family.other else 0 * scale
-    working = scale if family.scale == "mu" else np.log(scale)
-    others = [values[name] for name in [*test.names, *["shape: design[B]"] * test.shape_varies]]
-    return np.array([a, working / family.power(np.exp(a)), *others])
+    """From lifetest's parameters, at the reference."""
+    return np.array([*test.family.coordinates(values), *(values[name] for name in test.effects)])
 
 
 def maximise(loglik: Callable[[Array], float], starts: list[Array], basis: Array) -> float:
@@ -151,7 +133,8 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
         doubts = [x for x in caught if "pools them" not in str(x.message)]
         return "warned" if doubts else "right" if is_right else "silently wrong"
 
-    free = np.eye(truth.size)[:, 0 if test.family.other else 1 :]
+    steps = np.diag([1.0, test.family.b_unit(truth[0]), *np.ones(truth.size - 2)])
+    free = steps[:, 0 if test.family.other else 1 :]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", lt.FitWarning)
         try:
@@ -168,11 +151,12 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
         for bound in (fit.quantile(0.1).lower_bound, fit.quantile(0.1).upper_bound):
             caught.clear()
             end = bound(0.975)
-            is_open, estimate = not 0 < end < np.inf, fit.quantile(0.1).value
+            is_open, estimate = abs(end) in (0, np.inf), fit.quantile(0.1).value
             tried = np.clip(end, estimate / FAR, estimate * FAR) if is_open else end
             drop = max_loglik - profile(test, loglik, [best, truth], free, tried)
             if drop > CUT_OFF + MARGIN:  # under steps, a large shape can stand in for the stress
-                starts = [np.array([a, 0.0, *(-x * truth[2:])]) for a in (2, 5) for x in (0.5, 2)]
+                shapes = [test.family.a_for(x, estimate) for x in (2, 5)]
+                starts = [np.array([a, 0.0, *(-x * truth[2:])]) for a in shapes for x in (0.5, 2)]
                 drop = min(drop, max_loglik - profile(test, loglik, starts, free, tried))
             is_right = drop < CUT_OFF if is_open else abs(drop - CUT_OFF) < MARGIN
             yield "regression ends", verdict(is_right), f"{name}, {formula}: {end} drops {drop}"
@@ -181,7 +165,11 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
             caught.clear()
             gap = posterior_gap(test, model, sample, truth, loglik, seed)
             caught[:] = [x for x in caught if "prior" not in str(x.message)]
-            yield "regression posteriors", verdict(gap < 5), f"{name}, {formula}: {gap} errors"
+            yield (
+                "regression posteriors",
+                verdict(gap < MAX_GAP),
+                f"{name}, {formula}: {gap} errors",
+            )
 
 
 def profile(
@@ -190,7 +178,7 @@ def profile(
     """The log-likelihood, at its best where the B10 life in use is as given."""
 
     def held(point: Array) -> float:
-        b = np.log(b10) - test.family.standard.quantile(np.exp(point[0]), 0.1)
+        b = test.family.b_with_quantile(point[0], 0.1, b10)
         return loglik(np.array([point[0], b, *point[2:]]))
 
     return maximise(held, starts, 0.1 * free[:, free[1] == 0])
@@ -206,28 +194,16 @@ def posterior_gap(
 ) -> float:
     """The distance of NUTS's quantiles from naive importance sampling's, in Monte Carlo errors."""
     family = test.family
-    centre = truth[1] * family.power(np.exp(truth[0]))
-    priors = {family.scale: f"{'Normal' if family.scale == 'mu' else 'LogNormal'}({centre}, 5)"}
-    priors |= {family.other: "LogNormal(0, 1)"} if family.other else {}
-    effects = [*test.names, *["shape: design[B]"] * test.shape_varies]
-    fit = lt.fit(
-        sample, model.with_priors(priors | dict.fromkeys(effects, "Normal(0, 3)")), seed=seed
-    )
+    priors = wide_priors(family, *truth[:2]) | dict.fromkeys(test.effects, "Normal(0, 3)")
+    fit = lt.fit(sample, model.with_priors(priors), seed=seed, progress=False)
     draws = point_of(test, {name: fit[name].draws.ravel() for name in fit.priors})
-    varies = slice(0 if family.other else 1, None)
-    proposal = stats.multivariate_t(
-        draws[varies].mean(1), 1.5 * np.cov(draws[varies]), 4, seed=seed
-    )
-    points = np.zeros((20_000, truth.size))
-    points[:, varies] = proposal.rvs(len(points))
-    power = family.power(np.exp(points[:, 0]))
-    logs = np.array([loglik(point) for point in points]) - proposal.logpdf(points[:, varies])
-    logs += stats.norm.logpdf(points[:, 0]) + stats.norm.logpdf(points[:, 2:], 0, 3).sum(axis=1)
-    logs += stats.norm.logpdf(power * points[:, 1], centre, 5) + np.log(abs(power))
-    weights, levels = special.softmax(logs), np.array([0.05, 0.5, 0.95])
-    error = np.sqrt(levels * (1 - levels) * (1 / fit.summary()["ess"].min() + weights @ weights))
-    gaps = [
-        weights @ (column[:, None] < np.quantile(own, levels)) - levels
-        for column, own in zip(points.T[varies], draws[varies])
-    ]
-    return float(abs(np.array(gaps) / error).max())
+    draws = draws if family.other else draws[1:]
+
+    def log_posterior(points: Array) -> Array:
+        points = points if family.other else np.vstack([0 * points[0], points])
+        prior = log_wide_prior(family, *truth[:2], *points[:2])
+        prior += stats.norm.logpdf(points[2:], 0, 3).sum(axis=0)
+        return prior + [loglik(point) for point in points.T]
+
+    reference = weighted_points(draws, log_posterior, 20_000, seed)
+    return largest_gap(draws, fit.summary()["ess"].min(), *reference)

@@ -1,7 +1,7 @@
 """Set lifetest against naive references on random awkward samples, and count the verdicts.
 
     python benchmarks/verify/run.py [ends=FIRST:LAST] [posteriors=...] [regressions=...]
-        [composed=...] [scores=...] [-v]
+        [composed=...] [batches=...] [scores=...] [-v]
 
 A range is of seeds, each of which is one sample. It fails if anything is silently wrong.
 """

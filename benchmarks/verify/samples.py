@@ -1,9 +1,10 @@
 """Random awkward samples, simulated unit by unit."""
 
 import numpy as np
-from naive import Data
+from naive import Array, Data
 
 KINDS = ("few", "once", "late entry", "counts", "ties", "read-outs", "mixed")
+RECORDS = ("timed", "read-outs", "late entry", "mixed")
 
 
 def awkward(kind: str, rng: np.random.Generator) -> Data:
@@ -17,7 +18,7 @@ def awkward(kind: str, rng: np.random.Generator) -> Data:
     return Data(lower, upper, units, np.where(entry > 0, entry, np.nan))
 
 
-def _units(kind: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _units(kind: str, rng: np.random.Generator) -> tuple[Array, Array, Array]:
     n = int(rng.integers(100, 3000) if kind == "counts" else rng.integers(3, 14))
     n = n * int(rng.choice([1, 1, 5, 30])) if kind in ("once", "read-outs") else n
     shape = rng.lognormal(0.5, 0.7)
@@ -45,3 +46,15 @@ def _units(kind: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray,
     inspected = (kind == "mixed") & (rng.random(lives.size) < 0.5)
     lower = np.where(inspected, np.maximum(before, entry), lower)
     return lower, np.where(inspected, after, upper), entry
+
+
+def recorded(kind: str, lives: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """The lower and upper ends and the entry of each life, in one of the `RECORDS`."""
+    size, stop = lives.size, np.quantile(lives, rng.uniform(0.5, 0.95))
+    is_late = (kind in ("late entry", "mixed")) & (rng.random(size) < 0.3)
+    entry = np.where(is_late, np.minimum(lives, stop) * rng.random(size) / 2, np.nan)
+    looks = np.array([0, *np.quantile(lives[lives < stop], [0.1, 0.3, 0.5, 0.75]), stop, np.inf])
+    after = looks.searchsorted(lives)
+    is_inspected = rng.random(size) < {"read-outs": 1, "mixed": 0.5}.get(kind, 0)
+    lower = np.where(is_inspected, np.fmax(looks[after - 1], entry), np.minimum(lives, stop))
+    return lower, np.where(lives > stop, np.inf, np.where(is_inspected, looks[after], lives)), entry
