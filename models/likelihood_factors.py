@@ -27,8 +27,8 @@ from lifetest.likelihoods.support.types import Array, Tensor
 from lifetest.likelihoods.terms import censored_rows
 from lifetest.likelihoods.terms.cause_specific_intervals import (
     ROMBERG,
-    Subintervals,
-    subintervals_of,
+    SharedSubintervals,
+    shared_subintervals,
 )
 from lifetest.likelihoods.terms.censored_rows import (
     INTERVAL_WITH_CAUSE,
@@ -40,13 +40,13 @@ from lifetest.likelihoods.terms.censored_rows import (
 from lifetest.likelihoods.terms.competing_risks import competing_risks_logp
 from lifetest.likelihoods.terms.pymc_likelihood import observe
 from lifetest.likelihoods.terms.term import Intermediates, LinearPredictor, Term
-from scipy import sparse
 
 from .regression.regression import Regression
 
 OBSERVED = "life"  # the name of the lifetimes' observed variable
 UNIT = "unit"  # and of its dimension
 _SUBINTERVAL_PROBABILITIES = "the probability of each subinterval"
+_PART_PROBABILITIES = "the probability of each part of an interval, on each grid"
 Names = tuple[tuple[str, ...], tuple[str, ...]]  # of the free parameters, and of the fixed
 
 
@@ -146,9 +146,9 @@ class LifetimeLikelihood:
         return ()
 
     @functools.cached_property
-    def _subintervals(self) -> Subintervals:
-        lower, upper, *cause_mask = self._blocks[INTERVAL_WITH_CAUSE].columns
-        return subintervals_of(lower, upper, cause_mask, self._change_times)
+    def _subintervals(self) -> SharedSubintervals:
+        (lower, upper, *cause_mask), _, labels = self._blocks[INTERVAL_WITH_CAUSE]
+        return shared_subintervals(lower, upper, cause_mask, self._change_times, labels)
 
     def terms(self, fixed: Mapping[str, float]) -> list[Term]:
         return [
@@ -162,11 +162,16 @@ class LifetimeLikelihood:
         """The blocks of values that the terms need beyond the parameters."""
         if INTERVAL_WITH_CAUSE not in self._blocks:
             return {}
-        interval, _, times, cause_mask = self._subintervals
+        (interval, _, times, cause_mask), to_parts, _ = self._subintervals
         labels = self._blocks[INTERVAL_WITH_CAUSE].labels
         labels = None if labels is None else labels[interval]
         block = Block((*times, *cause_mask), np.ones(interval.size), labels)
-        return {_SUBINTERVAL_PROBABILITIES: self._term(SUBINTERVAL, block, fixed)}
+        zeros = np.zeros(to_parts.shape[0])
+        sums = LinearPredictor((_SUBINTERVAL_PROBABILITIES,), to_parts, zeros)
+        return {
+            _SUBINTERVAL_PROBABILITIES: self._term(SUBINTERVAL, block, fixed),
+            _PART_PROBABILITIES: Term(_positive_part(), (), (), (), 1 + zeros, (sums,)),
+        }
 
     def _term(self, kind: str, block: Block, fixed: Mapping[str, float]) -> Term:
         spec, names = self.spec, free_and_fixed(self.kinds, fixed)
@@ -187,9 +192,8 @@ class LifetimeLikelihood:
     def _cause_interval_term(self) -> Term:
         """The term for interval-censored failures with causes. See `cause_specific_intervals`."""
         weights = np.outer(ROMBERG, self._blocks[INTERVAL_WITH_CAUSE].weights).ravel()
-        total = self._subintervals.total
-        matrix = sparse.csr_array((np.ones(total.size), (total, np.arange(total.size))))
-        predictor = LinearPredictor((_SUBINTERVAL_PROBABILITIES,), matrix, np.zeros(weights.size))
+        matrix = self._subintervals.to_intervals
+        predictor = LinearPredictor((_PART_PROBABILITIES,), matrix, np.zeros(weights.size))
         return Term(_log(), (), weights=weights, linear_predictors=(predictor,))
 
     def observe(self, parameters: Mapping[str, Tensor]) -> None:
@@ -237,6 +241,11 @@ class LifetimeLikelihood:
 @functools.cache
 def _log() -> Expression:
     return Expression.of(lambda x: [pt.log(x)], moving=1)
+
+
+@functools.cache
+def _positive_part() -> Expression:
+    return Expression.of(lambda x: [pt.switch(x < 0, 0.0, x)], moving=1)
 
 
 class RemovalLikelihood:

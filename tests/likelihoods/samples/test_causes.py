@@ -6,6 +6,7 @@ import lifetest as lt
 import numpy as np
 import pytensor.tensor as pt
 import pytest
+from lifetest.models.model import likelihood_of
 from scipy import integrate, stats
 
 inf, nan = np.inf, np.nan
@@ -21,7 +22,8 @@ LAWS = {
 def density(t, cause):
     own = (cause or "a|b|c").split("|")
     return sum(
-        LAWS[x].pdf(t) * np.prod([law.sf(t) for y, law in LAWS.items() if y != x]) for x in own
+        LAWS[x].pdf(t) * np.prod([law.sf(t) for y, law in LAWS.items() if y != x], axis=0)
+        for x in own
     )
 
 
@@ -34,6 +36,39 @@ def test_one_failure_against_quadrature(cause):
             right = integrate.quad(density, lower, upper, (cause,), epsabs=0)[0]
         sample = lt.Sample.from_intervals([lower], [upper], cause=[cause])
         assert lt.loglik(life, sample) == pytest.approx(np.log(right), abs=2e-6), (lower, upper)
+
+
+@pytest.mark.parametrize("start", [0, 2])
+def test_intervals_that_share_subintervals_against_quadrature(start):
+    rng = np.random.default_rng(1)
+    ends, causes = start + rng.uniform(0.5, 9, 150).round(2), rng.choice(["a", "b|c"], 150)
+    sample = lt.Sample.from_intervals(np.full(150, start), ends, cause=causes)
+    likelihood = likelihood_of(lt.Model(FAMILY), sample)
+    points, weights = np.polynomial.legendre.leggauss(200)
+    roots = (points + 1) / 2  # the fifth root of the way along, as a density is infinite at 0
+    right = sum(
+        np.log(density(start + width * roots**5, cause) @ (2.5 * width * roots**4 * weights))
+        for width, cause in zip(ends - start, causes)
+    )
+    values = {name: np.array([float(x)]) for name, x in zip(FAMILY.parameters, VALUES)}
+    assert likelihood(values)[0] == pytest.approx(right, abs=1e-5)
+    assert max(x.weights.size for x in likelihood.intermediates.values()) < 15 * 150
+
+
+def test_subintervals_stay_fine_after_a_rise_in_stress():
+    ends, family = np.linspace(4.9, 5.3, 30), lt.Competing(a="weibull", b="weibull")
+    sample = lt.Sample.from_intervals(0 * ends, ends, cause=["b"] * 30)
+    sample = sample.with_steps({"start": [0, 5], "volts": [1, 50]})
+    model = lt.Model(family, formula="log(volts)", reference={"volts": 1})
+    likelihood = likelihood_of(model, sample)
+    values = dict(zip(family.parameters, (0.6, 9, 4, 12)))
+    values = {name: np.array([float(values.get(name, -1))]) for name in likelihood.free}
+    wear = stats.weibull_min(4, scale=12)
+    right = sum(
+        np.log(integrate.quad(lambda t: wear.pdf(t) * LAWS["a"].sf(t), 0, exposure)[0])
+        for exposure in np.where(ends > 5, 5 + 50 * (ends - 5), ends)
+    )
+    assert likelihood(values)[0] == pytest.approx(right, abs=3e-5)
 
 
 def test_tensors_give_the_same_likelihood():
