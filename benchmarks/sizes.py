@@ -62,6 +62,39 @@ def inspections() -> Iterator[Row]:
     yield longer(job, "150 exact times", *times[worst])
 
 
+def causes() -> Iterator[Row]:
+    """Each unit is seen once, and a failure's mode is noted or is not."""
+    modes = lt.Competing(early="weibull", wear="weibull")
+
+    def fit(has_causes: bool, seed: int) -> None:
+        rng = np.random.default_rng(seed)
+        early, wear, ages = (
+            300 * rng.weibull(1, 200),
+            100 * rng.weibull(2, 200),
+            rng.uniform(20, 200, 200),
+        )
+        failed = np.minimum(early, wear) < ages
+        cause = np.where(failed & has_causes, np.where(early < wear, "early", "wear"), None)
+        sample = lt.Sample.from_intervals(
+            *np.where(failed, [0 * ages, ages], [ages, ages + np.inf]), cause=cause
+        )
+        lt.fit(sample, modes, "nuts", seed=seed, progress=False)
+
+    times = side_by_side([functools.partial(fit, x) for x in (True, False)], 3)
+    yield longer("NUTS on 200 single inspections with two competing modes", "no causes", *times)
+
+
+def reports() -> Iterator[Row]:
+    def job(family: str, seed: int) -> None:
+        lives = 30 + 100 * np.random.default_rng(seed).weibull(2, 60)
+        fit = lt.mle(lt.Sample.from_times(np.minimum(lives, 170), lives < 170), family)
+        with tempfile.TemporaryDirectory() as folder:
+            lt.report(fit, Path(folder) / "report.html")
+
+    times = side_by_side([functools.partial(job, x) for x in ("weibull3", "weibull")], 3)
+    yield longer("The report of a `weibull3` by `mle`", "the Weibull's", *times)
+
+
 def batches() -> Iterator[Row]:
     """Batches of five units. It is timed in CPU seconds, as the chains run side by side."""
 
@@ -131,4 +164,15 @@ def workers() -> Iterator[Row]:
     yield faster("Study of 3,000 quadrature fits, starting two workers", "one", two, one)
 
 
-JOBS = (nuts, comparison, inspections, batches, forecasts, metropolis, reading, workers)
+JOBS = (
+    nuts,
+    comparison,
+    inspections,
+    causes,
+    batches,
+    forecasts,
+    reports,
+    metropolis,
+    reading,
+    workers,
+)

@@ -309,7 +309,7 @@ def _profile_maximum(profile: ThresholdProfile) -> SearchResult:
     is_peak &= log_likelihoods > np.minimum(below, above) + tolerance
     maxima = sorted(np.flatnonzero(is_peak).tolist(), key=lambda i: -log_likelihoods[i])
     maxima = maxima[:_MAX_REFINED]
-    values = [refine_on_grid(profile.log_likelihood, grid.tolist(), i) for i in maxima]
+    values = [refine_on_grid(profile.log_likelihood, grid.tolist(), [i]) for i in maxima]
     converged = (x for x in values if profile.at(x).mode.converged)
     best = max(converged, key=profile.log_likelihood, default=None)
     if best is None or log_likelihoods[0] > profile.log_likelihood(best) - tolerance:

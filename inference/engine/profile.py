@@ -81,8 +81,7 @@ class SlicedRegion:
         if np.isinf(bound_at(i)):
             return bound_given(self._grid[i])
         best = {*np.argsort(np.fmax(at_probes, -np.inf))[-_MAX_REFINED:].tolist(), i}
-        found = (refine_on_grid(lambda x: bound_given(x).value, self._grid, j) for j in best)
-        return max(map(bound_given, found))
+        return bound_given(refine_on_grid(lambda x: bound_given(x).value, self._grid, best))
 
 
 class CombinedRegion(NamedTuple):

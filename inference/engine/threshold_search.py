@@ -9,7 +9,7 @@ computed on a grid that includes the kinks, and refined between grid points by B
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 from lifetest.likelihoods.support.types import Array
@@ -32,16 +32,23 @@ def threshold_grid(constraint: ThresholdBound) -> Array:
     return np.append(grid[grid < constraint.bound], [constraint.bound] * constraint.is_attained)
 
 
-def refine_on_grid(f: Callable[[float], float], grid: Sequence[float], i: int) -> float:
-    """The point at which `f` is greatest, between the neighbours of the i-th grid point."""
-    here = grid[i]
-    found = [(f(here), here)]
-    for there in (*grid[max(i - 1, 0) : i], *grid[i + 1 : i + 2]):
+def refine_on_grid(
+    f: Callable[[float], float], grid: Sequence[float], indices: Collection[int]
+) -> float:
+    """The point at which `f` is greatest, in the cells on either side of these grid points.
 
-        def loss(fraction: float, there: float = there) -> float:
+    A cell is searched only if `f` rises into it from its higher end. `f` should be cached.
+    """
+    found = [(f(grid[i]), grid[i]) for i in indices]
+    cells = {j for i in indices for j in (i - 1, i) if 0 <= j < len(grid) - 1}
+    for j in cells:
+        there, here = sorted([grid[j], grid[j + 1]], key=f)
+        found.append((f(here), here))
+
+        def loss(fraction: float, here: float = here, there: float = there) -> float:
             return -float(np.clip(f(here + fraction * (there - here)), -1e100, 1e100))
 
-        if -loss(_TRIAL_STEP) > found[0][0]:
+        if -loss(_TRIAL_STEP) > f(here):
             best = optimize.minimize_scalar(loss, bounds=(0, 1), options={"xatol": 1e-5})
             found.append((-best.fun, here + best.x * (there - here)))
     return max(found)[1]
