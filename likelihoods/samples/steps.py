@@ -66,6 +66,10 @@ class Steps(NamedTuple):
 def checked_steps(table: Any, by: str | None, fixed: Mapping[str, Array], rows: int) -> Steps:
     """Validate a table of steps, for a sample of `rows` rows whose covariates are `fixed`."""
     columns = covariates.checked_columns("the table of steps", table)
+    if len(ends := [name for name in columns if name.lower() in END_NAMES]) > 1:
+        raise DataError(
+            f"The table of steps has two columns of ends, {' and '.join(ends)}. Keep one."
+        )
     columns = {END if name.lower() in END_NAMES else name: x for name, x in columns.items()}
     if START not in columns:
         raise DataError(

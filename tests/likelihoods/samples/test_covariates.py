@@ -77,6 +77,8 @@ def test_the_ends_of_steps_are_checked():
     assert "end" not in repr(sample.with_steps({**steps, "End": [90, 50]}))
     with pytest.raises(lt.DataError, match="ends at 40, and the next starts at 50"):
         sample.with_steps({**steps, "end": [90, 40]})
+    with pytest.raises(lt.DataError, match="two columns of ends"):
+        sample.with_steps({**steps, "stop": [90, 40], "end": [90, 50]})
     short = {**steps, "end": [80, 50]}
     with pytest.raises(lt.DataError, match="end at 80, and a unit is followed until 90"):
         sample.with_steps(short)
