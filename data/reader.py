@@ -211,7 +211,7 @@ def _to_sample(view: TableView, scheme: Scheme | None) -> Sample:
 
     remarks = []
     if kept:
-        remarks.append(f"kept as covariates but otherwise ignored {listed(kept)}")
+        remarks.append(f"kept as covariates for use in a formula {listed(kept)}")
     if ignored:
         remarks.append(f"ignored {listed(ignored)}")
     if reading.removed is None and sample.n > reading.sample.n:

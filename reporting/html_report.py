@@ -174,7 +174,7 @@ def _sample_section(fitted: Fitted) -> Iterator[str]:
     scheme = f" Scheme: {sample.scheme!r}." if sample.scheme else ""
     yield _paragraph(counts + unit + scheme, "lead")
     if source := sample.source:
-        if regression:  # the reader wrote its account before a formula used any covariate
+        if regression:  # a saved fit's account of its reading can say that covariates are ignored
             used = ", ".join(map(repr, regression.formula.columns))
             source = f"{source.replace(' but otherwise ignored', '')} The formula uses {used}."
         yield _paragraph(source, "aside")
