@@ -128,10 +128,10 @@ def _failure_count_cdf(subtest: Subtest, counts: Sequence[int], draws: int) -> A
     """The probability that a subtest ends with at most each count of failures, by (count, draw)."""
     cdf = subtest.distribution.failure_count_cdf
     rows = [np.broadcast_to(cdf(subtest.lives, count), draws) for count in counts]
-    awaited = subtest.distribution.awaited_failures
-    if awaited and subtest.lives.spec.has_cure_fraction:
-        never_ends = cdf(subtest.lives, awaited - 1)
-        rows = [(row - never_ends) * (count >= awaited) for row, count in zip(rows, counts)]
+    required = subtest.distribution.required_failures
+    if required and subtest.lives.spec.has_cure_fraction:
+        never_ends = cdf(subtest.lives, required - 1)
+        rows = [(row - never_ends) * (count >= required) for row, count in zip(rows, counts)]
     return rows[0][None] if len(rows) == 1 else np.array(rows)  # one row needs no copy
 
 

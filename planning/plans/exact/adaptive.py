@@ -29,7 +29,7 @@ class AdaptiveDistribution(ExactDistribution):
         self.removals_end, self.time_limit = removals_end, time_limit
 
     @property
-    def awaited_failures(self) -> int:
+    def required_failures(self) -> int:
         return 0 if np.isfinite(self.time_limit) else self.m
 
     def _first_phase(self, life: LifetimeArray) -> tuple[ProgressiveOrderStatistics, Array, Array]:

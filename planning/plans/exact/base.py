@@ -35,7 +35,7 @@ class ExactDistribution:
         self.scheme, self.n = scheme, scheme.n
 
     @property
-    def awaited_failures(self) -> int:
+    def required_failures(self) -> int:
         """The number of failures without which the test never ends."""
         return 0
 

@@ -32,7 +32,7 @@ class HybridDistribution(ExactDistribution):
         self.rule = rule_of(scheme)
 
     @property
-    def awaited_failures(self) -> int:
+    def required_failures(self) -> int:
         return required_failures(self.rule)
 
     def stopping_time(self, life: LifetimeArray) -> StoppingTime:

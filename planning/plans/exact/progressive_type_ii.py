@@ -43,7 +43,7 @@ class ProgressiveTypeIIDistribution(ExactDistribution):
         self.removals, self.rule, self.group_size = scheme.removals, rule, group_size
 
     @property
-    def awaited_failures(self) -> int:
+    def required_failures(self) -> int:
         return required_failures(self.rule)
 
     def _order_statistics(self, life: LifetimeArray) -> tuple[ProgressiveOrderStatistics, int]:
@@ -99,7 +99,7 @@ class RandomRemovalsDistribution(ExactDistribution):
     scheme: RandomRemovals
 
     @property
-    def awaited_failures(self) -> int:
+    def required_failures(self) -> int:
         return self.scheme.m
 
     def stopping_time(self, life: LifetimeArray) -> StoppingTime:

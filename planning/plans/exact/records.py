@@ -13,7 +13,7 @@ class RecordsDistribution(ExactDistribution):
     """The first n records of a sequence. They have no stopping time."""
 
     @property
-    def awaited_failures(self) -> int:
+    def required_failures(self) -> int:
         return self.n
 
     def expected_failures(self, life: LifetimeArray) -> float:
