@@ -76,6 +76,7 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
         warnings.simplefilter("ignore", lt.FitWarning)
         fit = lt.fit(sample, model, seed=seed, progress=False)
         lives = fit.at(x=0, lot="L0").quantile(0.1), fit.at(x=0).quantile(0.1)
+        ess = fit.summary()["ess"].min()
         derived = [x.draws.ravel() for x in (fit["lot[L0]"], *lives)]
     values = {key: fit[key].draws.ravel() for key in priors}
     draws = np.array([*family.coordinates(values), np.log(values["sd(lot)"]), values["x"]])
@@ -95,7 +96,7 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
     first, new = test.first_effects(whole(points), rng), rng.normal(0, np.exp(log_sd))
     b10 = family.quantile(a, b, 0.1)
     reference = [*points, first, b10 * np.exp(first), b10 * np.exp(new)]
-    gap = largest_gap([*draws, *derived], fit.summary()["ess"].min(), reference, weights)
+    gap = largest_gap([*draws, *derived], ess, reference, weights)
     is_excused = any(NUMERICAL_WARNINGS.search(warning) for warning in fit.warnings)
     verdict = "warned" if is_excused else "right" if gap < MAX_GAP else "silently wrong"
     details = f"{name}: {gap} errors, against {1 / (weights @ weights):.0f} points. {fit.warnings}"

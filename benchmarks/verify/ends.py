@@ -22,7 +22,7 @@ def quantities(
         yield fit[name], lambda a, b, name=name: family.parameters(a, b)[name]
     yield fit.quantile(p), functools.partial(family.quantile, p=p)
     yield fit.reliability(t), lambda a, b: np.exp(family.logs(a, b, t)[1])
-    yield fit.hazard(t), lambda a, b: np.exp(np.subtract(*family.logs(a, b, t)[:2]))
+    yield fit.hazard(t), functools.partial(family.hazard, t=t)
     yield fit.estimate(lambda life: -life.quantile(0.1)), lambda a, b: -family.quantile(a, b, 0.1)
     if family.standard.log_mean:
         yield fit.mean_life(), family.mean

@@ -15,9 +15,10 @@ def weighted_points(
     draws: Array, log_posterior: Callable[[Array], Array], size: int, seed: int
 ) -> tuple[Array, Array]:
     """Points from a t distribution that is wider than the draws, by column, and their weights."""
-    proposal = stats.multivariate_t(draws.mean(1), 1.5 * np.cov(draws), 4, seed=seed)
-    points = proposal.rvs(size)
-    return points.T, special.softmax(log_posterior(points.T) - proposal.logpdf(points))
+    proposal = stats.multivariate_t(shape=1.5 * np.corrcoef(draws), df=4, seed=seed)
+    standard = proposal.rvs(size)
+    points = (draws.mean(1) + draws.std(1) * standard).T
+    return points, special.softmax(log_posterior(points) - proposal.logpdf(standard))
 
 
 def largest_gap(draws: Array, ess: float, points: Array, weights: Array) -> float:

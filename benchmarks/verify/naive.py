@@ -79,6 +79,13 @@ class Family:
         total = sum(units * self.row(a, b, low, high, entry) for low, high, units, entry in rows)
         return np.where(np.isfinite(total), total, -np.inf)
 
+    def hazard(self, a: Array, b: Array, t: float) -> Array:
+        """Far in the tail the logs cancel, so it is the slope of the cumulative hazard there."""
+        density, survival, _ = self.logs(a, b, t)
+        before, after = (self.logs(a, b, t * (1 + step))[1] for step in (-1e-7, 1e-7))
+        slope = np.where(after > -np.inf, (before - after) / (2e-7 * t), np.inf)
+        return np.where(survival > -1e6, np.exp(density - survival), slope)
+
     def quantile(self, a: Array, b: Array, p: float) -> Array:
         k, origin = self.split(a)
         return origin + np.exp(b + self.standard.quantile(k, p))

@@ -154,9 +154,10 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
             is_open, estimate = abs(end) in (0, np.inf), fit.quantile(0.1).value
             tried = np.clip(end, estimate / FAR, estimate * FAR) if is_open else end
             drop = max_loglik - profile(test, loglik, [best, truth], free, tried)
-            if drop > CUT_OFF + MARGIN:  # under steps, a large shape can stand in for the stress
-                shapes = [test.family.a_for(x, estimate) for x in (2, 5)]
+            if drop > CUT_OFF + MARGIN:  # under steps, an extreme shape can stand in for the stress
+                shapes = [test.family.a_for(x, estimate) for x in (2, 5, -2, -5)]
                 starts = [np.array([a, 0.0, *(-x * truth[2:])]) for a in shapes for x in (0.5, 2)]
+                starts += list(best + np.random.default_rng(seed).normal(0, 1, (10, best.size)))
                 drop = min(drop, max_loglik - profile(test, loglik, starts, free, tried))
             is_right = drop < CUT_OFF if is_open else abs(drop - CUT_OFF) < MARGIN
             yield "regression ends", verdict(is_right), f"{name}, {formula}: {end} drops {drop}"

@@ -142,7 +142,7 @@ def _first_passage(k: Array, u: Array) -> Logs:
     z, w = 2 * np.sqrt(k) * np.sinh(u / 2), 2 * np.sqrt(k) * np.cosh(u / 2)
     density = (np.log(k / (2 * np.pi)) - u - z * z) / 2
     near, far = special.erfcx(abs(z) / np.sqrt(2)), special.erfcx(w / np.sqrt(2))
-    tail = np.log((near - np.sign(z) * far) / 2) - z * z / 2
+    tail = np.log(np.where(z > 0, near - far, near + far) / 2) - z * z / 2
     return density, *np.where(z > 0, [tail, other_tail(tail)], [other_tail(tail), tail])
 
 
