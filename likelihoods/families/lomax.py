@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pytensor.tensor as pt
+from lifetest.likelihoods import special
 from lifetest.likelihoods.lifetimes.lifetime import Lifetime
 from lifetest.likelihoods.support.types import Tensor
 
@@ -30,10 +31,11 @@ class Lomax(Lifetime):
     _limits = {("shape", 1): "the family becomes the exponential"}
 
     def _log_base(self, t: Tensor) -> Tensor:
-        return pt.log1p(t * pt.exp(-pt.log(self.scale)))
+        return special.softplus(pt.log(t) - pt.log(self.scale))
 
     def log_density(self, t: Tensor) -> Tensor:
-        return pt.log(self.shape) - pt.log(self.scale) - (self.shape + 1) * self._log_base(t)
+        log_sum = special.log_add(pt.log(t), pt.log(self.scale))
+        return pt.log(self.shape) - log_sum + self.log_survival(t)
 
     def log_survival(self, t: Tensor) -> Tensor:
         return -self.shape * self._log_base(t)

@@ -207,3 +207,12 @@ def test_a_region_whose_far_end_has_no_digits_left():
     looks = [6545.55, 7844.11, 8118.12, 8727.71]
     sample = lt.Sample.from_intervals([0] * 4 + looks, looks + [INF] * 4, [1, 4, 3, 5, 8, 4, 8, 7])
     assert lt.mle(sample, "generalized_exponential").hazard(5643.22).lower_bound(0.95) < 1e-11
+
+
+def test_a_lomax_bound_where_the_scale_underflows():
+    """The region reaches the limit at which a constant fraction has failed at every age."""
+    ages = np.array([48.1, 55.9, 56.6, 56.7]) * 1000
+    lower, upper = np.append(0 * ages, ages), np.append(ages, ages + np.inf)
+    fit = lt.mle(lt.Sample.from_intervals(lower, upper, [1, 1, 2, 1, 13, 16, 19, 12]), "lomax")
+    # The least reliability on a dense grid of the region, by a naive likelihood.
+    assert fit.reliability(60_731).lower_bound(0.975) == pytest.approx(0.8258, abs=3e-4)
