@@ -102,9 +102,9 @@ class Likelihood:
         columns = [rows.lower, rows.upper, np.nan_to_num(rows.entry), rows.cutoffs]
         if self.regression:
             exposure = self.regression.exposure
-            last_conditions = exposure.at(rows.times)
+            columns += list(exposure.starts.T[1:])
             for name in sorted(exposure.table):  # by rank, which no unit or origin changes
-                columns.append(covariates.levels_of(exposure.table[name])[1][last_conditions])
+                columns += list(covariates.levels_of(exposure.table[name])[1][exposure.condition.T])
         if rows.cause is not None:
             columns.append(rows.cause)
         table = pd.DataFrame(dict(enumerate(columns)), copy=False)

@@ -292,6 +292,15 @@ def test_two_samples_with_one_seed_have_independent_draws(method):
         assert abs(stats.spearmanr(*lives).statistic) < 4 / np.sqrt(lives[0].size)
 
 
+def test_two_profiles_of_steps_with_one_seed_have_independent_draws():
+    sample, draws = lt.Sample([2, 5, 9, 14, 20, 27, 35, 48, 60, 75]), []
+    for change in (30, 32):
+        stepped = sample.with_steps({"start": [0, change], "v": [1, 2]})
+        fit = lt.fit(stepped, "exponential", "importance", formula="v", seed=1)
+        draws.append(fit["lam"].draws.ravel())
+    assert abs(stats.spearmanr(*draws).statistic) < 4 / np.sqrt(draws[0].size)
+
+
 def test_the_order_of_the_rows_does_not_change_the_random_numbers():
     one, other = (lt.Sample.from_times(x, [1, 1, 1]) for x in ([3, 1, 3], [1, 3, 3]))
     draws = [
