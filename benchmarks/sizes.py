@@ -78,7 +78,7 @@ def causes() -> Iterator[Row]:
         sample = lt.Sample.from_intervals(
             *np.where(failed, [0 * ages, ages], [ages, ages + np.inf]), cause=cause
         )
-        lt.fit(sample, modes, "nuts", seed=seed, progress=False)
+        lt.fit(sample, modes, "nuts", draws=500, chains=2, seed=seed, progress=False)
 
     times = side_by_side([functools.partial(fit, x) for x in (True, False)], 3)
     yield longer("NUTS on 200 single inspections with two competing modes", "no causes", *times)

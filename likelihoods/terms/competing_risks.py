@@ -20,7 +20,7 @@ from lifetest.likelihoods.support.types import Tensor
 from .censored_rows import SUBINTERVAL, term
 
 _MAX_CUMULATIVE_HAZARD = 1e300  # the difference of two infinite ones would be NaN
-_MIN_CUMULATIVE_HAZARD = 1e-300
+_EXPREL_SERIES = [1, -1 / 2, 1 / 6, -1 / 24]  # of (1 - exp(-x)) / x
 
 
 def competing_risks_logp(
@@ -68,5 +68,5 @@ def _subinterval_probability(
         increase = end - has_start * start
         earlier += has_start * start - has_lower * lower
         within, of_candidates = within + increase, of_candidates + is_candidate * increase
-    log_within = pt.log(pt.maximum(within, _MIN_CUMULATIVE_HAZARD))
-    return of_candidates * pt.exp(special.log_exprel(log_within) - earlier)
+    per_hazard = special.near_zero(within, 1e-4, _EXPREL_SERIES, lambda x: -pt.expm1(-x) / x)
+    return of_candidates * per_hazard * pt.exp(-earlier)
