@@ -130,6 +130,11 @@ class SearchHints:
         return None
 
     @property
+    def inner_thresholds(self) -> list[str]:
+        """The free thresholds of modes and components, whose kinks the search does not follow."""
+        return []
+
+    @property
     def has_support_constraint(self) -> bool:
         """Whether a regression's coefficients can carry a threshold past a failure."""
         return False
@@ -255,6 +260,10 @@ class LifetimeHints(SearchHints):
         if self._regression or not self._has_free_threshold:
             return None
         return self._lifetimes.threshold_bound(self.data_scale.scale.time)
+
+    @property
+    def inner_thresholds(self) -> list[str]:
+        return [name for name in self.family.inner_thresholds if name not in self._fixed]
 
     @property
     def has_support_constraint(self) -> bool:

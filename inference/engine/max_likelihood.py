@@ -334,6 +334,11 @@ def _check(local: LocalFit) -> None:
     working = local.working
     if not mode.converged:
         caveat = _OUT_OF_STEPS if mode.is_out_of_steps else ""
+        if thresholds := objective.hints.inner_thresholds:
+            raise FitError(
+                f"No smooth maximum was found. There may be one where {thresholds[0]} meets a time "
+                "in the data, which the search cannot reach. Fix it, or use lt.fit."
+            )
         raise _no_maximum(_divergence_reason(local) + caveat)
     for axis in objective.axes:
         limit = math.log(_LARGEST) if axis.kind.positive else _LARGEST

@@ -136,6 +136,14 @@ class Composition(FamilySpec):
         limits = [part.spec.tails_at_infinity(part.values) for part in at.parts]
         return self.combined(at.own, [(as_float(s), as_float(f)) for s, f in limits])
 
+    @property
+    def inner_thresholds(self) -> list[str]:
+        found = []
+        for part in self.parts:
+            own = [part.spec.threshold] if part.spec.threshold else part.spec.inner_thresholds
+            found += [_names_of(part)[name] for name in own]
+        return [name for name in found if name != self.threshold]
+
     def _kinds(self) -> dict[str, Kind]:
         kinds = {name: KINDS[kind] for name, kind in self.family.parameters.items()}
         for part in self.parts:

@@ -117,6 +117,11 @@ class FamilySpec:
         self.starts_at_zero = not (self.threshold or self.whole_line)
         self._cache: dict[Hashable, Any] = {}
 
+    @property
+    def inner_thresholds(self) -> list[str]:
+        """The thresholds of modes or components, which are positive times like any other."""
+        return []
+
     def _kinds(self) -> dict[str, Kind]:
         kinds = {name: KINDS[kind] for name, kind in self.family.parameters.items()}
         shape = next((name for name, kind in kinds.items() if kind.is_shape), None)
