@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from lifetest.likelihoods.support.errors import DataError, brief, unknown
+from lifetest.likelihoods.support.errors import DataError, brief, unknown, warn
 from lifetest.likelihoods.support.lazy_imports import pd
 from lifetest.likelihoods.support.types import Array, Index
 
@@ -137,12 +137,19 @@ def stacked(tables: Sequence[Mapping[str, Array]]) -> Columns:
 def known_part(condition: Condition, known: Collection[str], what: str) -> Condition:
     """The known columns of a condition. The others are labels, such as the name of a rig.
 
-    A label that is nearly the name of a known column which the condition lacks is refused.
+    A label is refused if it is a known column's name in another case, or nearly the name of one
+    that the condition lacks. Otherwise a number may still be meant for that one, which is said.
     """
-    unset = [name.lower() for name in known if name not in condition]
+    unset = [name for name in known if name not in condition]
     for label in (name for name in condition if name not in known):
-        if difflib.get_close_matches(label[:100].lower(), unset, cutoff=0.8):
+        is_near = difflib.get_close_matches(label[:100].lower(), map(str.lower, unset), cutoff=0.8)
+        if is_near or label.lower() in map(str.lower, known):
             raise unknown(what, label, known)
+        if unset and not isinstance(condition[label], str) and len(unset) < len(known):
+            warn(
+                f"{brief(label)} is no {what}, so it is taken as a label, and the design does not "
+                f"set {brief(unset[0])}. Rename it if it should, or else give labels as text."
+            )
     return {name: x for name, x in condition.items() if name in known}
 
 

@@ -20,7 +20,7 @@ from lifetest.likelihoods.samples.rows import stacked
 from lifetest.likelihoods.samples.sample import Sample, SampleMetadata, rows_of, sample_of
 from lifetest.likelihoods.samples.steps import START, Steps, checked_steps
 from lifetest.likelihoods.support import validation
-from lifetest.likelihoods.support.errors import DataError, brief
+from lifetest.likelihoods.support.errors import DataError, brief, warn
 from lifetest.likelihoods.support.types import Array, Floats, Seed
 
 from .base import EndlessTestError, Scheme, check_scheme, simulated, units_of
@@ -69,6 +69,11 @@ class Cell(NamedTuple):
         log_time_ratios = [
             [0.0, *(_log_time_ratio(own, x) for x in others)] for own, *others in by_mode
         ]
+        if later and not any(np.any(ratio) for mode in log_time_ratios for ratio in mode):
+            warn(
+                f"The steps change {', '.join(self.steps.stresses)}, and the life is the same at "
+                "every step. If it should not be, give a function of the stress, or a fit of it."
+            )
         return with_step_stress(first, self.steps.start.tolist(), log_time_ratios)
 
 

@@ -13,8 +13,14 @@ from lifetest.likelihoods.lifetimes.family_spec import FamilySpec
 from lifetest.likelihoods.lifetimes.lifetime import Lifetime, lives_of
 from lifetest.likelihoods.lifetimes.lifetime_array import LifetimeArray
 from lifetest.likelihoods.samples.rows import Rows
-from lifetest.likelihoods.samples.sample import Sample, check_sample, rows_of, with_causes_among
-from lifetest.likelihoods.support.errors import DataError, brief
+from lifetest.likelihoods.samples.sample import (
+    Sample,
+    check_sample,
+    metadata_of,
+    rows_of,
+    with_causes_among,
+)
+from lifetest.likelihoods.support.errors import DataError, brief, warn
 from lifetest.likelihoods.support.lazy_imports import pt
 from lifetest.likelihoods.support.types import Array, Floats, Tensor
 
@@ -53,6 +59,12 @@ def check_lifetime(lifetime: object, sample: Sample) -> None:
     if not isinstance(lifetime, Lifetime):
         raise DataError(
             f"Expected a lifetime, such as lt.Weibull(shape=2, scale=100), not {brief(lifetime)}."
+        )
+    steps = metadata_of(sample).steps
+    if steps and steps.start.any():
+        warn(
+            f"The sample's stress {brief(next(iter(steps.stresses)))} changes in steps, and a "
+            "lifetime is the same at every stress. Fit a model with a formula to use the steps."
         )
     for name, value in lifetime.params.items():
         shape = value.type.shape if is_tensor(value) else np.shape(value)

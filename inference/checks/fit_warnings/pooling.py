@@ -39,11 +39,18 @@ def pooling_warnings(fitted: Fitted, model: Model) -> Iterator[str]:
     if formula and not formula.columns:
         return
     used = formula.columns if formula else []
-    for name in _left_out_stresses(likelihood, used)[:1]:
-        yield (
-            f"The stress {brief(name)} changes in steps, and this fit leaves that out, so it "
-            f"holds for no one stress. {_formula_advice(model, likelihood, name)}"
-        )
+    for name, is_confounded in _left_out_stresses(likelihood, used)[:1]:
+        if is_confounded:
+            yield (
+                f"{brief(name)} changes in steps with the formula's stresses, so their effects "
+                "include any that it has. If it gives the steps' ends, call it end; if it is only "
+                "a label, leave it out of the table of steps."
+            )
+        else:
+            yield (
+                f"The stress {brief(name)} changes in steps, and this fit leaves that out, so it "
+                f"holds for no one stress. {_formula_advice(model, likelihood, name)}"
+            )
     for name, evidence in separating_columns(fitted, used):
         yield (
             f"{evidence}, and this fit pools them, so it may hold for none. "
@@ -51,8 +58,11 @@ def pooling_warnings(fitted: Fitted, model: Model) -> Iterator[str]:
         )
 
 
-def _left_out_stresses(likelihood: Likelihood, used: Collection[str]) -> list[str]:
-    """The step stresses that differ between steps which the formula takes to be alike."""
+def _left_out_stresses(likelihood: Likelihood, used: Collection[str]) -> list[tuple[str, bool]]:
+    """The unused step stresses that vary, and whether those in the formula determine each.
+
+    One that they determine is passed over if it is text or the steps' numbers.
+    """
     steps = metadata_of(likelihood.sample).steps
     if steps is None:
         return []
@@ -63,7 +73,13 @@ def _left_out_stresses(likelihood: Likelihood, used: Collection[str]) -> list[st
     def count(*columns: Array) -> int:
         return covariates.distinct(columns, reached.size)[0].size
 
-    return [name for name, x in stresses.items() if count(*modelled, x) > count(*modelled)]
+    found = []
+    for name, x in stresses.items():
+        is_confounded = count(*modelled, x) == count(*modelled)
+        is_label = covariates.is_text(x) or np.array_equal(x, np.arange(1, x.size + 1))
+        if name not in used and count(x) > 1 and not (is_confounded and is_label):
+            found.append((name, is_confounded))
+    return sorted(found, key=lambda pair: pair[1])
 
 
 def separating_columns(fitted: Fitted, used: Collection[str] = ()) -> Iterator[tuple[str, str]]:

@@ -82,9 +82,11 @@ def test_many_small_lots_and_a_second_clock_stay_quiet(lots, size):
         assert lt.mle(sample, "weibull").warnings == []
 
 
-def test_a_second_step_stress_is_named_unless_the_first_determines_it():
+def test_a_second_step_stress_is_named_unless_it_is_a_label():
     sample, steps = lt.Sample([10, 40, 60, 70, 80]), {"start": [0, 50, 65], "volts": [1, 2, 2]}
     with pytest.warns(lt.FitWarning, match="'hot' changes in steps"):
         lt.mle(sample.with_steps({**steps, "hot": [0, 0, 1]}), "exponential", formula="volts")
-    tied = sample.with_steps({**steps, "amps": [5, 9, 9]})
+    with pytest.warns(lt.FitWarning, match="'amps' changes in steps with"):
+        lt.mle(sample.with_steps({**steps, "amps": [5, 9, 9]}), "exponential", formula="volts")
+    tied = sample.with_steps({**steps, "phase": ["low", "high", "high"]})
     assert lt.mle(tied, "exponential", formula="volts").warnings == []
