@@ -84,7 +84,7 @@ class Family:
         density, survival, _ = self.logs(a, b, t)
         before, after = (self.logs(a, b, t * (1 + step))[1] for step in (-1e-7, 1e-7))
         slope = np.where(after > -np.inf, (before - after) / (2e-7 * t), np.inf)
-        return np.where(survival > -1e6, np.exp(density - survival), slope)
+        return np.where(survival > -1e10, np.exp(density - survival), slope)
 
     def quantile(self, a: Array, b: Array, p: float) -> Array:
         k, origin = self.split(a)
@@ -150,7 +150,7 @@ class WholeLine(Family):
         return b + np.exp(a) * self.standard.quantile(1.0, p)
 
     def mean(self, a: Array, b: Array) -> Array:
-        return b - np.exp(a) * np.euler_gamma * (self.standard is law.WEIBULL)
+        return b - np.exp(a) * np.euler_gamma * (self.standard == law.WEIBULL)
 
     def b_with_quantile(self, a: Array, p: float, t: float) -> Array:
         return t - self.quantile(a, 0.0, p)
@@ -244,6 +244,7 @@ FAMILIES = {
     "chen": Chen(law.WEIBULL._replace(log_mean=None), "lam", "beta", _rate, suits_jeffreys=False),
     "birnbaum_saunders": Family(law.FATIGUE, "scale", "shape", suits_jeffreys=False),
     "inverse_gaussian": Family(law.FIRST_PASSAGE, "scale", "shape", suits_jeffreys=False),
-    "normal": WholeLine(law.NORMAL, "mu", "sigma"),
+    # Past that sigma, the terms of units that entered late would cancel to rounding.
+    "normal": WholeLine(law.NORMAL._replace(log_shapes=(-14, 8)), "mu", "sigma"),
     "smallest_extreme_value": WholeLine(law.WEIBULL, "mu", "sigma"),
 }

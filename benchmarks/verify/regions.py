@@ -59,7 +59,8 @@ class Region:
         low, high = np.arcsinh(grid[span[[0, -1]]])
         to_the_tips = np.sinh(low + (high - low) * np.sin(np.linspace(0.01, 1.56, 300)) ** 2)
         by_place = np.interp(places, np.arange(grid.size), grid)
-        grid = np.unique([*grid[span], *by_place, *to_the_tips])
+        with_a_mean = [1e-6] if low < 0 < high else []  # some have one only past a shape of 1
+        grid = np.unique([*grid[span], *by_place, *to_the_tips, *with_a_mean])
         logliks, maximisers = likelihood.profile(grid)
         for _ in range(2):  # closer about the tips
             tips = np.flatnonzero(

@@ -108,16 +108,10 @@ def point_of(test: Test, values: dict) -> Array:
     return np.array([*test.family.coordinates(values), *(values[name] for name in test.effects)])
 
 
-def maximise(loglik: Callable[[Array], float], starts: list[Array], basis: Array) -> float:
-    """The greatest log-likelihood that SciPy finds along the columns of `basis`."""
-
-    def from_start(start: Array) -> float:
-        def objective(z: Array) -> float:
-            return -loglik(start + basis @ z)
-
-        return -optimize.minimize(objective, np.zeros(basis.shape[1]), method="BFGS").fun
-
-    return max(map(from_start, starts))
+def maximise(loglik: Callable[[Array], float], start: Array, basis: Array) -> tuple[float, Array]:
+    """The greatest log-likelihood that SciPy finds along the columns of `basis`, and where."""
+    found = optimize.minimize(lambda z: -loglik(start + basis @ z), np.zeros(basis.shape[1]))
+    return -found.fun, start + basis @ found.x
 
 
 def judge(seed: int) -> Iterator[tuple[str, str, str]]:
@@ -143,7 +137,8 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
             yield "regression maxima", "refused", f"{name}, {formula}: {error}"
             return
         best = point_of(test, fit.params)
-        own, max_loglik = loglik(best), maximise(loglik, [best, truth], 0.1 * free)
+        own = loglik(best)
+        max_loglik = max(maximise(loglik, start, 0.1 * free)[0] for start in (best, truth))
         details = f"{name}, {formula}: {fit.loglik} against {own} there and {max_loglik} at best"
         difference = max(abs(fit.loglik - own), max_loglik - own)
         yield "regression maxima", verdict(difference < 1e-4), details
@@ -153,12 +148,9 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
             end = bound(0.975)
             is_open, estimate = abs(end) in (0, np.inf), fit.quantile(0.1).value
             tried = np.clip(end, estimate / FAR, estimate * FAR) if is_open else end
-            drop = max_loglik - profile(test, loglik, [best, truth], free, tried)
-            if drop > CUT_OFF + MARGIN:  # under steps, an extreme shape can stand in for the stress
-                shapes = [test.family.a_for(x, estimate) for x in (2, 5, -2, -5)]
-                starts = [np.array([a, 0.0, *(-x * truth[2:])]) for a in shapes for x in (0.5, 2)]
-                starts += list(best + np.random.default_rng(seed).normal(0, 1, (10, best.size)))
-                drop = min(drop, max_loglik - profile(test, loglik, starts, free, tried))
+            for highest in profile_searches(test, loglik, best, truth, tried):
+                if (drop := max_loglik - highest) < CUT_OFF + MARGIN:
+                    break
             is_right = drop < CUT_OFF if is_open else abs(drop - CUT_OFF) < MARGIN
             yield "regression ends", verdict(is_right), f"{name}, {formula}: {end} drops {drop}"
 
@@ -173,16 +165,43 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
             )
 
 
-def profile(
-    test: Test, loglik: Callable[[Array], float], starts: list[Array], free: Array, b10: float
-) -> float:
-    """The log-likelihood, at its best where the B10 life in use is as given."""
+def profile_searches(
+    test: Test, loglik: Callable[[Array], float], best: Array, truth: Array, b10: float
+) -> Iterator[float]:
+    """The highest log-likelihood with this B10 life in use, after ever longer searches."""
+    family = test.family
+    basis = 0.1 * np.delete(np.eye(best.size), [1] if family.other else [0, 1], axis=1)
 
-    def held(point: Array) -> float:
-        b = test.family.b_with_quantile(point[0], 0.1, b10)
-        return loglik(np.array([point[0], b, *point[2:]]))
+    def search(start: Array, life: float = b10) -> tuple[float, Array]:
+        def held(point: Array) -> float:
+            b = family.b_with_quantile(point[0], 0.1, life)
+            return loglik(np.array([point[0], b, *point[2:]]))
 
-    return maximise(held, starts, 0.1 * free[:, free[1] == 0])
+        return maximise(held, start, basis)
+
+    yield (highest := max(search(start)[0] for start in (best, truth)))
+
+    # Follow the ridge from the maximum, in steps that are even in the log of a large life.
+    estimate = family.quantile(*best[:2], 0.1)
+    unit, before, point = min(abs(estimate), abs(b10)), best, best
+    for step in np.linspace(np.arcsinh(estimate / unit), np.arcsinh(b10 / unit), 41)[1:]:
+        before, (found, point) = point, search(2 * point - before, unit * np.sinh(step))
+    yield (highest := max(highest, found))
+
+    # Under steps, an extreme shape can stand in for the stress.
+    shapes = [family.a_for(x, abs(estimate)) for x in (2, 5, -2, -5)]
+    starts = [np.array([a, 0.0, *(-x * truth[2:])]) for a in shapes for x in (0.5, 2)]
+    yield (highest := max(highest, *(search(start)[0] for start in starts)))
+
+    # The region may be in pieces. Try effects that keep the tested units' lives about as they are.
+    rng, effects = np.random.default_rng(0), slice(2, 2 + len(test.names))
+    design = np.array([test.stretches(x).ravel() for x in np.eye(best.size)[effects]]).T
+    for _ in range(40):
+        start = best + rng.normal(0, 2, best.size)
+        start[0] = family.a_for(rng.normal(0, 2), abs(b10))
+        stretches = test.stretches(best).ravel() + np.log(abs(estimate / b10))
+        start[effects] = np.linalg.lstsq(design, stretches)[0]
+        yield (highest := max(highest, search(start)[0]))
 
 
 def posterior_gap(
