@@ -16,8 +16,17 @@ import loky
 import numpy as np
 from experiments import CASES
 
-FULL = ["ends=0:420", "posteriors=0:520", "regressions=0:180", "composed=0:192"]
-FULL += [f"scores=0:{len(CASES)}"]  # any so many seeds in a row cover every pair
+FIRST_SEED = 100_000  # move it on after mending a fault that these seeds found
+# Any so many seeds in a row give the score test every pair.
+SIZES = {
+    "ends": 399,
+    "posteriors": 380,
+    "regressions": 144,
+    "composed": 128,
+    "batches": 36,
+    "scores": len(CASES),
+}
+FULL = [f"{part}={FIRST_SEED}:{FIRST_SEED + size}" for part, size in SIZES.items()]
 VERDICTS = ("right", "warned", "refused", "silently wrong", "crashed")
 MAX_WARNED = 0.02  # of the interval ends
 

@@ -271,7 +271,7 @@ def test_the_source_says_how_the_file_was_read(read):
         "times from column 'Time (h)'",
         "status from column 'censored' (0 = failed, 1 = survived)",
         "counts from column 'Qty'",
-        "ignored 'id'",
+        "for use in a formula 'id'",
         "skipped 1 line above",
         "passed over 1 line",
         "comma as the decimal mark",

@@ -213,6 +213,6 @@ def test_a_lomax_bound_where_the_scale_underflows():
     """The region reaches the limit at which a constant fraction has failed at every age."""
     ages = np.array([48.1, 55.9, 56.6, 56.7]) * 1000
     lower, upper = np.append(0 * ages, ages), np.append(ages, ages + np.inf)
-    fit = lt.mle(lt.Sample.from_intervals(lower, upper, [1, 1, 2, 1, 13, 16, 19, 12]), "lomax")
+    fit = lt.mle(lt.Sample.from_intervals(lower, upper, [1, 1, 2, 1, 13, 16, 19, 12]), lt.Lomax)
     # The least reliability on a dense grid of the region, by a naive likelihood.
     assert fit.reliability(60_731).lower_bound(0.975) == pytest.approx(0.8258, abs=3e-4)
