@@ -35,6 +35,7 @@ class Family:
     power: Callable[[Array], Array] = np.ones_like
     is_shifted: bool = False
     suits_jeffreys: bool = True  # whether three distinct failures make that posterior proper
+    peaks: int = 1  # the most that the likelihood can have in `b`, for one `a`
 
     @property
     def is_scale_positive(self) -> bool:
@@ -242,7 +243,7 @@ FAMILIES = {
     "lomax": Family(law.LOMAX, "scale", "shape", suits_jeffreys=False),
     "lindley": Lindley(law.GAMMA, "theta", None, _rate),
     "chen": Chen(law.WEIBULL._replace(log_mean=None), "lam", "beta", _rate, suits_jeffreys=False),
-    "birnbaum_saunders": Family(law.FATIGUE, "scale", "shape", suits_jeffreys=False),
+    "birnbaum_saunders": Family(law.FATIGUE, "scale", "shape", suits_jeffreys=False, peaks=2),
     "inverse_gaussian": Family(law.FIRST_PASSAGE, "scale", "shape", suits_jeffreys=False),
     # Past that sigma, the terms of units that entered late would cancel to rounding.
     "normal": WholeLine(law.NORMAL._replace(log_shapes=(-14, 8)), "mu", "sigma"),
