@@ -76,10 +76,13 @@ class SlicedRegion:
             if not bound_at(neighbour) > bound_at(i):
                 break
             i = neighbour
-        if i == 0 and self._is_open and bound_at(0) - bound_at(1) > bound_at(1) - bound_at(2) > 0:
-            return ProfileBound(np.inf)  # it grows ever faster as the threshold diverges
         if np.isinf(bound_at(i)):
             return bound_given(self._grid[i])
+        if i == 0 and self._is_open and bound_at(0) > bound_at(1) > bound_at(2):
+            # It still grows as the threshold diverges: ever faster, or by a geometric series.
+            last, before = bound_at(0) - bound_at(1), bound_at(1) - bound_at(2)
+            rest = last * last / (before - last) if last < before else np.inf
+            return bound_given(self._grid[0])._replace(value=bound_at(0) + rest)
         best = {*np.argsort(np.fmax(at_probes, -np.inf))[-_MAX_REFINED:].tolist(), i}
         return bound_given(refine_on_grid(lambda x: bound_given(x).value, self._grid, best))
 

@@ -216,3 +216,15 @@ def test_a_lomax_bound_where_the_scale_underflows():
     fit = lt.mle(lt.Sample.from_intervals(lower, upper, [1, 1, 2, 1, 13, 16, 19, 12]), lt.Lomax)
     # The least reliability on a dense grid of the region, by a naive likelihood.
     assert fit.reliability(60_731).lower_bound(0.975) == pytest.approx(0.8258, abs=3e-4)
+
+
+def test_a_bound_that_is_reached_only_as_the_threshold_diverges():
+    """In that limit the same fraction has failed at every age, so the bound is a binomial's."""
+    ages = [5.35, 8.13, 9.09, 5.35, 5.85, 9.09]
+    lower, upper = [0, 0, 0, *ages[3:]], [*ages[:3], INF, INF, INF]
+    fit = lt.mle(
+        lt.Sample.from_intervals(lower, upper, [2, 1, 2, 2, 3, 2]), "two_parameter_exponential"
+    )
+    level = fit.loglik - stats.norm.ppf(0.95) ** 2 / 2
+    right = optimize.brentq(lambda s: 7 * np.log(s) + 5 * np.log1p(-s) - level, 7 / 12, 0.99)
+    assert fit.reliability(18.6).upper_bound(0.95) == pytest.approx(right, abs=2e-5)
