@@ -35,6 +35,14 @@ def rounded(value: float, name: str) -> float:
     return 0.0 if abs(value) < 1e-280 else float(np.clip(value, -1e280, 1e280))
 
 
+def is_within(end: float, limits: tuple[float, float], name: str, threshold_unit: float) -> bool:
+    """Whether an end is within the reference's limits. The unit is 0 without a threshold."""
+    least, most, found = (rounded(x, name) for x in (*limits, end))
+    size = min(abs(found), abs(1 - abs(found))) if "reliab" in name else abs(found)
+    slack = SLACK * size + 1e-7 * threshold_unit * (size > 1e-3 * threshold_unit)
+    return least - slack <= found <= most + slack
+
+
 def judge(seed: int) -> Iterator[tuple[str, str, str]]:
     """(what, verdict, details) for one sample's maximum, then for each end."""
     rng, name = np.random.default_rng([1, seed]), list(FAMILIES)[seed % len(FAMILIES)]
@@ -56,7 +64,7 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
     prob, sides = rng.choice([0.8, 0.9, 0.95, 0.95, 0.99]), rng.choice([1, 2, 2])
     t = data.typical * rng.lognormal(0, 0.7)
     t = max(t, 1.01 * data.upper.min()) if family.is_shifted else t
-    region = functools.cache(lambda drop: Region(likelihood, drop, MARGIN))
+    region = functools.cache(lambda drop, density: Region(likelihood, drop, MARGIN, density))
     for estimate, quantity in quantities(fit, family, t, rng.choice([0.01, 0.1, 0.5, 0.9])):
         is_on_bound = family.is_shifted and likelihood.best == data.upper.min()
         if is_on_bound and not estimate.name.startswith(("lam", "hazard")):
@@ -68,13 +76,16 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
             bounds = estimate.lower_bound, estimate.upper_bound
             ends = estimate.interval(prob) if sides == 2 else [bound(prob) for bound in bounds]
         for sign, side, end in zip((-1, 1), ("lower", "upper"), ends):
-            limits = region(drop).greatest(lambda a, b, f=quantity, s=sign: s * f(a, b))
-            least, most, found = (rounded(x, estimate.name) for x in (*limits, sign * end))
-            size = min(abs(found), abs(1 - abs(found))) if "reliab" in estimate.name else abs(found)
-            slack = SLACK * size + 1e-7 * data.typical * family.is_shifted * (
-                size > 1e-3 * data.typical
-            )
-            verdict = "right" if least - slack <= found <= most + slack else "silently wrong"
+            for density in (1, 20):  # the grid may be at fault, and a finer one settles it
+                limits = region(drop, density).greatest(
+                    lambda a, b, f=quantity, s=sign: s * f(a, b)
+                )
+                is_right = is_within(
+                    sign * end, limits, estimate.name, data.typical * family.is_shifted
+                )
+                if is_right:
+                    break
+            verdict = "right" if is_right else "silently wrong"
             if any(f"The {side} end" in str(one.message) for one in caught):
                 verdict = "warned"
             details = f"{name} {estimate.name} {side}: {end} against {sign * np.array(limits)}"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 import numpy as np
-from naive import Array, Data, Family
+from naive import Array, Data, Family, WholeLine
 from scipy import integrate, special, stats
 
 LAWS = {
@@ -72,7 +72,8 @@ class Grid:
         a = family.a_grid(data, 120)
         if family.other:
             marks = self.on_other.landmarks
-            a = np.union1d(a, marks[(marks > a[0]) & (marks < a[-1])])
+            reach = 30 * isinstance(family, WholeLine)  # its likelihood can stay level far out
+            a = np.union1d(a, marks[(marks > a[0]) & (marks < a[-1] + reach)])
         rows = self._rows(a)
         for _ in range(3 if family.other else 0):
             (new,) = _refined(a[None], rows[2][None], nodes)

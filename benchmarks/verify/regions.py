@@ -56,10 +56,14 @@ class Likelihood:
 
 
 class Region:
-    """The points within `drop` of the maximum log-likelihood, less and plus a margin."""
+    """The points within `drop` of the maximum log-likelihood, less and plus a margin.
 
-    def __init__(self, likelihood: Likelihood, drop: float, margin: float) -> None:
-        self.likelihood, level = likelihood, likelihood.max_loglik - drop
+    The number of its values of `a` is in proportion to `density`.
+    """
+
+    def __init__(self, likelihood: Likelihood, drop: float, margin: float, density: int) -> None:
+        self.likelihood, self.density = likelihood, density
+        level = likelihood.max_loglik - drop
         pieces = [self._slices(level, margin, rank) for rank in range(likelihood.family.peaks)]
         self.slices = [tuple(map(np.concatenate, zip(*each))) for each in zip(*pieces)]
 
@@ -68,7 +72,7 @@ class Region:
         likelihood, grid = self.likelihood, self.likelihood.grid
         inside = np.flatnonzero(likelihood.logliks > level - margin)
         span = np.arange(max(inside[0] - 1, 0), min(inside[-1] + 2, grid.size))
-        places = np.linspace(span[0], span[-1], 200)
+        places = np.linspace(span[0], span[-1], 200 * self.density)
         low, high = np.arcsinh(grid[span[[0, -1]]])
         to_the_tips = np.sinh(low + (high - low) * np.sin(np.linspace(0.01, 1.56, 300)) ** 2)
         by_place = np.interp(places, np.arange(grid.size), grid)
@@ -113,10 +117,11 @@ class Region:
         is_growing = not np.isclose(
             values.max(where=~is_at_grid_edge, initial=-np.inf), bounds[1], 1e-3, 0
         )
-        if family.other:  # it may also be on its way to overtake a peak elsewhere
+        # It may also be on its way to overtake a peak elsewhere.
+        for edge in [grid, grid[::-1]][: 2 - family.is_shifted] if family.other else ():
             outer, inner = (
-                values.max(where=(a >= grid[i]) & (a < grid[i + 8]), initial=-np.inf)
-                for i in (0, 8)
+                values.max(where=(a - edge[i]) * (a - edge[i + 8]) <= 0, initial=-np.inf)
+                for i in (0, 9)
             )
             is_growing |= outer > inner and not np.isclose(outer, inner, 0.5, 0)
         return bounds[0], np.inf if is_growing else bounds[1]

@@ -27,7 +27,7 @@ _ROWS_PER_COEFFICIENT = 200  # further rows, for each column of a linear predict
 _MAX_INTERMEDIATES = 1_000_000  # intermediate values held at once, which bounds the memory
 # Terms this many times larger than their sum, as can happen under left truncation, cancel and leave
 # only rounding error.
-MAX_CANCELLATION = 1e10
+MAX_CANCELLATION = 1e8
 
 
 class LinearPredictor(NamedTuple):

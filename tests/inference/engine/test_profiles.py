@@ -228,3 +228,12 @@ def test_a_bound_that_is_reached_only_as_the_threshold_diverges():
     level = fit.loglik - stats.norm.ppf(0.95) ** 2 / 2
     right = optimize.brentq(lambda s: 7 * np.log(s) + 5 * np.log1p(-s) - level, 7 / 12, 0.99)
     assert fit.reliability(18.6).upper_bound(0.95) == pytest.approx(right, abs=2e-5)
+
+
+def test_rounding_under_late_entry_makes_no_maximum():
+    """The likelihood rises to the exponential's, by way of terms that cancel ever more."""
+    times = [384.612, 1023.24, 2088.18, 2578.4, 2636.28, 3092.42]
+    entry = [155.948, 242.963, 1538.46, 2114.88, 1957.04, 870.882]
+    sample = lt.Sample.from_times(times, [1, 1, 1, 1, 0, 0], entry=entry)
+    with pytest.raises(lt.FitError, match="no maximum"):
+        lt.mle(sample, lt.SmallestExtremeValue)
