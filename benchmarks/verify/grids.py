@@ -66,7 +66,7 @@ class Grid:
     def __init__(
         self, family: Family, data: Data, priors: dict[str, str], nodes: int = 100
     ) -> None:
-        self.family, self.data = family, data
+        self.family, self.data, self.nodes = family, data, nodes
         self.on_scale = Prior(priors[family.scale], family.is_scale_positive)
         self.on_other = Prior(priors.get(family.other, "jeffreys"), not family.is_shifted)
         a = family.a_grid(data, 120)
@@ -95,7 +95,7 @@ class Grid:
         b = np.sort(np.hstack([by_data, self.on_scale.landmarks / power + 0 * a]))
         log_density = self._density(a, b)
         for count in (40, 40, 40, 150):
-            new = _refined(b, log_density, count)
+            new = _refined(b, log_density, count * min(self.nodes // 100, 4))
             b, log_density = np.hstack([b, new]), np.hstack([log_density, self._density(a, new)])
             order = b.argsort(axis=1)
             b, log_density = (np.take_along_axis(x, order, axis=1) for x in (b, log_density))
