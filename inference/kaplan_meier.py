@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 from lifetest.likelihoods.samples.rows import Rows
-from lifetest.likelihoods.samples.sample import Sample, check_sample, rows_of
+from lifetest.likelihoods.samples.sample import Sample, for_computing, rows_of
 from lifetest.likelihoods.schemes.designs import has_records
 from lifetest.likelihoods.support import validation
 from lifetest.likelihoods.support.errors import DataError, warn
@@ -54,7 +54,7 @@ def kaplan_meier(sample: Sample, prob: float = 0.95) -> pd.DataFrame:
     >>> lt.kaplan_meier(lt.Sample([2, 6, 8], censored=[4, 10])).reliability.round(4).tolist()
     [0.8, 0.5333, 0.2667]
     """
-    rows = nonparametric.with_exact_ties(rows_of(check_sample(sample)).occupied)
+    rows = nonparametric.with_exact_ties(rows_of(for_computing(sample)).occupied)
     prob = validation.probability("prob", prob)
     if has_records(sample):
         raise DataError("Records have one unit at risk at a time, and so no Kaplan-Meier curve.")

@@ -11,7 +11,7 @@ import dataclasses
 import math
 
 import numpy as np
-from lifetest.likelihoods.samples.sample import Sample, check_sample
+from lifetest.likelihoods.samples.sample import Sample, for_computing
 from lifetest.likelihoods.schemes.removal_laws import LAWS, BetaBinomial, Binomial, RemovalLaw
 from lifetest.likelihoods.support.errors import FitError, unknown, warn
 from lifetest.likelihoods.support.lazy_imports import pd
@@ -71,7 +71,7 @@ def fit_removals(sample: Sample, law: str = "beta_binomial") -> RemovalFit:
     law = getattr(law, "name", law)
     if not isinstance(law, str) or law not in LAWS:
         raise unknown("removal law", law, LAWS)
-    removals = RemovalLikelihood(law, check_sample(sample))
+    removals = RemovalLikelihood(law, for_computing(sample))
     removed, spare = removals.stages
     if not spare.any():
         raise FitError(

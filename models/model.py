@@ -22,7 +22,13 @@ from lifetest.likelihoods.lifetimes.parameter_kinds import (
     Kind,
 )
 from lifetest.likelihoods.samples.covariates import Condition, checked_condition, condition_text
-from lifetest.likelihoods.samples.sample import Sample, check_sample, with_causes_among
+from lifetest.likelihoods.samples.sample import (
+    Sample,
+    check_sample,
+    for_computing,
+    with_causes_among,
+    with_typed_levels,
+)
 from lifetest.likelihoods.schemes.removal_laws import MECHANISMS
 from lifetest.likelihoods.support import names
 from lifetest.likelihoods.support.errors import DataError, brief, unknown
@@ -37,6 +43,7 @@ from .priors.variables import DIMENSIONS
 from .problem import Problem
 from .regression.factors import quoted
 from .regression.formula import Formula, read_formula
+from .regression.meanings import level_columns, with_meanings
 from .regression.regression import Regression, spread_name, submodels_of
 
 if TYPE_CHECKING:
@@ -358,6 +365,10 @@ def problem_of(model: Model, sample: Sample, spec: FamilySpec | None = None) -> 
     """The model on a sample, with its own priors alone."""
     spec = spec or spec_of(model.family)
     sample = with_causes_among(spec.modes, check_sample(sample))
+    formula = formula_of(model)
+    sample = for_computing(sample, formula.columns if formula else ())
+    if formula:
+        sample = with_typed_levels(sample, level_columns(with_meanings(formula, sample)))
     regression = _regression(model, sample, spec)
     law = model._law  # noqa: SLF001
     known = [*spec.kinds, *(regression.kinds if regression else ())]

@@ -96,7 +96,7 @@ def _oldest_version(posterior: Posterior) -> int:
     is_later_prior = any(isinstance(prior, BLifePrior | RangePrior) for prior in priors)
     has_more = sample.unit or sample.cause is not None or sample.cutoff is not None
     needs_2 = posterior.model.formula or is_later_family or is_later_scheme or is_later_prior
-    return netcdf.FORMAT_VERSION if needs_2 or has_more else 1
+    return 2 if needs_2 or has_more else 1
 
 
 def _common_parts(
@@ -132,7 +132,8 @@ def save_posterior(posterior: Posterior, path: object) -> None:
     }
     priors = _prior_entries(posterior.problem.priors, posterior.own_priors)
     record, groups = _common_parts(posterior, posterior.model, priors, of_method)
-    netcdf.write(path, _oldest_version(posterior), record, _datasets(posterior) | groups)
+    version = 3 if "meanings" in record else _oldest_version(posterior)
+    netcdf.write(path, version, record, _datasets(posterior) | groups)
 
 
 def save_mle(state: MLEState, path: object) -> None:
@@ -141,7 +142,7 @@ def save_mle(state: MLEState, path: object) -> None:
     fixed = {name: Fixed(value) for name, value in state.likelihood.fixed.items()}
     of_method = {"method": MLE, "loglik": state.loglik, "estimates": state.params}
     record, groups = _common_parts(state, model, _prior_entries(fixed, fixed), of_method)
-    netcdf.write(path, netcdf.FORMAT_VERSION, record, groups)
+    netcdf.write(path, 3 if "meanings" in record else 2, record, groups)
 
 
 class SavedFit:

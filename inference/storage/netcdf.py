@@ -20,7 +20,7 @@ from .sample_codec import Groups, Record
 if TYPE_CHECKING:
     from xarray import Dataset
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _TRAILER = b"\nlifetest sha256 "
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from lifetest.likelihoods.samples import covariates
-from lifetest.likelihoods.samples.covariates import Columns
+from lifetest.likelihoods.samples.covariates import Columns, Meaning
 from lifetest.likelihoods.samples.rows import Rows
 from lifetest.likelihoods.samples.sample import (
     COLUMNS,
@@ -35,13 +35,15 @@ GROUPS = ("sample", "steps")
 
 def encode(sample: Sample, used: Collection[str]) -> tuple[Record, dict[str, Dataset]]:
     """The sample's record and groups. Only the covariates and stresses in `used` are kept."""
-    scheme, (fixed, steps, unit) = sample.scheme, metadata_of(sample)
+    scheme, (fixed, steps, unit, meanings, *_) = sample.scheme, metadata_of(sample)
     for each in (scheme, *(cell.scheme for cell in cells_of(scheme))) if scheme else ():
         if BUILT_IN.get(type(each).__name__) is not type(each):
             name = type(each).__name__
             raise DataError(f"{name} is not a built-in scheme, so it cannot be saved.")
     record: Record = {"scheme": scheme and repr(scheme), "source": sample.source, "unit": unit}
     record["covariates"], by_row = _as_numbers(fixed, used)
+    if kept := {name: x._asdict() for name, x in meanings.items() if name in used}:
+        record["meanings"] = kept
     by_row, groups = {**named_columns(rows_of(sample)), **by_row}, {}
     if sample.cause is not None:
         record["causes"], by_row["cause"] = _coded(sample.cause)
@@ -63,9 +65,9 @@ def decode(record: Record, groups: Groups) -> Sample:
     if "cause" in by_row:
         by_row = {**by_row, "cause": _decoded(record["causes"], by_row["cause"])}
     rows = Rows._make(by_row.get(name) for name in COLUMNS)
-    return sample_of(
-        rows, scheme, record["source"], SampleMetadata(fixed, steps, record.get("unit"))
-    )
+    meanings = {name: Meaning(**x) for name, x in record.get("meanings", {}).items()}
+    metadata = SampleMetadata(fixed, steps, record.get("unit"), meanings)
+    return sample_of(rows, scheme, record["source"], metadata)
 
 
 def _dataset(dimension: str, /, **arrays: Array) -> Dataset:

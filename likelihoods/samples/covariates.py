@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import difflib
 import numbers
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from lifetest.likelihoods.support.errors import DataError, brief, unknown, warn
@@ -19,6 +20,13 @@ from lifetest.likelihoods.support.types import Array, Index
 Columns = dict[str, Array]
 Level = float | str
 Condition = dict[str, Level]  # one value for each of some columns
+
+
+class Meaning(NamedTuple):
+    """What a column's values alone do not show."""
+
+    unit: str | None = None  # that stood beside its numbers, such as "K"
+    is_categorical: bool = False  # whether its numbers are levels, as a pandas Categorical's are
 
 
 def checked_columns(what: str, table: Any, size: int | None = None) -> Columns:
@@ -56,7 +64,23 @@ def _column(name: str, values: Any) -> Array:
         found = np.array([np.nan if is_absent else item for item, is_absent in zip(items, absent)])
         return (found.astype(float) if found.dtype == object else found).reshape(array.shape)
     text = [None if is_absent else str(item) for item, is_absent in zip(items, absent)]
-    return np.array(text, dtype=object).reshape(array.shape)
+    return text_column(text).reshape(array.shape)
+
+
+def text_column(cells: Sequence[str | None]) -> Array:
+    """A column of text. Cells that differ only in how Unicode composes them are one level."""
+    spellings: dict[str, str] = {}
+    levels = {
+        cell: cell and spellings.setdefault(unicodedata.normalize("NFC", cell), cell)
+        for cell in dict.fromkeys(cells)
+    }
+    return np.array([levels[cell] for cell in cells], dtype=object)
+
+
+def meanings_of(table: Any) -> dict[str, Meaning]:
+    """The meaning of each column of a DataFrame or a dict that is categorical."""
+    kinds = {str(name): getattr(values, "dtype", None) for name, values in table.items()}
+    return {name: Meaning(None, True) for name, kind in kinds.items() if str(kind) == "category"}
 
 
 def checked_condition(what: str, given: object) -> Condition:

@@ -34,6 +34,13 @@ class Rows(NamedTuple):
         """The selected rows."""
         return Rows._make(column if column is None else column[which] for column in self)
 
+    def censored_at(self, age: float) -> Rows:
+        """The rows as they would be if nothing had been recorded past this age."""
+        is_past = (self.upper == np.inf) | ((self.lower >= age) & (self.upper > age))
+        upper = np.where(is_past, np.inf, np.minimum(self.upper, age))
+        cause = None if self.cause is None else np.where(is_past, np.array(None), self.cause)
+        return self._replace(lower=np.minimum(self.lower, age), upper=upper, cause=cause)
+
     def retimed(self, change: Callable[[Array], Array]) -> Rows:
         """The rows with `change` applied to each column of times."""
         cutoff = None if self.cutoff is None else change(self.cutoff)

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from . import covariates as columns
 from .causes import cause_column, checked_causes
 from .display import sample_html
+from .doubts import Doubts
 from .row_validation import checked_rows, row_column
 from .rows import Rows
 from .steps import Steps, checked_steps
@@ -29,16 +30,24 @@ _STATUS_CODES = (-1, 0, 1, 2, 3)  # those of R, SurPyval, Minitab and JMP
 
 
 class SampleMetadata(NamedTuple):
-    """A sample's covariates, its step-stress profiles and the name of its unit of time."""
+    """A sample's covariates, its step-stress profiles and the name of its unit of time.
+
+    `typed` has the text of each covariate that lost a distinction in being read, as when 2.1 and
+    2.10 became one number. It serves where the column is used as levels.
+    """
 
     covariates: Mapping[str, Array] = {}
     steps: Steps | None = None
     unit: str | None = None
+    meanings: Mapping[str, columns.Meaning] = {}
+    typed: Mapping[str, Array] = {}
+    doubts: Doubts | None = None
 
     def take(self, which: Index) -> SampleMetadata:
         """The metadata of the selected rows."""
         steps = self.steps and self.steps.take(which)
-        return self._replace(covariates=columns.take(self.covariates, which), steps=steps)
+        fixed, typed = columns.take(self.covariates, which), columns.take(self.typed, which)
+        return self._replace(covariates=fixed, steps=steps, typed=typed)
 
 
 _NO_METADATA = SampleMetadata()
@@ -72,7 +81,7 @@ class Sample:
     scheme : Scheme or None
         The censoring scheme that produced the rows, if it is known.
     source : str or None
-        Where the rows came from, and how a file was read.
+        Where the rows came from, how a file was read, and what its reader guessed.
     unit : str or None
         The name of the unit of time.
 
@@ -221,7 +230,10 @@ class Sample:
         """The stresses and groups, with a row for each of the sample's. It may have no columns."""
         import pandas as pd
 
-        known = dict(self._metadata.covariates)
+        known: dict[str, Any] = dict(self._metadata.covariates)
+        for name, meaning in self._metadata.meanings.items():
+            if meaning.is_categorical and name in known and not columns.is_text(known[name]):
+                known[name] = pd.Categorical(known[name])
         return pd.DataFrame(known, index=pd.RangeIndex(self.count.size), copy=True)
 
     def to_frame(self, covariates: bool = False) -> pd.DataFrame:
@@ -242,17 +254,21 @@ class Sample:
             A value for each of some columns. A list selects any of its values.
         """
         kept = np.ones(self.count.size, dtype=bool)
-        wanted = {**(condition or {}), **values}
+        if not (condition is None or hasattr(condition, "items")):
+            raise DataError(f"select takes values of covariates, not {brief(condition)}.")
+        wanted = {**({} if condition is None else condition), **values}
         for name, value in wanted.items():
+            choices = value if isinstance(value, (list, tuple, set, np.ndarray)) else [value]
             column = columns.column_of(self._metadata.covariates, name)
+            if all(isinstance(x, str) for x in choices):
+                column = self._metadata.typed.get(name, column)
             if self.scheme is not None:  # a missing value then means a row of mixed values
                 check_known(self, name, column)
-            choices = value if isinstance(value, (list, tuple, set, np.ndarray)) else [value]
             levels = [columns.checked_condition("select", {name: x})[name] for x in choices]
             kept &= np.any([columns.matching(name, column, level) for level in levels], axis=0)
         if not self.count[kept].any():
             raise DataError(f"No unit has {brief(wanted, 100)}.")
-        return subsample(self, kept)
+        return subsample(settled(self, wanted), kept)
 
     def groups(self, name: str, *more: str) -> dict[Any, Sample]:
         """A sample for each level of the covariate `name`, in sorted order.
@@ -262,14 +278,16 @@ class Sample:
         found = []
         for each in (name, *more):
             column = columns.column_of(self._metadata.covariates, each)
+            if not self._metadata.meanings.get(each, columns.Meaning()).unit:
+                column = self._metadata.typed.get(each, column)
             check_known(self, each, column)
             found.append(columns.levels_of(column))
         combinations, which = np.unique([codes for _, codes in found], axis=1, return_inverse=True)
-        groups = {}
+        groups, whole = {}, settled(self, (name, *more))
         for index, combination in enumerate(combinations.T):
             key, kept = tuple(x[i] for (x, _), i in zip(found, combination)), which.ravel() == index
             if self.count[kept].any():
-                groups[key if more else key[0]] = subsample(self, kept)
+                groups[key if more else key[0]] = subsample(whole, kept)
         return groups
 
     def with_steps(self, table: Any, by: str | None = None) -> Sample:
@@ -289,7 +307,7 @@ class Sample:
         steps = checked_steps(table, by, self._metadata.covariates, self.count.size)
         steps.check_covers(self._rows.cutoffs_or_times)
         metadata = self._metadata._replace(steps=steps)
-        return sample_of(self._rows, self.scheme, self.source, metadata)
+        return settled(sample_of(self._rows, self.scheme, self.source, metadata), [str(by)])
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A Sample cannot be changed. Build a new one.")
@@ -360,7 +378,27 @@ def with_causes_among(modes: Collection[str], sample: Sample) -> Sample:
         return sample
     rows = rows._replace(cause=checked_causes(metadata.covariates[name], rows, "index {}".format))
     others = {key: column for key, column in metadata.covariates.items() if key != name}
-    return sample_of(rows, sample.scheme, sample.source, metadata._replace(covariates=others))
+    metadata = metadata._replace(covariates=others)
+    return settled(sample_of(rows, sample.scheme, sample.source, metadata), [name])
+
+
+def settled(sample: Sample, used: Collection[str]) -> Sample:
+    """The sample without its reader's doubts about these columns, which are used as covariates."""
+    metadata = metadata_of(sample)
+    if metadata.doubts is None or (left := metadata.doubts.without(used)) == metadata.doubts:
+        return sample
+    source = (sample.source or "").replace(str(metadata.doubts), str(left or "")).strip() or None
+    return sample_of(rows_of(sample), sample.scheme, source, metadata._replace(doubts=left))
+
+
+def with_typed_levels(sample: Sample, names: Collection[str]) -> Sample:
+    """The sample with these covariates as the text that was typed, where that says more."""
+    metadata = metadata_of(sample)
+    typed = {
+        x: metadata.typed[x] for x in names if x in metadata.typed and x in metadata.covariates
+    }
+    metadata = metadata._replace(covariates={**metadata.covariates, **typed})
+    return sample_of(rows_of(sample), sample.scheme, sample.source, metadata) if typed else sample
 
 
 def sample_of(
@@ -378,7 +416,9 @@ def subsample(sample: Sample, kept: Array) -> Sample:
     if kept.all():
         return sample
     scheme = sample.scheme and sample.scheme._narrowed(sample.count, kept)  # noqa: SLF001
-    return sample_of(rows_of(sample).take(kept), scheme, None, metadata_of(sample).take(kept))
+    metadata = metadata_of(sample).take(kept)
+    source = str(metadata.doubts) if metadata.doubts else None
+    return sample_of(rows_of(sample).take(kept), scheme, source, metadata)
 
 
 def metadata_of(sample: Sample) -> SampleMetadata:
@@ -407,7 +447,8 @@ def checked_unit(unit: object) -> str | None:
 
 def _checked_metadata(covariates: Any, unit: str | None, size: int) -> SampleMetadata:
     known = {} if covariates is None else columns.checked_columns("covariates", covariates, size)
-    return SampleMetadata(known, unit=checked_unit(unit))
+    meanings = {} if covariates is None else columns.meanings_of(covariates)
+    return SampleMetadata(known, unit=checked_unit(unit), meanings=meanings)
 
 
 def rows_of(sample: Sample) -> Rows:
@@ -423,6 +464,14 @@ def check_sample(sample: object) -> Sample:
             "lt.Sample(failures, censored), scheme.observe(failures) or lt.read(file)."
         )
     return sample
+
+
+def for_computing(sample: object, used: Collection[str] = ()) -> Sample:
+    """The sample, whose reader's doubts are raised now, but for those about the columns `used`."""
+    checked = settled(check_sample(sample), used)
+    if doubts := metadata_of(checked).doubts:
+        doubts.warn_once()
+    return checked
 
 
 def check_listable(units: int, advice: str) -> None:

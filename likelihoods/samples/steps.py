@@ -98,6 +98,30 @@ def checked_steps(table: Any, by: str | None, fixed: Mapping[str, Array], rows: 
     return steps if end is None else _with_ends(steps, end[order], labels)
 
 
+def from_start_stop_rows(
+    units: Array, stops: Array, columns: Columns
+) -> tuple[Columns, Steps | None]:
+    """Each unit's constant covariates and its steps, from rows in order of unit and time.
+
+    A step starts as the row before it stops, and a unit's first at 0. A column that changes and has
+    a missing value can give no steps, and is missing for the units in which it changes.
+    """
+    is_first = np.append(True, np.diff(units) > 0)
+    start = np.where(is_first, 0.0, np.roll(stops, 1))
+    fixed, stresses = {}, {}
+    for name, column in columns.items():
+        codes = covariates.distinct([column], column.size)[1]
+        changes = np.bincount(units, (codes != np.roll(codes, 1)) & ~is_first) > 0
+        if changes.any() and not covariates.missing(column).any():
+            stresses[name] = column
+        else:
+            absent = np.array(None if covariates.is_text(column) else np.nan)
+            fixed[name] = np.where(changes, absent, column[is_first])
+    lasts = is_first | (stops > start)
+    steps = Steps(start[lasts], covariates.take(stresses, lasts), units[lasts], units[is_first])
+    return fixed, steps if stresses else None
+
+
 def _profiles(
     by: str, columns: Columns, fixed: Mapping[str, Array]
 ) -> tuple[list[str], Array, Array]:

@@ -21,6 +21,7 @@ from lifetest.likelihoods.samples.rows import Rows
 from lifetest.likelihoods.samples.sample import (
     Sample,
     check_listable,
+    for_computing,
     metadata_of,
     rows_of,
     sample_of,
@@ -132,7 +133,7 @@ class Scheme:
             )
         check_listable(lifetimes.n, "Censor a smaller sample.")
         sample = self.censor(rows.lower[rows.of_each_unit], seed)
-        fixed, steps, unit = metadata_of(lifetimes)
+        fixed, steps, unit, *_ = metadata_of(for_computing(lifetimes))
         if lost := [*fixed, *(steps.stresses if steps else ())]:
             warn(
                 f"censor keeps the times and the causes, and leaves out {brief(lost)}. To keep "

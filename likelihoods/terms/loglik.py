@@ -16,6 +16,7 @@ from lifetest.likelihoods.samples.rows import Rows
 from lifetest.likelihoods.samples.sample import (
     Sample,
     check_sample,
+    for_computing,
     metadata_of,
     rows_of,
     with_causes_among,
@@ -50,7 +51,7 @@ def loglik(lifetime: Lifetime, sample: Sample) -> Floats:
     """
     check_lifetime(lifetime, check_sample(sample))
     lives = lives_of(lifetime)
-    rows = rows_of(with_causes_among(lives.spec.modes, sample))
+    rows = rows_of(for_computing(with_causes_among(lives.spec.modes, sample)))
     return (row_terms(lives, rows) * sample.count).sum(axis=-1)
 
 

@@ -8,7 +8,13 @@ from lifetest.likelihoods.compiler.graph import as_float
 from lifetest.likelihoods.lifetimes.lifetime import Lifetime, lives_of, spec_of
 from lifetest.likelihoods.lifetimes.lifetime_array import LifetimeArray
 from lifetest.likelihoods.samples.rows import Rows
-from lifetest.likelihoods.samples.sample import Sample, check_sample, rows_of, with_causes_among
+from lifetest.likelihoods.samples.sample import (
+    Sample,
+    check_sample,
+    for_computing,
+    rows_of,
+    with_causes_among,
+)
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.lazy_imports import pm, pt
 from lifetest.likelihoods.support.types import Array, Tensor
@@ -49,7 +55,9 @@ def CensoredLikelihood(
     """
     check_lifetime(lifetime, check_sample(sample))
     lives = lives_of(lifetime)
-    return observe(name, lives, rows_of(with_causes_among(lives.spec.modes, sample)), dims)
+    return observe(
+        name, lives, rows_of(for_computing(with_causes_among(lives.spec.modes, sample))), dims
+    )
 
 
 def elements(rows: Rows) -> tuple[bool, Array]:

@@ -23,6 +23,7 @@ from lifetest.likelihoods.support.types import Array, Floats, Index
 from .design_matrix import Coding, level_indices
 from .exposure import Exposure, exposure_of
 from .formula import Formula, Submodel
+from .meanings import with_meanings
 
 NEW = -1  # the index of a batch that is not in the data
 
@@ -128,6 +129,7 @@ class Regression:
     def __init__(
         self, formula: Formula, chosen: Condition | None, spec: FamilySpec, sample: Sample
     ) -> None:
+        formula = with_meanings(formula, sample)
         self.formula, self.chosen, self.spec, self.sample = formula, chosen, spec, sample
         self.exposure = exposure_of(sample, formula.columns, rows_of(sample).cutoffs_or_times)
         table = self.exposure.table

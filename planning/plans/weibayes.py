@@ -13,7 +13,7 @@ import numpy as np
 from lifetest.inference.checks.fit_warnings.pooling import separating_columns
 from lifetest.inference.results.mle_state import MLEState
 from lifetest.likelihoods.families import Weibull
-from lifetest.likelihoods.samples.sample import Sample, check_sample, metadata_of, rows_of
+from lifetest.likelihoods.samples.sample import Sample, for_computing, metadata_of, rows_of
 from lifetest.likelihoods.schemes.designs import cells_of
 from lifetest.likelihoods.support import validation
 from lifetest.likelihoods.support.errors import DataError, FitError, warn
@@ -47,7 +47,7 @@ def weibayes(sample: Sample, shape: float, confidence: float = 0.9) -> Weibull:
     >>> print(f"{lt.weibayes(lt.Sample([], censored=[1500] * 8), shape=2).scale:.1f}")
     2795.9
     """
-    rows = rows_of(check_sample(sample)).occupied
+    rows = rows_of(for_computing(sample)).occupied
     shape = validation.number("shape", shape, positive=True)
     confidence = validation.probability("confidence", confidence)
     if (

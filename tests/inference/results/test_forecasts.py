@@ -72,6 +72,14 @@ def test_kept_files_of_a_maximum_and_of_a_b_life():
     np.testing.assert_allclose(kept.quantile(0.1).draws, kept["B10"].draws)
 
 
+def test_a_kept_file_with_a_unit_and_a_categorical():
+    """The right values are those of arrhenius(t, "K") + C(lot) on plain numbers."""
+    kept = lt.load_fit(pathlib.Path(__file__).parent / "saved" / "format3_mle.nc")
+    assert (kept.params["arrhenius(t)"], kept.params["lot[10]"]) == pytest.approx(
+        (0.6466156, 0.2849357)
+    )
+
+
 def test_a_far_tail_is_right_or_warned_of(fit):
     """The rate is Gamma(6, total + 1000), and 2,033 comes from integrating the binomial over it."""
     times = [20, 35, 50, 61, 80]
