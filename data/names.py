@@ -83,9 +83,19 @@ POSSIBLE = {
     "count": _keys("n units"),
     "lower": _keys("l from low lo lb"),
     "upper": _keys("r u to high hi ub"),
-    "entry": _keys(""),
-    "cutoff": _keys(""),
     "removed": _keys("r ri"),
+}
+# The usual names of the other roles. They make no layout likelier, and only spare it a warning.
+_ALSO_USUAL = {
+    "failure_times": FAILURE_LIST,
+    "censored_times": CENSORED_LIST,
+    "failure_count": FAILURE_TALLY | USUAL["count"] | {"failed"},
+    "censored_count": CENSORED_TALLY | USUAL["count"] | USUAL["removed"] | {"censored"},
+    "survivor_count": _keys("survivors remaining"),
+    "count": _keys("shipped sold sales tested on_test at_risk sample_size"),
+    "start_date": _keys("start_date install_date installation_date installed in_service"),
+    "end_date": _keys("end_date failure_date failed_on removal_date"),
+    "serial": _keys("serial serial_number serial_no sn id"),
 }
 # These also head (entry, exit] records and calendar times, so they alone do not prove intervals.
 EXIT_NAMES = _keys("end stop end_time time_end stop_time tstop time2 to")
@@ -100,11 +110,11 @@ CONDITION_WORDS = _keys("""
     design material operator technician shift temp temperature voltage volts kv stress load
     pressure humidity speed hz sex gender treatment trt rx arm dose date year
 """)
-REMARK_WORDS = _keys("note notes comment comments remark remarks description")
-LABEL_WORDS = ID_WORDS | CONDITION_WORDS | REMARK_WORDS
+_REMARK_WORDS = _keys("note notes comment comments remark remarks description")
+LABEL_WORDS = ID_WORDS | CONDITION_WORDS | _REMARK_WORDS
 
-# Word stems that hint at a role. A hint only prompts a question to the user, or breaks a tie
-# between readings that the values allow.
+# Word stems that hint at a role. A hint may prompt a question or order its answers, and never
+# removes a warning.
 SURVIVAL_STEMS = re.compile(
     r"censor|suspen|surviv|running|not?\s?fail|stopped|terminat|end\s?of\s?test|test\s?end|"
     r"withdr|removed|intact|still"
@@ -147,6 +157,13 @@ def key(name: str) -> str:
     return whole
 
 
+def is_usual(name: str, role: str) -> bool:
+    """Whether a header is wholly a usual name for a role, with or without a unit of time."""
+    remarks = re.findall(r"[(\[] *(?:in )?([^()[\]]*?) *[)\]]", name[:200])
+    is_whole = all(remark.lower() in UNITS for remark in remarks) and not re.search(r"\.\d+$", name)
+    return is_whole and any(key(name) in x.get(role, ()) for x in (USUAL, _ALSO_USUAL))
+
+
 def header_score(name: str) -> int:
     """How strongly a cell suggests a header row: 2 for a usual name, 1 for a possible one, or 0."""
     found = key(name)
@@ -158,10 +175,9 @@ def is_time_name(name: str) -> bool:
     return key(name) in _TIME_KEYS or key(name) in POSSIBLE["time"]
 
 
-def is_label(name: str, *, wholly: bool = False) -> bool:
+def is_label(name: str) -> bool:
     """Whether a name, or any word of it, identifies units or their test conditions."""
-    are_labels = [word in LABEL_WORDS for word in words(name)]
-    return key(name) == "hz" or name == "#" or (any(are_labels) and (all(are_labels) or not wholly))
+    return key(name) == "hz" or name == "#" or not LABEL_WORDS.isdisjoint(words(name))
 
 
 def phrase(name: str) -> str:

@@ -1,7 +1,7 @@
 """`read`: life data from a file or data frame, as a `Sample` of censored observations.
 
-It loads the source as a table, detects the layout, checks the rows and columns for signs of a
-misreading, and applies the censoring scheme. An ambiguity raises `DataError`; a guess warns.
+It loads a table, detects its layout, builds the rows and applies the censoring scheme. What it
+guessed becomes one warning, and what it cannot guess one error. Both list a call for each reading.
 """
 
 from __future__ import annotations
@@ -12,23 +12,22 @@ from collections.abc import Sequence
 from typing import IO, TYPE_CHECKING, Any, Protocol
 
 import numpy as np
-from lifetest.likelihoods.samples.sample import (
-    Sample,
-    checked_unit,
-    metadata_of,
-    rows_of,
-    sample_of,
-)
+from lifetest.likelihoods.samples.doubts import Doubts, Statement, listed_calls
+from lifetest.likelihoods.samples.sample import Sample, metadata_of, rows_of, sample_of
 from lifetest.likelihoods.schemes import Scheme, as_scheme
+from lifetest.likelihoods.schemes.recorded import apply_scheme
 from lifetest.likelihoods.support import progress
-from lifetest.likelihoods.support.errors import DataError, DataWarning, warn
+from lifetest.likelihoods.support.errors import DataError
 
-from .checks import total_rows, unassigned_columns
-from .checks.censoring_scheme import apply_scheme
+from .checks import guesses, total_rows
+from .columns.covariates import with_meanings
 from .columns.table_view import TableView, listed
-from .formats.sources import load_table
-from .formats.table import plural
+from .formats.sources import Source
+from .formats.table import EXAMINED_ROWS, plural
+from .layouts.base import Layout
 from .layouts.detection import detect_layout
+from .other_readings import Outcome, calls_for
+from .questions import Options, Question
 from .request import checked_request
 
 if TYPE_CHECKING:
@@ -78,12 +77,17 @@ def read(
     failure_count: _Name = None,
     survivor_count: _Name = None,
     serial: _Name = None,
+    origin: _Name = None,
+    stack: _Values = None,
+    age_limit: float | str | None = None,
+    cumulative: bool | str | None = None,
 ) -> Sample:
     """Read life data from a text file, a workbook or a data frame.
 
-    The layout is found from the columns' names and values. Options are needed only where a file
-    can be read in two ways, and the error then says which one settles it. A column is given
-    by its name, or by its number from 1. Columns without a role become the covariates.
+    Name the columns, or be told what was guessed. A role is taken in silence only from a usual
+    header, such as ``Hours`` or ``Status``. Other guesses, and columns that could have a role, make
+    one warning, with a whole call for each reading. A column is given by its name, or by its number
+    from 1. Columns without a role become the covariates.
 
     Parameters
     ----------
@@ -138,6 +142,7 @@ def read(
         The dates on which units entered service, and failed or were removed. Ages are in days.
     as_of : date or str, optional
         The day on which units without an end date were still working, or a column of such days.
+        With `origin`, it is the reading or the year at which units without a time were.
     dayfirst : bool, optional
         Whether 04/03/2021 is in March.
     layout : {"nevada", "readout", "one_shot", "tallies"}, optional
@@ -147,24 +152,30 @@ def read(
         In the last three layouts, the columns of the numbers that failed and that still work.
         There, `count` is the number on test, and `removed` the number withdrawn.
     serial : str or int, optional
-        The column that identifies a unit with several rows, of which only the latest counts.
+        The column that identifies a unit with several rows, of which the latest says how it ended.
+        With `entry` they are start-stop rows, and a covariate that changes becomes the steps.
+    origin : str or int, optional
+        A column to subtract from the times, such as a meter's reading or the year of installation.
+    stack : list of str or int, optional
+        Columns of times, one for each group. Their names become the covariate ``group``.
+    age_limit : float, optional
+        The age past which failures were not recorded, as at the end of a warranty, in the sample's
+        unit. Older units are censored there.
+    cumulative : bool, optional
+        Whether the numbers that failed, or the counts, are running totals.
 
     Returns
     -------
     Sample
-        Its `source`, which printing it shows, says how the file was read.
+        Its `source`, which printing it shows, says how the file was read and what was guessed. It
+        raises any guess as a `DataWarning` when it is first computed with.
 
     Raises
     ------
     DataError
         If the source cannot be read, is ambiguous, or contradicts `scheme`.
 
-    Warns
-    -----
-    DataWarning
-        If the reading rests on a guess.
-
-    Examples
+    or a column of such days.    Examples
     --------
     >>> import io
     >>> text = "Hours,State,Qty\\n4,F,1\\n9,F,1\\n15,F,1\\n20,S,2"
@@ -174,38 +185,58 @@ def read(
     >>> lt.read(io.StringIO("4\\n9\\n15"), scheme="TypeI(n=5, T=20)").stop_time
     20.0
     """
-    request = checked_request(
-        time=time, status=status, count=count, lower=lower, upper=upper, entry=entry,
-        removed=removed, failure_times=failure_times, censored_times=censored_times,
-        ignore=ignore, failed=failed, censored=censored, sheet=sheet, first_line=first_line,
-        last_line=last_line, decimal=decimal, delimiter=delimiter, encoding=encoding,
-        covariates=covariates, cause=cause, cutoff=cutoff, left_censored=left_censored,
-        start_date=start_date, end_date=end_date, as_of=as_of, dayfirst=dayfirst, layout=layout,
-        failure_count=failure_count, survivor_count=survivor_count, serial=serial,
-        unit=checked_unit(unit),
-    )  # fmt: skip
-    scheme = None if scheme is None else as_scheme(scheme)
-    table = load_table(source, request)
-    try:
-        sample = _to_sample(TableView(table, request), scheme)
-    except DataError as error:  # an earlier guess may be the real cause, so report it too
-        raise DataError(" ".join([str(error), *table.guesses])) from None
-    for guess in table.guesses:
-        warn(guess, DataWarning)
-    return sample
+    given = {name: x for name, x in locals().items() if x is not None and name != "source"}
+    given = {name: x for name, x in given.items() if not (isinstance(x, list | tuple) and not x)}
+    checked_request(**given)
+    opened = Source(source)
+    first = _attempt(opened, given, is_trial=False)
+    unsettled = [doubt for doubt in first.doubts if not doubt.is_settled_by(given)]
+    if isinstance(first.result, Sample) and not unsettled:
+        return first.result
+    calls = calls_for(first, given, lambda options: _attempt(opened, options), opened.as_typed)
+    statements = [Statement(doubt.text, doubt.column) for doubt in unsettled]
+    if opened.is_long and len(calls) > 1:
+        note = f"The other readings were tried, and counted, on {EXAMINED_ROWS:,} of the rows."
+        calls[-1] = calls[-1]._replace(text=f"{calls[-1].text}\n{note}")
+    if isinstance(first.result, Question):  # an earlier guess may be the real cause, so say it too
+        said = " ".join([str(first.result), *(x.text for x in statements if x.column is None)])
+        raise DataError(f"{said} Choose a call:{listed_calls(calls)}" if calls else said)
+    sample, doubts = first.result, Doubts(tuple(statements), tuple(calls), set())
+    metadata = metadata_of(sample)._replace(doubts=doubts)
+    return sample_of(rows_of(sample), sample.scheme, f"{sample.source}\n{doubts}", metadata)
 
 
 @np.errstate(all="ignore")  # detection computes with unvalidated cells, which may hold anything
-def _to_sample(view: TableView, scheme: Scheme | None) -> Sample:
+def _attempt(source: Source, options: Options, is_trial: bool = True) -> Outcome:
+    """Read with these options. A trial reads part of a long table, whose totals mean nothing."""
+    table = layout = None
+    try:
+        request = checked_request(**options)
+        table = source.table(request, is_trial)
+        layout, rivals = detect_layout(TableView(table, request))
+        guesses.record_doubts(layout, rivals)
+        if is_whole := not (is_trial and source.is_long):
+            total_rows.check_rows(layout)
+        scheme = as_scheme(options["scheme"]) if is_whole and "scheme" in options else None
+        result: Sample | Question = _to_sample(layout, scheme)
+    except DataError as error:
+        result = error if isinstance(error, Question) else Question(str(error))
+    if table is None:
+        return Outcome(result, [], {})
+    cells = min(table.size, EXAMINED_ROWS) * len(table.columns)
+    if layout is None:
+        return Outcome(result, table.doubts, {}, cells)
+    return Outcome(result, table.doubts, layout.naming(), cells, guesses.implausibility(layout))
+
+
+def _to_sample(layout: Layout, scheme: Scheme | None) -> Sample:
     """The sample that a table holds. Its `source` describes how the table was read."""
-    table, layout = view.table, detect_layout(view)
-    total_rows.check_rows(layout)
+    view, table = layout.view, layout.table
     layout.parse()
-    unassigned_columns.check_columns(layout)
     ignored = [column for column in layout.unused() if column in view.ignored]
     kept = [column for column in layout.unused() if column not in ignored]
     reading = layout.read(kept)
-    sample = apply_scheme(reading, scheme, "removed" in view.named)
+    sample = apply_scheme(reading, scheme)
     if scheme is None:
         total_rows.check_stated_size(table, sample)
 
@@ -218,8 +249,8 @@ def _to_sample(view: TableView, scheme: Scheme | None) -> Sample:
         remarks.append(f"took {plural(sample.n - reading.sample.n, 'survivor')} from the scheme")
     description = (
         f"Read {plural(sample.n, 'unit')}, {sample.n_failures:,} failed, from {table.origin}: "
-        f"{'; '.join([reading.description, *remarks, *dict.fromkeys(table.notes)])}."
+        f"{'; '.join([str(reading.sample.source), *remarks, *dict.fromkeys(table.notes)])}."
     )
-    description = " ".join([description, *table.guesses])
-    metadata = metadata_of(sample)._replace(unit=layout.unit)
+    metadata = with_meanings(metadata_of(sample), metadata_of(reading.sample).meanings)
+    metadata = metadata._replace(unit=layout.unit)
     return sample_of(rows_of(sample), sample.scheme, description, metadata)

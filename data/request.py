@@ -5,18 +5,22 @@ from __future__ import annotations
 import dataclasses
 import datetime
 import numbers
+import re
 from typing import Any
 
 import numpy as np
+from lifetest.likelihoods.samples.sample import checked_unit
 from lifetest.likelihoods.support.errors import DataError, brief, unknown
+
+from .questions import as_list
 
 ROLES = (
     "time", "status", "count", "lower", "upper", "entry", "removed", "failure_times",
     "censored_times", "cutoff", "cause", "start_date", "end_date", "failure_count",
-    "survivor_count", "serial",
+    "survivor_count", "serial", "origin",
 )  # fmt: skip
 LAYOUTS = ("nevada", "readout", "one_shot", "tallies")
-_LIST_OPTIONS = ("ignore", "covariates", "failed", "censored", "left_censored")
+_LIST_OPTIONS = ("ignore", "covariates", "stack", "failed", "censored", "left_censored")
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECIMALS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
@@ -29,12 +33,15 @@ class Request:
     columns: dict[str, str]
     ignore: tuple[str, ...]
     covariates: tuple[str, ...]
+    stack: tuple[str, ...]
     failed: tuple[str, ...]
     censored: tuple[str, ...]
     left_censored: tuple[str, ...]
     layout: str | None
     as_of: str | None
     dayfirst: bool | None
+    cumulative: bool | None
+    age_limit: float | None
     unit: str | None
     sheet: str | int | None
     first_line: int | None
@@ -58,7 +65,8 @@ class Request:
 def checked_request(**options: Any) -> Request:
     """Validate the keywords of `read` and collect them in a `Request`."""
     given = {name: value for name, value in options.items() if value is not None}
-    lists = {name: _texts(name, given.pop(name, ())) for name in _LIST_OPTIONS}
+    given.pop("scheme", None)
+    lists = {x: tuple(_text(x, y) for y in as_list(given.pop(x, ()))) for x in _LIST_OPTIONS}
     text = {name: _text(name, value) for name, value in given.items()}
     first, last = (_line_number(name, text.get(name)) for name in ("first_line", "last_line"))
     if first and last and last < first:
@@ -69,10 +77,7 @@ def checked_request(**options: Any) -> Request:
     if delimiter is not None:
         delimiter = _DELIMITERS.get(delimiter.lower(), delimiter)
         if len(delimiter) != 1 or delimiter in '"\r\n\0.+-' or delimiter.isalnum():
-            raise DataError(
-                f"delimiter= must be one mark such as ';', or 'tab' or 'space', not "
-                f"{brief(delimiter)}."
-            )
+            raise DataError(f"delimiter= must be a mark, 'tab' or 'space', not {brief(delimiter)}.")
     sheet = given.get("sheet")
     return Request(
         columns={role: text[role] for role in ROLES if role in text},
@@ -85,7 +90,9 @@ def checked_request(**options: Any) -> Request:
         layout=_layout(text.get("layout")),
         as_of=text.get("as_of"),
         dayfirst=_boolean("dayfirst", text.get("dayfirst")),
-        unit=text.get("unit"),
+        cumulative=_boolean("cumulative", text.get("cumulative")),
+        age_limit=_age_limit(text.get("age_limit")),
+        unit=checked_unit(given.get("unit")),
         **lists,
     )
 
@@ -104,9 +111,10 @@ def _text(name: str, value: Any) -> str:
     return str(value)
 
 
-def _texts(name: str, values: Any) -> tuple[str, ...]:
-    is_collection = isinstance(values, (list, tuple, set, frozenset, range))
-    return tuple(_text(name, value) for value in (values if is_collection else [values]))
+def _age_limit(text: str | None) -> float | None:
+    if text is not None and not (re.fullmatch(r"\d*\.?\d+(e[-+]?\d+)?|inf", text) and float(text)):
+        raise DataError(f"age_limit= must be a positive number, not {brief(text)}.")
+    return None if text is None else float(text)
 
 
 def _layout(text: str | None) -> str | None:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
+
 _DAY = 86400.0
 _YEAR = 365.25 * _DAY
 _SPELLINGS = {
@@ -21,6 +24,18 @@ _SPELLINGS = {
 }
 _SIZES = {name: size for names, size in _SPELLINGS.items() for name in names.split()}
 UNITS = frozenset(_SIZES)
+_TEMPERATURE = re.compile(r"(?:deg(?:rees?)?\.?|[°o])? ?([cfk])(?:elsius|ahrenheit|elvin)?", re.I)
+_PHYSICAL = re.compile(
+    r"[kKmMGμu]?(?:[VAWNgmJΩ]|Hz|Pa|bar|Nm)(?:[AD]C)?|(?i:psi|ksi|rpm|lbs?|% ?\w*)"
+)
+
+
+def physical_unit(text: str) -> str | None:
+    """The unit of a stress that this text is, with a temperature's as C, F or K, or else None."""
+    text = unicodedata.normalize("NFKC", text).strip()
+    if found := _TEMPERATURE.fullmatch(text):
+        return None if text == "k" else found[1].upper()  # 10k is a number
+    return text if _PHYSICAL.fullmatch(text) else None
 
 
 def is_unit(text: str) -> bool:

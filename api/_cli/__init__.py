@@ -14,11 +14,11 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from lifetest import __version__
-from lifetest.data.options import OPTIONS
 from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.errors import DataError, FitError
 
 from .flags import as_flags, flag
+from .reading_options import OPTIONS
 
 _METHODS = "nuts, metropolis, exact, importance, quadrature or mle"
 _SAMPLING_HELP = {

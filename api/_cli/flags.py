@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import ast
 import contextlib
 import re
+import shlex
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from lifetest.data.options import OPTIONS
+from lifetest.data.questions import as_list
 from lifetest.likelihoods.support.errors import DataError, brief
 
+from .reading_options import OPTIONS
+
+_CALL = "\n  lt.read("
 _KEYWORD = re.compile(rf"(?<![\w(])(?<!, )({'|'.join([*OPTIONS, 'method', 'formula'])})=")
 
 
@@ -20,9 +25,29 @@ def flag(name: str) -> str:
 
 def as_flags(message: str) -> str:
     """The message on one line, with the library's keyword arguments written as flags."""
+    message, *calls = message.split(_CALL)
     message = _KEYWORD.sub(lambda match: flag(match[1]) + " ", " ".join(message.split()))
     message = re.sub(r"\bfit\.at\(([^()]*)\)", r'--at "\1"', message)
-    return re.sub(r"(--[a-z-]+) ([ .,])", r"\1\2", message)
+    message = re.sub(r"(--[a-z-]+) ([ .,])", r"\1\2", message)
+    if not calls:
+        return message
+    message = message.replace("Choose a call:", "Choose:").replace(", call:", ", give:")
+    return f"{message} {'; or '.join(map(_call_as_flags, calls))}"
+
+
+def _call_as_flags(line: str) -> str:
+    """A call of `read` that a message offers, as flags, with what it gives in brackets."""
+    arguments, _, gives = line.rpartition(")  # ")
+    words = []
+    try:
+        for keyword in ast.parse(f"read({arguments})").body[0].value.keywords:  # type: ignore[attr-defined]
+            value = ",".join(map(str, as_list(ast.literal_eval(keyword.value))))
+            words.append(
+                flag(keyword.arg) + ("=" if value[:1] == "-" else " ") + shlex.quote(value)
+            )
+    except (SyntaxError, ValueError):  # it is a user's text that looks like a call
+        return " ".join(line.split())
+    return f"{' '.join(words)} ({' '.join(gives.split())})"
 
 
 def priors(texts: Sequence[str]) -> dict[str, str]:

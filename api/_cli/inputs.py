@@ -5,44 +5,57 @@ from __future__ import annotations
 import argparse
 import os
 import sys
-import warnings
 from typing import Any
 
 import lifetest as lt
 from lifetest.data.bundled import DATASET_NAMES
-from lifetest.data.options import OPTIONS
-from lifetest.data.steps import read_steps
 from lifetest.likelihoods.samples.covariates import Condition, is_text
-from lifetest.likelihoods.samples.sample import Sample, metadata_of, rows_of, sample_of
+from lifetest.likelihoods.samples.sample import (
+    Sample,
+    metadata_of,
+    rows_of,
+    sample_of,
+    with_typed_levels,
+)
 from lifetest.likelihoods.schemes import as_scheme
 from lifetest.likelihoods.schemes.base import units_of
 from lifetest.likelihoods.support import call_parser
-from lifetest.likelihoods.support.errors import DataError, DataWarning, unknown
+from lifetest.likelihoods.support.errors import DataError, unknown
 from lifetest.models.model import as_model
 from lifetest.models.regression.formula import read_formula
+from lifetest.models.regression.meanings import level_columns, with_meanings
 
 from . import flags
+from .reading_options import OPTIONS
+from .steps_file import read_steps
 
 
 def sample_from(arguments: argparse.Namespace) -> Sample:
     """The sample to fit, with the formula's covariates and any table of step stresses."""
     if arguments.steps is None and arguments.steps_by is not None:
         raise DataError("--steps-by names a column of the table of steps. Give --steps too.")
-    steps = {} if arguments.steps is None else read_steps(arguments.steps, arguments.decimal)
+    steps, units = read_steps(arguments.steps, arguments.decimal) if arguments.steps else ({}, {})
     formula = flags.formula(arguments.formula)
     used = read_formula(formula).columns if formula else []
     wanted = [name for name in used if name not in steps] + [arguments.steps_by]
     sample = read_source(arguments, [name for name in wanted if name is not None])
-    return sample.with_steps(steps, arguments.steps_by) if steps else sample
+    if formula:  # so that --at takes their levels as text too
+        sample = with_typed_levels(
+            sample, level_columns(with_meanings(read_formula(formula), sample))
+        )
+    if not steps:
+        return sample
+    metadata = metadata_of(sample.with_steps(steps, arguments.steps_by))
+    metadata = metadata._replace(meanings={**metadata.meanings, **units})
+    return sample_of(rows_of(sample), sample.scheme, sample.source, metadata)
 
 
 def _read(source: str, **options: Any) -> Sample:
-    """Read a file, and print the reader's warnings to standard error."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
-        sample = lt.read(source, **options)
-    for guess in (str(one.message) for one in caught if one.category is DataWarning):
-        print(f"lifetest: warning: {flags.as_flags(guess)}", file=sys.stderr)
+    """Read a file, and print what the reader guessed to standard error."""
+    sample = lt.read(source, **options)
+    if doubts := metadata_of(sample).doubts:
+        print(f"lifetest: warning: {flags.as_flags(str(doubts))}", file=sys.stderr)
+        doubts.raised.update(doubts.statements)
     return sample
 
 
@@ -72,7 +85,7 @@ def condition_from(arguments: argparse.Namespace, name: str, sample: Sample) -> 
     """The values of the covariates that the flag `name` gives, or None without it."""
     if (text := getattr(arguments, name)) is None:
         return None
-    fixed, steps, _ = metadata_of(sample)
+    fixed, steps, *_ = metadata_of(sample)
     columns = {**fixed, **(steps.stresses if steps else {})}
     return flags.condition(name, text, [key for key, x in columns.items() if is_text(x)])
 

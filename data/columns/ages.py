@@ -14,12 +14,13 @@ from lifetest.data import names, units
 from lifetest.data.formats.compound_cells import SplitColumn, split_column
 from lifetest.data.formats.numerals import Numbers, read_numbers
 from lifetest.data.formats.table import TEXT, RawColumn
-from lifetest.likelihoods.support.errors import DataError, brief
+from lifetest.data.questions import Question
+from lifetest.likelihoods.support.errors import brief
 from lifetest.likelihoods.support.types import Array
 
 from .table_view import Roles, TableView
 
-AGES = ("time", "lower", "upper", "failure_times", "censored_times", "entry", "cutoff")
+AGES = ("time", "lower", "upper", "failure_times", "censored_times", "entry", "cutoff", "origin")
 
 
 class ParsedColumns(NamedTuple):
@@ -60,19 +61,15 @@ def parse_columns(view: TableView, roles: Roles, counts: Sequence[RawColumn]) ->
         view.table, list(columns.values()), view.request.decimal, columns.get("time")
     )
     numbers = {role: read[column] for role, column in columns.items()}
-    present = [
-        unit
-        for role, row_units in given.items()
-        for unit in _distinct(row_units, ~np.isnan(numbers[role].values))
-    ]
+    is_filled = {role: ~np.isnan(numbers[role].values) for role in given}
+    present = [unit for role in given for unit in _distinct(given[role], is_filled[role])]
     in_cells = "unit" in roles or any(not isinstance(x, str) for x in given.values())
     unit, factors = _conversion(view, roles, list(dict.fromkeys(present)), in_cells)
     for role, row_units in given.items():
         for name, factor in factors.items():
             values = numbers[role].values
-            numbers[role] = numbers[role]._replace(
-                values=np.where(row_units == name, values * factor, values)
-            )
+            values = np.where(row_units == name, values * factor, values)
+            numbers[role] = numbers[role]._replace(values=values)
     return ParsedColumns(numbers, unit, marks)
 
 
@@ -88,13 +85,8 @@ def _split_ages(view: TableView, column: RawColumn) -> SplitColumn:
     split = split_column(column, in_minutes or bool(form and form[1] == "m"))
     if split.may_be_clock and split.tags is not None and not (view.request.unit or form):
         row = int((split.tags != "").argmax())
-        raise view.table.cell_error(
-            row,
-            column,
-            f"has {brief(str(column.cells[row]))}, which may be a duration, or a clock time "
-            "without its date. If it is the hours and minutes that the unit ran, give "
-            "unit='hours'.",
-        )
+        problem = f"has {brief(column.cells[row])}: a duration, or a clock time without its date."
+        raise view.table.cell_error(row, column, problem, {"unit": "hours"})
     return split
 
 
@@ -102,7 +94,7 @@ def _units_and_marks(
     split: SplitColumn, column: RawColumn, unit_column: RawColumn | None
 ) -> tuple[Array | str, Array | None]:
     """Each row's unit (from its cell, a unit column or the header), and its other tag, if any."""
-    given: Array | str = names.unit_in(column.name) or ""
+    given: Array | str = names.unit_in(column.name) or column.unit * units.is_unit(column.unit)
     if unit_column:
         given = np.where(unit_column.blank, np.array(given, TEXT), unit_column.text())
     if split.tags is None:
@@ -135,22 +127,16 @@ def _conversion(
     is_mixed = any(units.factor(unit, present[0]) != 1 for unit in present)
     if wanted and not is_mixed and not (in_cells and units.is_unit(wanted)):
         if units.is_unit(wanted):
-            view.guess(
-                f"The header gives the times in {present[0]}, and unit={brief(wanted)} only "
-                "renames them. Correct one of the two."
-            )
+            text = f"The header gives the times in {present[0]}, and unit= only renames them."
+            view.table.doubt(f"{text} Correct one of the two.", {})
         return wanted, {}
     where = f", in {roles['unit'].label}," if "unit" in roles else ""
-    alternative = (
-        f" If that column says something else, give covariates={roles['unit'].option}."
-        if where
-        else ""
-    )
+    answers = [{"covariates": roles["unit"].option}] if where else []
     problem = f"The times{where} have different units: {brief(present)}."
     if None in factors.values():
         problem = problem if is_mixed else f"The times are in {present[0]}, not {brief(wanted)}."
-        raise DataError(f"{problem} One cannot be converted to the other, so use one.{alternative}")
+        raise Question(f"{problem} One cannot be converted to the other, so use one.", *answers)
     if not wanted:
-        raise DataError(f"{problem} To convert them, give unit={brief(present[0])}.{alternative}")
+        raise Question(problem, {"unit": present[0]}, *answers)
     view.table.notes.append(f"converted the times from {' and '.join(present)} to {wanted}")
     return wanted, {unit: factor for unit, factor in factors.items() if factor is not None}

@@ -1,18 +1,21 @@
 """Decoding a status column (the censoring indicator) into each row's kind of observation.
 
 The kinds are an exact failure and right, left or interval censoring. Programs disagree on the
-coding, so it must follow from the values, the header or the options, and is never guessed.
+coding, so it is certain only if it follows from the values, a usual header or the options.
 """
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from lifetest.data import names
 from lifetest.data.formats.numerals import not_a_number
 from lifetest.data.formats.table import MISSING, TEXT, UNSAVED, RawColumn, Table
+from lifetest.data.questions import Answer, Options
 from lifetest.data.request import Request
 from lifetest.likelihoods.support.errors import DataError, brief
 from lifetest.likelihoods.support.types import Array
@@ -21,25 +24,17 @@ FAILED, SURVIVED, LEFT, INTERVAL = range(4)  # exact; right-, left- and interval
 _MEANINGS = ("failed", "survived", "left-censored", "failed in the interval")
 BLANK = "blank"
 _OPTIONS = {FAILED: "failed", SURVIVED: "censored", LEFT: "left_censored"}
-_CASES = {
-    SURVIVED: "If such a unit was still working",
-    FAILED: "if it failed",
-    LEFT: "if it had failed earlier",
+_MAX_NAMED = 8  # values of a status that a call names
+_SPELLINGS = {
+    FAILED: "f fail failed fails failure dead death died event exact broken uncensored "
+    "notcensored observed ausfall ausgefallen defekt",
+    SURVIVED: "c s + rc cens censor censored right rightcensored susp suspended suspension "
+    "survived survivor surviving alive running working ok pass passed runout notfailed nofailure "
+    "unfailed inservice withdrawn zensiert operating operational functioning inoperation inuse",
+    LEFT: "lc left leftcensored",
+    INTERVAL: "interval intervalcensored",
 }
-WORDS = {
-    word: kind
-    for kind, listing in {
-        FAILED: "f fail failed fails failure dead death died event exact broken uncensored "
-        "notcensored observed ausfall ausgefallen defekt",
-        SURVIVED: "c s + rc cens censor censored right rightcensored susp suspended suspension "
-        "survived survivor surviving alive running working ok pass passed runout "
-        "notfailed nofailure unfailed inservice withdrawn zensiert operating operational "
-        "functioning inoperation inuse",
-        LEFT: "lc left leftcensored",
-        INTERVAL: "interval intervalcensored",
-    }.items()
-    for word in listing.split()
-}
+WORDS = {word: kind for kind, listing in _SPELLINGS.items() for word in listing.split()}
 # The codings of the SurPyval package, and of R's Surv(type="interval").
 SURPYVAL = {"0": FAILED, "1": SURVIVED, "-1": LEFT, "2": INTERVAL}
 R_INTERVAL = {"0": SURVIVED, "1": FAILED, "2": LEFT, "3": INTERVAL}
@@ -50,6 +45,14 @@ _BOOLEANS = {
 _MAY_MEAN_CENSORED = re.compile(
     r"[cz]ens|cnsr|susp|surv|alive|\b(not?|non|ok|pass\w*|good|intact|work\w*)\b"
 )
+
+
+class Status(NamedTuple):
+    """Each row's kind of observation, and the coding in words and as options."""
+
+    kinds: Array
+    legend: str
+    options: Options
 
 
 def code(cell: str) -> str:
@@ -85,17 +88,15 @@ def has_status_words(column: RawColumn) -> bool:
     found = set(codes(column.preview))
     if found == {"f", "s"}:
         return not names.is_label(column.name)
+    if found and found <= {"0", "1"}:  # under a word such as Operating
+        return len(column.key) > 2 and WORDS.get(code(column.key)) in (FAILED, SURVIVED)
     return len(found) <= 6 and not found.isdisjoint({"failed", "failure", "dead", "died"})
 
 
 def stated_marks(request: Request) -> dict[str, int]:
     """The kind that the options assign to each mark beside a time, or number in place of one."""
-    return {
-        part.strip().casefold().removesuffix(".0"): kind
-        for kind, given in _given_values(request).items()
-        for text in given
-        for part in text.split(",")
-    }
+    parts = {kind: ",".join(texts).split(",") for kind, texts in _given_values(request).items()}
+    return {x.strip().casefold().removesuffix(".0"): kind for kind in parts for x in parts[kind]}
 
 
 def read_status(
@@ -104,8 +105,8 @@ def read_status(
     request: Request,
     known: Mapping[str, int] | None = None,
     censored: Array | None = None,
-) -> tuple[Array, str]:
-    """Each row's kind of observation, and a description of the coding that was used.
+) -> Status:
+    """Decode a status column.
 
     `known` is a coding that the layout implies. On `censored` rows, an empty cell is a survivor.
     """
@@ -119,6 +120,9 @@ def read_status(
     present = dict(reversed(present.items()))
     filled = set(present) - {BLANK}
     coding = dict(known) if known and filled <= set(known) else _infer_coding(table, column, filled)
+    stated = _stated_coding(column, present, request, {}) if request.has_codes else {}
+    is_certain = known or is_meaning_usual(column) or _legend(column.name)
+    is_guessed = not is_certain and set() < filled - stated.keys() <= {"0", "1"}
     if request.has_codes:
         coding = _stated_coding(column, present, request, coding)
     if unknown := [value for value in present if value not in coding]:
@@ -129,7 +133,18 @@ def read_status(
         f"{cells[i].removesuffix('.0') or BLANK} = {_MEANINGS[coding[values[i]]]}" for i in used[:8]
     )
     kinds = [coding.get(value, SURVIVED) for value in values]
-    return np.array([*kinds, SURVIVED], np.int8)[index], ", ".join(legend)
+    options = _as_options(present, coding)
+    if is_guessed and {"0", "1"} <= coding.keys():
+        swapped = {**coding, "0": coding["1"], "1": coding["0"]}
+        text = f"Took {column.label} to mean {', '.join(legend)}."
+        table.doubt(text, options, _as_options(present, swapped))
+    return Status(np.array([*kinds, SURVIVED], np.int8)[index], ", ".join(legend), options)
+
+
+def is_meaning_usual(column: RawColumn) -> bool:
+    """Whether the header is wholly a usual name of a status, with or without a key."""
+    has_key = bool(_legend(column.name)) and column.key in names.USUAL["status"]
+    return has_key or names.is_usual(column.name, "status")
 
 
 def _unknown_status_error(
@@ -138,57 +153,44 @@ def _unknown_status_error(
     """The error that asks about the values missing from `coding`, the first of them on `row`."""
     unknown = [value for value in present if value not in coding]
     listing = ", ".join(brief(cell, 20) for cell in list(present.values())[:8])
-    meant = {
-        kind: [cell or BLANK for value, cell in present.items() if coding.get(value) == kind]
-        for kind in _OPTIONS
-    }
-
-    def options_for(kind: int, cell: str) -> str:
-        lists = {**meant, kind: [*meant[kind], cell]}
-        return " and ".join(
-            f"{_OPTIONS[x]}={_as_option(*cells)}" for x, cells in lists.items() if cells
-        )
-
-    if UNSAVED in present.values():
-        row = int((column.cells == UNSAVED).argmax())
-        return table.cell_error(row, column, not_a_number(table, row, UNSAVED))
-    if BLANK in unknown:
-        words = {WORDS.get(value) for value in present}
-        advice = []
-        if (not meant[SURVIVED] and SURVIVED not in words) or meant[FAILED]:
-            advice.append("if that is how survivors are marked, give censored='blank'")
-        if not meant[FAILED] and FAILED not in words:
-            advice.append("if that is how failures are marked, give failed='blank'")
-        problem = f"has no status. Fill it in or, {'; '.join(advice)}.{table.footer_advice(row)}"
-        return table.cell_error(row, column, problem)
+    if UNSAVED in present.values() or any(x.startswith("#") and x[-1] in "!?" for x in unknown):
+        row = int(np.argmax([x == UNSAVED or x[:1] == "#" for x in column.text().tolist()]))
+        return table.cell_error(row, column, not_a_number(str(column.cells[row])))
+    if BLANK in unknown:  # if the other values are all of one kind, it is the other
+        known = {coding.get(value, WORDS.get(value)) for value in present} - {None}
+        kinds = [kind for kind in (SURVIVED, FAILED) if known != {kind}]
+        blanks = ({_OPTIONS[kind]: BLANK} for kind in kinds)
+        return table.cell_error(row, column, "has no status. Fill it in, if it has one.", *blanks)
+    # Most often one value stands for the survivors, and the others for kinds of failure.
+    answers, few = [], unknown[:_MAX_NAMED]
+    for size in dict.fromkeys((1, 2, len(few) - 1, 0, len(few))):
+        for survivors in itertools.combinations(few, size):
+            whole = {**coding, **{x: SURVIVED if x in survivors else FAILED for x in unknown}}
+            is_one_kind = len({whole[value] for value in present}) < min(len(present), 2)
+            is_odd = column.numeric and (is_one_kind or len(present) > 3)
+            cost = max(size - 1, 0) + 3 * is_one_kind + 4 * is_odd
+            answers.append(Answer(_as_options(present, whole, len(present)), cost))
     if len(unknown) == len(present) <= 2:
-        cells = [x if x.isdecimal() else present[x] for x in sorted(present, reverse=True)]
-        choices = " or ".join(f"failed={_as_option(cell)}" for cell in cells)
-        return DataError(
-            f"The status in {column.label} is {listing}, and programs disagree on which value "
-            f"means a failure. Say which does, with {choices}. If none does, give "
-            f"censored={_as_option(*cells)}."
-        )
-    cell = present[unknown[0]]
-    advice = [
-        "List the values that mean a failure with failed=, a survivor with censored=, and a "
-        "failure before that time with left_censored="
-    ]
+        problem = f"has {listing}, and programs disagree on which is a failure. Give failed=."
+        return table.cell_error(row, column, problem, *answers)
     if len(unknown) == 1:
-        advice = [f"{_CASES[x]}, give {options_for(x, cell)}" for x in (SURVIVED, FAILED, LEFT)]
-    return table.cell_error(
-        row,
-        column,
-        f"has {brief(cell)}, whose meaning is not certain (the column holds {listing}). "
-        f"{'; '.join(advice)}.",
-    )
+        answers.append(Answer(_as_options(present, {**coding, unknown[0]: LEFT}), 1))
+    problem = f"has {brief(present[unknown[0]])}, whose meaning is not certain, among {listing}."
+    return table.cell_error(row, column, problem, *answers)
 
 
-def _as_option(*cells: str) -> str:
-    """Format status values as the user would type them in an option."""
-    if len(cells) == 1 and cells[0].isdecimal() and cells[0].isascii():
-        return cells[0].lstrip("0") or "0"
-    return repr(list(cells)) if any("," in cell for cell in cells) else repr(",".join(cells))
+def _as_options(
+    present: Mapping[str, str], coding: Mapping[str, int], most: int = _MAX_NAMED
+) -> Options:
+    """The options that state a coding. There are none if it has many values, or an interval."""
+    if len(present) > most or INTERVAL in map(coding.get, present):
+        return {}
+    options: Options = {}
+    for kind, name in _OPTIONS.items():
+        cells = [BLANK if x == BLANK else cell for x, cell in present.items() if coding[x] == kind]
+        typed = [int(x) if re.fullmatch(r"0|[1-9][0-9]{0,8}", x) else x for x in cells]
+        options |= {name: typed if len(typed) > 1 else typed[0]} if typed else {}
+    return options
 
 
 def _given_values(request: Request) -> dict[int, tuple[str, ...]]:
@@ -234,7 +236,8 @@ def _meaning_of_one(column: RawColumn) -> int | None:
         return SURVIVED
     if names.header_score(column.name) and column.key not in names.FAILURE_TALLY:
         return None
-    # Only a column that the caller named as the status gets this far.
+    if WORDS.get(code(column.key)) == SURVIVED and len(column.key) > 2:
+        return SURVIVED
     named = column.name and not column.name.isdecimal()
     return FAILED if named and not _MAY_MEAN_CENSORED.search(names.phrase(column.name)) else None
 

@@ -6,14 +6,14 @@ A role is what a column means to the reader, such as "time", "status" or "count"
 from __future__ import annotations
 
 import collections
-import functools
 from collections.abc import Collection, Sequence
 
 import numpy as np
 from lifetest.data import names
 from lifetest.data.formats.compound_cells import split_fraction
 from lifetest.data.formats.dates import is_date
-from lifetest.data.formats.table import RawColumn, Table
+from lifetest.data.formats.table import TEXT, RawColumn, Table
+from lifetest.data.questions import Question
 from lifetest.data.request import Request, position
 from lifetest.likelihoods.support.errors import DataError, brief
 
@@ -25,7 +25,7 @@ Roles = dict[str, RawColumn]
 #   censored_count    the number of units censored at each time
 #   ranges            the column from which both ends were taken
 #   unit              the unit of each row's times
-_FIRST_ROWS, _LAST_ROWS = 1500, 500  # detection examines only these rows of a long table
+_GROUP = "group"  # the covariate that stack= makes
 
 
 class TableView:
@@ -38,38 +38,35 @@ class TableView:
     def __init__(self, table: Table, request: Request) -> None:
         self.table, self.request = table, request
         _split_fractions(table)
+        self.named = _stack(table, request) if request.stack else {}
         name_counts = collections.Counter(column.name.casefold() for column in table.columns)
         for column in table.columns:
             column.has_shared_name = name_counts[column.name.casefold()] > 1
-        self.named: Roles = {
-            role: find_column(table, role, x) for role, x in request.columns.items()
-        }
-        if request.as_of is not None and not is_date(request.as_of, True):
+        self.named |= {role: find_column(table, role, x) for role, x in request.columns.items()}
+        if request.as_of and not is_date(request.as_of, True) and "origin" not in self.named:
             self.named["as_of"] = find_column(table, "as_of", request.as_of)
         self.ignored = find_columns(table, "ignore", request.ignore)
         taken = self._taken()
         self.free = [column for column in table.columns if column not in taken]
-        last = np.arange(max(table.size - _LAST_ROWS, _FIRST_ROWS), table.size)
-        self.rows = np.append(np.arange(min(table.size, _FIRST_ROWS)), last)
-        mark = request.decimal or ("," if table.delimiter == ";" else ".")
-        self.traits = functools.cache(functools.partial(Traits, rows=self.rows, mark=mark))
+        self.rows = table.examined_rows
+
+    def traits(self, column: RawColumn) -> Traits:
+        if column not in self.table.traits:
+            mark = self.request.decimal or ("," if self.table.delimiter == ";" else ".")
+            self.table.traits[column] = Traits(column, self.rows, mark)
+        return self.table.traits[column]
 
     def called(self, keys: Collection[str]) -> list[RawColumn]:
         """The free columns with one of these names."""
         return [column for column in self.free if column.key in keys]
 
-    def guess(self, message: str) -> None:
-        """Record that the reading rests on a guess, which `read` issues as a warning."""
-        self.table.guesses.append(message)
-
     def _taken(self) -> dict[RawColumn, str]:
         taken = dict.fromkeys(self.ignored, "ignore")
-        kept = find_columns(self.table, "covariates", self.request.covariates)
+        stacked = [_GROUP] if self.request.stack else []
+        kept = find_columns(self.table, "covariates", [*self.request.covariates, *stacked])
         for role, column in [*(("covariates", x) for x in kept), *self.named.items()]:
             if role != "cause" and taken.setdefault(column, role) != role:
-                raise DataError(
-                    f"{taken[column]}= and {role}= both name {column.label}. Change one."
-                )
+                raise DataError(f"{taken[column]}= and {role}= both name {column.label}.")
         if "cause" in self.named:  # one column may give the status and the cause
             taken.setdefault(self.named["cause"], "cause")
         return taken
@@ -83,6 +80,41 @@ def _split_fractions(table: Table) -> None:
         if parts and (is_named or 0 in parts[0].cells):
             table.columns[place] = parts[0]
             table.columns.append(parts[1])
+
+
+def _stack(table: Table, request: Request) -> Roles:
+    """Put the columns of stack= under one another as the times, with their names beside them.
+
+    If the same number of other columns follows each, such as its status, those are stacked too.
+    """
+    parts, columns = find_columns(table, "stack", request.stack), table.columns
+    if "time" in request.columns or any(x.name == _GROUP for x in columns if x not in parts):
+        raise DataError(f"stack= makes the times and the column {_GROUP!r}. Give no others.")
+    units = {names.unit_in(part.name) or part.unit for part in parts}
+    if len(units) > 1 or len(set(parts)) < len(parts):
+        raise DataError(f"stack= needs different columns in one unit, not {listed(parts)}.")
+    filled = np.array([~part.blank for part in parts])
+    for part, own in zip(parts, filled) if (filled.sum(axis=0) > 1).any() else ():
+        for row in np.flatnonzero(~own[:-1] & own[1:])[:1].tolist():
+            raise table.cell_error(row, part, "has no time, though it goes on. Close the gap.")
+    (which, rows), places = np.nonzero(filled), [columns.index(part) for part in parts]
+    steps = set(np.diff(sorted(places)).tolist())
+    width = min(steps.pop(), len(columns) - max(places)) if len(steps) == 1 else 1
+    sets = [[columns[place + offset] for place in places] for offset in range(width)]
+    stacked = []
+    for each in sets:
+        text, stored = np.array([x.text() for x in each]), np.array([x.is_stored for x in each])
+        stacked.append(
+            RawColumn(each[0].name, each[0].number, text[which, rows], stored[which, rows])
+        )
+    stacked[0].name, stacked[0].unit = "stacked times", units.pop()
+    groups = np.array([part.name or str(part.number) for part in parts], TEXT)[which]
+    others = [x.take(rows) for x in columns if not any(x in each for each in sets)]
+    table.keep(rows)
+    table.columns = [*stacked, *others, RawColumn(_GROUP, columns[-1].number + 1, groups)]
+    table.widths = None
+    table.notes += [f"stacked {listed(each)}" for each in sets]
+    return {"time": stacked[0]}
 
 
 def find_column(table: Table, option: str, name: str) -> RawColumn:
@@ -115,8 +147,8 @@ def listed(columns: Sequence[RawColumn]) -> str:
 
 def ambiguous_role_error(role: str, found: Sequence[RawColumn]) -> DataError:
     """The error that asks which of several columns has a role."""
-    choices = " or ".join(f"{role}={c.option}" for c in found[:4])
-    return DataError(f"More than one column could be {role}=: {listed(found)}. Give {choices}.")
+    problem = f"More than one column could be {role}=: {listed(found)}."
+    return Question(problem, *({role: column.option} for column in found))
 
 
 def find_columns(table: Table, option: str, texts: Sequence[str]) -> list[RawColumn]:

@@ -74,7 +74,8 @@ def has_dates(view: TableView, column: RawColumn) -> bool:
 def _score(view: TableView, column: RawColumn) -> int:
     traits = view.traits(column)
     if column.key in names.USUAL["time"]:
-        return Score.LAST_RESORT if traits.has_dates else Score.USUAL_NAME
+        is_text = len(column.preview) > 1 and not traits.numbers.size and not traits.has_numbers
+        return Score.LAST_RESORT if traits.has_dates or is_text else Score.USUAL_NAME
     if is_last_seen(column) and len(view.free) > 1:
         return 0
     by_name = _score_by_name(view, column)
@@ -102,14 +103,16 @@ def _score_by_name(view: TableView, column: RawColumn) -> int:
 
 def _score_by_values(view: TableView, column: RawColumn) -> int:
     traits = view.traits(column)
-    if not column.name or names.header_score(column.name) or names.is_label(column.name):
+    is_label = names.is_label(column.name) and "origin" not in view.named  # as a year is
+    if not column.name or names.header_score(column.name) or is_label:
         return 0
     if not traits.has_numbers or looks_like_status(column) or has_dates(view, column):
         return 0
     if _has_bounds(traits) and traits.varies:
         return Score.TIMELIKE_NAME
     dated = sum(has_dates(view, other) for other in view.table.columns)
-    if traits.is_identifier and dated > 1:
+    numeric = sum(other.numeric and not looks_like_status(other) for other in view.free)
+    if (traits.is_identifier and dated > 1) or (traits.is_row_counter and numeric > 1):
         return 0
     is_plain = column.numeric or traits.has_units
     if not is_plain or names.is_measure(column.name) or is_repair_time(column):
@@ -126,8 +129,5 @@ def _lone_column(view: TableView) -> list[RawColumn]:
         return []
     (column,) = view.free
     is_list = len(view.table.columns) == 1 and column.key in ("failed", "failure")
-    return (
-        [column]
-        if (is_list and not looks_like_status(column)) or not names.header_score(column.name)
-        else []
-    )
+    is_times = (is_list and not looks_like_status(column)) or not names.header_score(column.name)
+    return [column] if is_times else []

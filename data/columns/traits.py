@@ -13,6 +13,8 @@ from lifetest.data.formats.table import MISSING, TEXT, RawColumn, is_number
 from lifetest.data.units import is_unit
 from lifetest.likelihoods.support.types import Array
 
+from .status import BLANK, codes
+
 
 class Traits:
     """One column's properties, from a lenient parse of some `rows` with the decimal `mark`."""
@@ -31,12 +33,9 @@ class Traits:
         """The number on each examined row, without units or marks, and NaN where there is none."""
         if self.column.cells.dtype != TEXT:
             return self.column.cells[self.rows]
-        stored = self.column.stored
-        are_stored = np.zeros(self.rows.size, bool) if stored is None else stored[self.rows]
-        marks = np.where(are_stored, ".", self.mark).tolist()
-        return np.array(
-            [parse_leniently(split_cell(x).number, mark) for x, mark in zip(self.cells, marks)]
-        )
+        marks = np.where(self.column.is_stored[self.rows], ".", self.mark).tolist()
+        numbers = [split_cell(cell).number for cell in self.cells]
+        return np.array(list(map(parse_leniently, numbers, marks)))
 
     @functools.cached_property
     def numbers(self) -> Array:
@@ -51,9 +50,7 @@ class Traits:
         if self.mark == "." and self.column.stored is None:  # 1.200 may be twelve hundred
             found = np.where([x[-4:-3] == "." for x in self.cells], 0, self.values)
             found = found[~np.isnan(found)]
-        return bool(
-            found.size and (np.isfinite(found) & (found >= 0) & (found == np.floor(found))).all()
-        )
+        return bool(found.size and ((found >= 0) & (found % 1 == 0)).all())
 
     @property
     def is_full(self) -> bool:
@@ -61,7 +58,20 @@ class Traits:
 
     @property
     def is_constant(self) -> bool:
-        return self.rows.size > 1 and len(set(self.cells)) == 1
+        return self.rows.size > 1 and len(set(self.cells)) == len(self.codes) == 1
+
+    @functools.cached_property
+    def codes(self) -> set[str]:
+        """Its distinct values in the spelling of a status, with `BLANK` for a missing one."""
+        return set(codes([*{*self.column.text(self.rows).tolist(), *self.column.preview}]))
+
+    @property
+    def is_flag(self) -> bool:
+        """Whether it says yes or no: by 1 and 0, by such words, or by one mark and blanks."""
+        filled = self.codes - {BLANK}
+        is_mark = len(filled) == 1 and BLANK in self.codes and not self.column.numeric
+        is_worded = len(filled) == 2 and not self.column.numeric and bool(filled & {"0", "1"})
+        return is_mark or is_worded or (bool(filled) and filled <= {"0", "1"})
 
     @property
     def varies(self) -> bool:
@@ -73,13 +83,17 @@ class Traits:
         steps = np.diff(self.values)
         return self.rows.size > 2 and bool((steps == np.diff(self.rows)).all())
 
+    @property
+    def is_row_counter(self) -> bool:
+        return self.is_row_number and self.values[0] in (0, 1)
+
     @functools.cached_property
     def is_identifier(self) -> bool:
         """Whether it identifies units: by name, as row numbers, or by leading or serial labels."""
         column = self.column
         if not names.ID_WORDS.isdisjoint(names.words(column.name)) or column.name == "#":
             return not names.COUNT_STEMS.search(names.phrase(column.name))
-        if self.is_row_number and self.values[0] in (0, 1):
+        if self.is_row_counter:
             return True
         is_label = (self.is_whole or not column.numeric) and not self.has_dates
         is_series = self.is_whole and 1000 <= self.numbers.max() < 1.2 * self.numbers.min()

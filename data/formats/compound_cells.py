@@ -106,10 +106,8 @@ def range_in(cell: str) -> tuple[str, str] | None:
 def split_ranges(column: RawColumn) -> tuple[RawColumn, RawColumn]:
     """Split a column of ranges into columns of lower and upper ends. An open end is empty."""
     ends = np.array([range_in(x) or _ends_of_value(x) for x in column.text().tolist()], TEXT)
-    return (
-        dataclasses.replace(column, cells=ends[:, 0]),
-        dataclasses.replace(column, cells=ends[:, 1]),
-    )
+    lower, upper = (dataclasses.replace(column, cells=cells) for cells in ends.T)
+    return lower, upper
 
 
 def _ends_of_value(cell: str) -> tuple[str, str]:

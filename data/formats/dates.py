@@ -9,6 +9,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from lifetest.data.questions import Options
 from lifetest.likelihoods.support.errors import brief
 from lifetest.likelihoods.support.types import Array
 
@@ -91,9 +92,9 @@ def read_dates(table: Table, columns: Sequence[RawColumn], dayfirst: bool | None
     flat = cells.ravel().tolist()
     distinct = [cell for cell in dict.fromkeys(flat) if cell.lower() not in MISSING]
 
-    def cell_error(cell: str, problem: str) -> Exception:
+    def cell_error(cell: str, problem: str, *answers: Options) -> Exception:
         index, row = divmod(flat.index(cell), table.size)
-        return table.cell_error(row, columns[index], f"has {brief(cell)}, {problem}")
+        return table.cell_error(row, columns[index], f"has {brief(cell)}, {problem}", *answers)
 
     orders = (True, False) if dayfirst is None else (dayfirst,)
     readings = [{cell: day_of(cell, order, True) for cell in distinct} for order in orders]
@@ -102,22 +103,15 @@ def read_dates(table: Table, columns: Sequence[RawColumn], dayfirst: bool | None
     if not complete:
         cell = min(unread, key=len)[0]
         if is_date(cell):
-            raise cell_error(
-                cell, "with day and month in the other order. Write all dates one way."
-            )
+            raise cell_error(cell, "with day and month in the other order. Write all one way.")
         empty = " or, if the unit is still working, empty it" * (not re.search("[1-9]", cell))
-        raise cell_error(
-            cell, f"which is not a date with its day, month and year. Correct it{empty}."
-        )
+        raise cell_error(cell, f"which is not a date with day, month and year. Correct it{empty}.")
     days = complete[0]
     ambiguous = [cell for cell in distinct if days[cell] != complete[-1][cell]]
     ambiguous = ambiguous or list(filter(_MAYBE_YEAR_FIRST.match, distinct))
     if dayfirst is None and ambiguous:
-        raise cell_error(
-            ambiguous[0],
-            "whose day and month could be swapped. Give dayfirst=True if the day comes first, or "
-            "dayfirst=False if the month does. If the year does, write it with four digits.",
-        )
+        problem = "whose day and month could be swapped. If the year is first, give it four digits."
+        raise cell_error(ambiguous[0], problem, {"dayfirst": True}, {"dayfirst": False})
     for cell in distinct:
         if days[cell] > _FAR_FUTURE:
             days[cell] = math.nan

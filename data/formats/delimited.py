@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from lifetest.data import names
+from lifetest.data.questions import Question
 from lifetest.data.request import Request
 from lifetest.data.units import UNITS
 from lifetest.likelihoods import limits
@@ -37,7 +38,7 @@ def text_table(content: bytes | str, request: Request, origin: str) -> Table:
     """Parse the content of a text file into a `Table`."""
     if len(content) > 4 * _PREFIX_BYTES and not request.last_line:
         _check_size_from_prefix(content, request, origin)
-    data, notes = _as_utf8(content, request.encoding, origin)
+    data, is_guessed = _as_utf8(content, request.encoding, origin)
     check_shape(data.count(b"\n") - HEAD_ROWS, 1)
     delimiter = request.delimiter
     if declared := re.match(rb'"?sep=([,;\t|])"?[,;\t]*\n', data):  # Excel's own hint
@@ -47,7 +48,8 @@ def text_table(content: bytes | str, request: Request, origin: str) -> Table:
         check_cells(data.count(delimiter.encode(errors="replace")))
     rows = _rows(data, delimiter)
     table = build_table(rows, request, origin, delimiter=delimiter[0])
-    table.notes += notes
+    if is_guessed:
+        _note_code_page(table)
     if not request.decimal and not request.delimiter:
         _check_ambiguous_commas(table)
     return _single_row_as_column(table) if not request.columns else table
@@ -74,9 +76,9 @@ def _check_size_from_prefix(content: bytes | str, request: Request, origin: str)
     check_shape(rows, max(len(cells) for _, cells in head[at or 0 :][:2]))
 
 
-def _as_utf8(content: bytes | str, encoding: str | None, origin: str) -> tuple[bytes, list[str]]:
-    """The text as UTF-8 with LF line ends and no invisible characters, and a note of any guess."""
-    notes = []
+def _as_utf8(content: bytes | str, encoding: str | None, origin: str) -> tuple[bytes, bool]:
+    """The text as UTF-8 with LF line ends and no invisible characters, and if it is a guess."""
+    is_guessed = False
     if isinstance(content, bytes):
         marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
         encoding = encoding or marked or _utf16_without_bom(content[:2000])
@@ -93,7 +95,7 @@ def _as_utf8(content: bytes | str, encoding: str | None, origin: str) -> tuple[b
             # Digits and delimiters are the same in every code page, so only names can be garbled.
             assert isinstance(content, bytes)
             content = content.decode("cp1252", errors="replace")
-            notes.append("took the text to be Windows-1252")
+            is_guessed = True
     text = content.rstrip("\x1a\0")
     if any(control in text for control in _CONTROLS):
         raise DataError(
@@ -108,7 +110,19 @@ def _as_utf8(content: bytes | str, encoding: str | None, origin: str) -> tuple[b
         text = text.replace(ending, "\n")
     if text.startswith("```"):  # pasted with its Markdown fence
         text = re.sub(r"(?m)^```[a-z]*$", "", text)
-    return text.encode(errors="replace"), notes
+    return text.encode(errors="replace"), is_guessed
+
+
+def _note_code_page(table: Table) -> None:
+    """Say that the encoding was guessed. It is a doubt if a name or a label depends on it."""
+    table.notes.append("took the text to be Windows-1252")
+    cells = (cell for column in table.columns for cell in (column.name, *column.preview))
+    if example := next((cell for cell in cells if not cell.isascii()), None):
+        table.doubt(
+            f"Took the code page to be Windows-1252, which gives {brief(example)}. If that is "
+            "garbled, give another encoding=, such as 'mac_roman', 'cp1251' or 'shift_jis'.",
+            {"encoding": "cp1252"},
+        )
 
 
 def _utf16_without_bom(start: bytes) -> str | None:
@@ -237,10 +251,10 @@ def _check_ambiguous_commas(table: Table) -> None:
         unclear = unclear and names.is_time_name(first.name) and len(table.columns[1].name) < 4
         unclear = unclear and all(cell.isdecimal() for c in table.columns for cell in c.preview)
     if unclear:
-        raise DataError(
+        raise Question(
             f"At {table.locate(0)}, the comma may be a decimal mark or set two columns apart. "
-            "Give decimal=',' for the first; for the second, name each column in the header "
-            "and give delimiter=','."
+            "For the second, name each column in the header and give delimiter=','.",
+            {"decimal": ","},
         )
 
 

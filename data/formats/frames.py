@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from lifetest.data import names
+from lifetest.data.questions import Answer, Doubt
 from lifetest.data.request import Request
 from lifetest.likelihoods.support.errors import DataError, brief
 
@@ -65,19 +66,15 @@ def _with_signed_codes(column: Any) -> Any:
     kind = column.type
     if not (pa.types.is_dictionary(kind) and pa.types.is_unsigned_integer(kind.index_type)):
         return column
-    chunks = [
-        pa.DictionaryArray.from_arrays(
-            chunk.indices.cast(pa.int64()), chunk.dictionary, ordered=kind.ordered
-        )
-        for chunk in column.chunks
-    ]
+    parts = [(chunk.indices.cast(pa.int64()), chunk.dictionary) for chunk in column.chunks]
+    chunks = [pa.DictionaryArray.from_arrays(*part, ordered=kind.ordered) for part in parts]
     return pa.chunked_array(chunks, pa.dictionary(pa.int64(), kind.value_type, kind.ordered))
 
 
 def frame_table(source: Any, request: Request, origin: str) -> Table:
     """Convert a pandas DataFrame or Series to a `Table`. A named index becomes a column too."""
-    guesses: list[str] = []
-    frame = _series_as_frame(source, request, guesses) if source.ndim == 1 else source
+    doubts: list[Doubt] = []
+    frame = _series_as_frame(source, request, doubts) if source.ndim == 1 else source
     index = frame.index
     check_shape(*frame.shape)
     named = [(name, frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
@@ -90,22 +87,21 @@ def frame_table(source: Any, request: Request, origin: str) -> Table:
     for level, name in enumerate(index.names):
         if name is not None and all(name != taken for taken, _ in named):
             columns.append(_frame_column(name, len(columns) + 1, index.get_level_values(level)))
-    table = Table(origin, columns, lambda i: f"index {brief(index[rows[i]])}", guesses=guesses)
+    table = Table(origin, columns, lambda i: f"index {brief(index[i])}", doubts=doubts)
     if rows.size < len(frame):
         table.notes.append(f"passed over {plural(len(frame) - rows.size, 'row')} without data")
-        for column in columns:
-            column.cells = column.cells[rows]
-            column.stored = None if column.stored is None else column.stored[rows]
+        table.keep(rows)
     return table
 
 
-def _series_as_frame(series: Any, request: Request, guesses: list[str]) -> Any:
+def _series_as_frame(series: Any, request: Request, doubts: list[Doubt]) -> Any:
     """A Series as a frame. Its values are times, unless they are counts indexed by time."""
     name, index = "" if series.name is None else str(series.name), series.index
     values = series.to_numpy(float, na_value=np.nan) if series.dtype.kind in "iuf" else None
     may_count = values is not None and values.size and (values == np.floor(values)).all()
     if not may_count and names.is_time_name(str(index.name)) and not names.is_time_name(name):
-        guesses.append("Took each label of the Series to be one unit, as its values are no counts.")
+        text = "Took each label of the Series to be one unit, as its values are no counts."
+        doubts.append(Doubt(text, {"time": index.name}))
     if may_count and index.name == name:  # as grouping a Series by itself leaves it
         series, name = series.rename(None), ""
     if not may_count or index.nlevels > 1 or (names.is_time_name(name) and name != "failures"):
@@ -122,10 +118,8 @@ def _series_as_frame(series: Any, request: Request, guesses: list[str]) -> Any:
     if is_ambiguous and (
         index.dtype.kind not in "iu" or np.median(index) > max(series.max(), size)
     ):
-        guesses.append(
-            "Took the Series' values to be the times. If they count the units at the times in "
-            "its labels, give time='index' and count=1; if not, give time=1."
-        )
+        text = "Took the Series' values to be times, and not counts of units at its labels' times."
+        doubts.append(Doubt(text, {"time": 1}, [Answer({"time": "index", "count": 1})]))
     return series.to_frame(series.name or "")
 
 
@@ -133,8 +127,11 @@ def _frame_column(name: Any, number: int, values: Any) -> RawColumn:
     label = " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
     label = "" if label.startswith("Unnamed: ") else label.strip()
     if values.dtype.kind in "iuf":
-        return RawColumn(label, number, values.to_numpy(float, copy=True, na_value=np.nan))
+        floats = values.to_numpy(float, copy=True, na_value=np.nan)
+        if values.dtype.kind == "f" or not (abs(floats) >= 2**53).any():
+            return RawColumn(label, number, floats)
     missing = np.asarray(values.isna()).tolist()
     cells = ["" if is_na else cell_text(value) for value, is_na in zip(values.tolist(), missing)]
     stored = np.array([isinstance(cell, StoredNumber) for cell in cells], bool)
-    return RawColumn(label, number, np.strings.strip(np.array(cells, TEXT)), stored)
+    text = np.strings.strip(np.array(cells, TEXT))
+    return RawColumn(label, number, text, stored, is_categorical=str(values.dtype) == "category")

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from lifetest.data import names
-from lifetest.data.request import Request
-from lifetest.data.units import UNITS
+from lifetest.data.questions import Question
+from lifetest.data.request import Request, position
+from lifetest.data.units import UNITS, physical_unit
 from lifetest.likelihoods.support import progress
 from lifetest.likelihoods.support.errors import DataError, brief
 from lifetest.likelihoods.support.types import Array
@@ -61,6 +62,9 @@ def find_header(head: Sequence[RawRow], request: Request) -> Header:
     time_places: list[int] = []  # the time columns of the best row so far
     rows = head[:1] if request.first_line else head
     for at, (_, cells) in enumerate(rows):
+        names_groups = all(x in cells and not position(x, len(cells)) for x in request.stack)
+        if request.stack and names_groups:  # even if they are numbers, such as temperatures
+            return Header(at, 2 * len(cells))
         if any(i < len(cells) and _is_value(cells[i]) for i in time_places):
             break
         text = {i: cell for i, cell in enumerate(cells) if cell and not is_number(cell)}
@@ -124,8 +128,9 @@ def _is_subheader(cells: Sequence[str]) -> bool:
         names.key(cell) in UNITS or re.fullmatch(r"[(\[][^\d]*[)\]]|[-=_:+ ]{3,}", cell)
         for cell in filled
     ]
-    enough = any(units) or len(filled) > 1
-    return enough and all(unit or cell == "-" for unit, cell in zip(units, filled))
+    others = [cell for cell, unit in zip(filled, units) if not unit and cell != "-"]
+    # Beside a unit of time, physical units count too. By themselves F or C could be a status.
+    return (any(units) or (len(filled) > 1 and not others)) and all(map(physical_unit, others))
 
 
 def build_table(
@@ -141,16 +146,15 @@ def build_table(
     for line, cells in above:
         numeric = [is_number(cell) for cell in cells if cell]
         if numeric[0] or (sum(numeric) > 1 and len(numeric) == sum(map(bool, header))):
-            raise DataError(
-                f"At {word} {line}, there are numbers above the header. If the table starts at "
-                f"the header, give first_line={head[len(above)][0]}."
-            )
+            problem = f"At {word} {line}, there are numbers above the header, which may be units."
+            raise Question(problem, {"first_line": head[len(above)][0]})
     body = head if at is None else head[at + 1 :]
     skipped = (request.first_line or 1) - 1 + len(above)
     if skipped:
         notes.append(f"skipped {plural(skipped, word)} above the table")
-    if header and body and _is_subheader(body[0][1]):
-        notes.append(f"skipped {word} {body.pop(0)[0]}, under the header")
+    line, units = body.pop(0) if header and body and _is_subheader(body[0][1]) else (0, [])
+    if line:
+        notes.append(f"found no data on {word} {line}, under the header")
     if request.last_line:
         last = request.last_line
         notes.append(f"stopped at {word} {last}")
@@ -168,6 +172,8 @@ def build_table(
         header = _align_header(table, header, widths)
     for column, name in zip(columns, header):
         column.name = name
+    for column, unit in zip(columns, units):
+        column.unit = unit.strip("()[]-=_:+ ")
     table.columns = [column for column in columns if column.name or not column.blank.all()]
     return table
 
@@ -222,10 +228,10 @@ def _align_header(table: Table, header: list[str], widths: Array) -> list[str]:
         wrong |= widths < expected
     if wrong.any():
         row = int(wrong.argmax())
-        raise DataError(
-            f"At {table.locate(row)}, the row has {plural(int(widths[row]), 'cell')}, and the "
-            f"{'header' if header else 'first row'} has {expected}. Give every row one cell for "
-            "each column, and put quotes round a cell that holds the delimiter. If the marks "
-            f"were misjudged, give delimiter= or decimal=.{table.footer_advice(row)}"
+        problem = (
+            f"has {plural(int(widths[row]), 'cell')}, and the "
+            f"{'header' if header else 'first row'} has {expected}. Give every row a cell for each "
+            "column, and quote one that holds the delimiter. Or else give delimiter= or decimal=."
         )
+        raise table.cell_error(row, None, problem)
     return header

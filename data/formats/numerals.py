@@ -13,11 +13,8 @@ from lifetest.likelihoods.support.types import Array
 
 from .table import MISSING, TEXT, UNSAVED, RawColumn, Table
 
-_SPECIAL = dict.fromkeys(MISSING, math.nan) | {
-    sign + word: float(sign + "inf")
-    for sign in ("", "+", "-")
-    for word in ("inf", "infinity", "\N{INFINITY}")
-}
+_INFINITIES = [(sign, word) for sign in ("", "+", "-") for word in ("inf", "infinity", "\u221e")]
+_SPECIAL = dict.fromkeys(MISSING, math.nan) | {a + b: float(a + "inf") for a, b in _INFINITIES}
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d:\d\d|\d[- ][A-Za-z]{3}[- ]\d|^\d+ days")
 _TO_ASCII = str.maketrans("\u2212\uff0e\uff0b\u2265\u2264", "-.+><")  # other forms of these marks
 _OTHER_MARK = {".": ",", ",": "."}
@@ -76,7 +73,7 @@ def _punctuated(column: RawColumn, marks: str = ".,") -> Array:
     if column.cells.dtype == TEXT:
         for mark in marks:
             found |= (np.strings.find(column.cells, mark) >= 0) & (column.cells != mark)
-    return found if column.stored is None else found & ~column.stored
+    return found & ~column.is_stored
 
 
 def _parse_column(column: RawColumn, mark: str, marked: bool) -> Numbers:
@@ -85,7 +82,7 @@ def _parse_column(column: RawColumn, mark: str, marked: bool) -> Numbers:
     if cells.dtype != TEXT:
         return Numbers(cells, above, below)
     values = np.full(cells.size, np.nan)
-    stored = np.zeros(cells.size, bool) if column.stored is None else column.stored
+    stored = column.is_stored
     values[stored] = cells[stored].astype(float)
     for start in range(0, cells.size, 2**16):
         part = slice(start, start + 2**16)
@@ -143,12 +140,8 @@ def _resolve_decimal_mark(table: Table, columns: Sequence[RawColumn]) -> str:
             f"took {cell} to have decimals (for thousands, give decimal='{_OTHER_MARK[mark]}')"
         )
         return mark
-    raise table.cell_error(
-        row,
-        column,
-        f"has {brief(cell)}, whose {_MARK_NAMES[mark]} may mark decimals or thousands. Give "
-        f"decimal='{mark}' for decimals, or decimal='{_OTHER_MARK[mark]}' for thousands.",
-    )
+    problem = f"has {brief(cell)}, whose {_MARK_NAMES[mark]} may mark thousands. Give decimal=."
+    raise table.cell_error(row, column, problem, {"decimal": mark}, {"decimal": _OTHER_MARK[mark]})
 
 
 def _parse_error(
@@ -156,7 +149,7 @@ def _parse_error(
 ) -> DataError:
     for error in errors.values():
         if not any(_parse_cell(error.cell, mark, error.column is marked) for mark in ".,"):
-            problem = not_a_number(table, error.row, error.cell)
+            problem = not_a_number(error.cell)
             return table.cell_error(error.row, error.column, problem)
     (mark, error), *others = errors.items()
     problem = f"which does not go with decimal='{mark}'. Correct the cell or the option."
@@ -168,7 +161,7 @@ def _parse_error(
     return table.cell_error(error.row, error.column, f"has {brief(error.cell)}, {problem}")
 
 
-def not_a_number(table: Table, row: int, cell: str) -> str:
+def not_a_number(cell: str) -> str:
     """The message for a cell that is not a number: what is wrong, and how to correct it."""
     if cell == UNSAVED:
         return (
@@ -178,6 +171,6 @@ def not_a_number(table: Table, row: int, cell: str) -> str:
     if _DATE.search(cell[:100]):
         return (
             f"has {brief(cell)}, a date or a clock time. Give ages in one unit, or name two "
-            f"columns of dates with start_date= and end_date=.{table.footer_advice(row)}"
+            "columns of dates with start_date= and end_date=."
         )
-    return f"has {brief(cell)}, which is not a number. Correct it.{table.footer_advice(row)}"
+    return f"has {brief(cell)}, which is not a number. Correct it."

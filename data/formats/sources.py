@@ -12,7 +12,7 @@ from lifetest.likelihoods.support.errors import DataError, brief
 
 from .delimited import text_table
 from .frames import arrow_frame, frame_table, stored_frame
-from .table import Table
+from .table import EXAMINED_ROWS, Table
 from .workbook import sheet_table
 
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -26,27 +26,53 @@ _OTHER_FORMATS = {
 _NOT_FOR_FRAMES = ("sheet", "first_line", "last_line", "delimiter", "encoding")
 
 
-def load_table(source: Any, request: Request) -> Table:
-    """Load the table in a source. A file's format is detected from its content, not its name."""
-    pandas = sys.modules.get("pandas")
-    is_pandas = pandas and isinstance(source, (pandas.DataFrame, pandas.Series))
-    if is_pandas or hasattr(source, "__arrow_c_stream__") or hasattr(source, "__arrow_c_array__"):
-        request.reject_options("a DataFrame", *_NOT_FOR_FRAMES)
-        frame = source if is_pandas else arrow_frame(source)
-        return frame_table(frame, request, f"the {type(source).__name__}")
-    origin, content = _content(source)
-    if isinstance(content, bytes):
-        if content.startswith(_WORKBOOK_SIGNATURES):
-            request.reject_options("a workbook", "delimiter", "encoding")
-            return sheet_table(content, request, origin)
-        if content.startswith(_ARROW_SIGNATURES):
-            request.reject_options("a Parquet or Arrow file", *_NOT_FOR_FRAMES)
-            return frame_table(stored_frame(content, origin), request, origin)
-        for signature, kind in _OTHER_FORMATS.items():
-            if content.startswith(signature):
-                raise DataError(f"Cannot read {origin}: it is {kind}. Save it as .xlsx or CSV.")
-    request.reject_options("a text file", "sheet")
-    return text_table(content, request, origin)
+class Source:
+    """What `read` was given, from which a table can be loaded again with other options."""
+
+    def __init__(self, source: Any) -> None:
+        pandas = sys.modules.get("pandas")
+        is_pandas = pandas and isinstance(source, (pandas.DataFrame, pandas.Series))
+        self.as_typed = repr(os.fspath(source)) if isinstance(source, str | os.PathLike) else "file"
+        if is_pandas or any(hasattr(source, f"__arrow_c_{x}__") for x in ("stream", "array")):
+            self._origin, self.as_typed = f"the {type(source).__name__}", "frame"
+            self._content = source if is_pandas else arrow_frame(source)
+        else:
+            self._origin, self._content = _content(source)
+        self._for_trials: dict[tuple[object, ...], Table] = {}
+        self.is_long = False
+
+    def table(self, request: Request, is_trial: bool = False) -> Table:
+        """The table or, for a trial, its examined rows."""
+        key = tuple(getattr(request, x) for x in (*_NOT_FOR_FRAMES, "decimal"))
+        key += (request.layout == "nevada", "index" in request.columns.values())
+        if key not in self._for_trials or not is_trial:
+            whole = self._load(request)
+            self._for_trials[key] = part = whole.copy()
+            if whole.size > EXAMINED_ROWS:
+                self.is_long = True
+                part.keep(whole.examined_rows)
+            if not is_trial:
+                return whole
+        return self._for_trials[key].copy()
+
+    def _load(self, request: Request) -> Table:
+        """A file's format is detected from its content, not its name."""
+        origin, content = self._origin, self._content
+        if not isinstance(content, str | bytes):
+            request.reject_options("a DataFrame", *_NOT_FOR_FRAMES)
+            return frame_table(content, request, origin)
+        if isinstance(content, bytes):
+            if content.startswith(_WORKBOOK_SIGNATURES):
+                request.reject_options("a workbook", "delimiter", "encoding")
+                return sheet_table(content, request, origin)
+            if content.startswith(_ARROW_SIGNATURES):
+                request.reject_options("a Parquet or Arrow file", *_NOT_FOR_FRAMES)
+                return frame_table(stored_frame(content, origin), request, origin)
+            for signature, kind in _OTHER_FORMATS.items():
+                if content.startswith(signature):
+                    raise DataError(f"Cannot read {origin}: it is {kind}. Save it as .xlsx or CSV.")
+        request.reject_options("a text file", "sheet")
+        return text_table(content, request, origin)
 
 
 def _content(source: Any) -> tuple[str, bytes | str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 from collections.abc import Iterator
 
+from lifetest.data.questions import Question
 from lifetest.data.request import Request, position
 from lifetest.likelihoods.support.errors import DataError, brief, ignored_warnings, unknown
 
@@ -98,10 +99,8 @@ def _choose_sheet(book: Book, request: Request, origin: str) -> str:
             others.append(title)
     found = tables or others or titles[:1]
     if len(found) > 1:
-        raise DataError(
-            f"Several sheets of {origin} hold data: {brief(found, 200)}. Choose one, as with "
-            f"sheet={brief(found[0])}."
-        )
+        problem = f"Several sheets of {origin} hold data: {brief(found, 200)}. Give sheet=."
+        raise Question(problem, *({"sheet": title} for title in found))
     return found[0]
 
 

@@ -11,62 +11,37 @@ from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from lifetest.data import names
 from lifetest.data.columns.ages import AGES, parse_columns, unit_columns
 from lifetest.data.columns.covariates import kept_columns
 from lifetest.data.columns.table_view import Roles, TableView, ambiguous_role_error
+from lifetest.data.formats.numerals import Numbers, parse_leniently
 from lifetest.data.formats.table import RawColumn
-from lifetest.likelihoods.samples.row_validation import Locate, checked_rows
+from lifetest.data.questions import Answer, Options, merged
+from lifetest.data.request import ROLES
+from lifetest.likelihoods.samples.row_validation import checked_rows
 from lifetest.likelihoods.samples.sample import (
-    Sample,
     SampleMetadata,
-    metadata_of,
-    rows_of,
     sample_of,
 )
+from lifetest.likelihoods.schemes.recorded import Recorded
 from lifetest.likelihoods.support.errors import DataError
 from lifetest.likelihoods.support.types import Array
 
 COUNTS = ("count", "failure_count", "censored_count", "survivor_count", "removed")
-_PHRASES = {
-    "time": "times",
-    "lower": "lower ends",
-    "upper": "upper ends",
-    "failure_times": "failure times",
-    "censored_times": "survivors' times",
-    "start_date": "start dates",
-    "end_date": "end dates",
-    "as_of": "dates last seen working",
-    "retired_on": "dates of retirement",
-    "working_on": "dates of the last inspection passed",
-    "unit": "units of time",
-    "serial": "serial numbers",
-    "status": "status",
-    "second_status": "the same status",
-    "count": "counts",
-    "failure_count": "numbers failed",
-    "censored_count": "numbers surviving",
-    "survivor_count": "numbers still working",
-    "entry": "entry times",
-    "cutoff": "cutoffs",
-    "cause": "causes",
-    "removed": "removals",
-}
-
-
-class Reading(NamedTuple):
-    """A table read as a sample, with any units withdrawn at each row, and how it was read."""
-
-    sample: Sample
-    removed: Array | None
-    locate: Locate
-    description: str
-
-    def take(self, rows: Array) -> Reading:
-        """The reading restricted to the rows with these indices."""
-        metadata = metadata_of(self.sample).take(rows)
-        sample = sample_of(rows_of(self.sample).take(rows), metadata=metadata)
-        removed = None if self.removed is None else self.removed[rows]
-        return Reading(sample, removed, lambda i: self.locate(int(rows[i])), self.description)
+PHRASES = {
+    "time": "times", "lower": "lower ends", "upper": "upper ends", "failure_times": "failure times",
+    "censored_times": "survivors' times", "start_date": "start dates", "end_date": "end dates",
+    "as_of": "dates last seen working", "retired_on": "dates of retirement",
+    "working_on": "dates of the last inspection passed", "unit": "units of time",
+    "serial": "serial numbers", "status": "status", "second_status": "the same status",
+    "count": "counts", "failure_count": "numbers failed", "censored_count": "numbers surviving",
+    "survivor_count": "numbers still working", "entry": "entry times", "cutoff": "cutoffs",
+    "cause": "causes", "removed": "removals", "origin": "origins", "ranges": "ranges",
+}  # fmt: skip
+# The options that select a layout. An answer that gives another layout takes them back.
+_SELECTING = "layout time lower upper start_date end_date failure_times censored_times origin stack"
+ANOTHER_LAYOUT: Options = dict.fromkeys([*_SELECTING.split(), "failure_count", "survivor_count"])
 
 
 class Candidate(NamedTuple):
@@ -75,10 +50,13 @@ class Candidate(NamedTuple):
     layout: type[Layout]
     roles: Roles
     score: int
-    meaning: str  # the reading in words, for messages
-    options: dict[str, str]  # the options that select it, with their values as typed
     must_confirm: bool = False  # the user must confirm it, even if it is the only candidate
-    ruled_out_by: tuple[RawColumn, ...] = ()  # the columns to keep as covariates, to rule it out
+
+    @property
+    def options(self) -> Options:
+        """The options that select it."""
+        named = {self.layout.options.get(role, role): x.option for role, x in self.roles.items()}
+        return ANOTHER_LAYOUT | {"layout": self.layout.name} | named
 
 
 class LayoutRows(NamedTuple):
@@ -99,13 +77,16 @@ class Layout:
 
     what: ClassVar[str]  # the layout in words, for messages
     accepts: ClassVar[frozenset[str]]  # the roles that options may name
-    explains_all_units: ClassVar[bool] = False  # if so, unassigned columns are not checked
+    options: ClassVar[dict[str, str]] = {}  # for each role that is named by another's option
+    name: ClassVar[str | None] = None  # as layout= gives it
+    needs: ClassVar[tuple[str, ...]]  # the options that, all given, leave no column open
 
     def __init__(self, view: TableView, roles: Roles) -> None:
         self.view, self.table, self.request = view, view.table, view.request
         self.roles = {**view.named, **roles}
         self.free = [column for column in view.free if column not in roles.values()]
         self.remarks: dict[str, str] = {}
+        self.codes: Options = {}  # the options that state what the status values were taken for
         self.find_other_columns()
         if self.roles.keys() & set(AGES):
             self.assign("unit", unit_columns(view, self.free), "ignore")
@@ -124,6 +105,23 @@ class Layout:
     def counted_columns(self) -> list[RawColumn]:
         return [self.roles[role] for role in COUNTS if role in self.roles]
 
+    def option_for(self, role: str) -> str | None:
+        """The option that names the column in a role, if there is one."""
+        option = self.options.get(role, role)
+        is_made = self.roles[role] not in self.table.columns
+        is_made = is_made or (option == "time" and bool(self.request.stack))
+        return option if option in ROLES and not is_made else None
+
+    def naming(self) -> Options:
+        """The options that give this reading: its layout, its columns and its status values."""
+        options = {role: self.option_for(role) for role in PHRASES if role in self.roles}
+        found = {name: self.roles[role].option for role, name in options.items() if name}
+        return merged({"layout": self.name} | found, self.codes)
+
+    def is_usual(self, role: str) -> bool:
+        """Whether the column in a role has a header from which that is taken in silence."""
+        return names.is_usual(self.roles[role].name, role.replace("ranges", "time"))
+
     def assign(self, role: str, found: Sequence[RawColumn], option: str | None = None) -> None:
         """Give an unfilled role to the column `found`, if any. Several columns are an error."""
         if role in self.roles or not found:
@@ -139,39 +137,65 @@ class Layout:
 
     def parse(self) -> None:
         """Parse the ages and counts strictly: an unreadable cell is an error."""
-        self.numbers, self.unit, self.marks = parse_columns(
-            self.view, self.roles, self.counted_columns()
-        )
+        parsed = parse_columns(self.view, self.roles, self.counted_columns())
+        self.numbers, self.unit, self.marks = parsed
+        if "origin" in self.roles:
+            self._subtract_origin()
         self.values = {role: numbers.values for role, numbers in self.numbers.items()}
 
-    def read(self, kept: Sequence[RawColumn]) -> Reading:
+    def _subtract_origin(self) -> None:
+        origin = self.numbers.pop("origin").values
+        self.reject(~np.isfinite(origin), "origin", "has no number. Fill it in.")
+        if self.request.as_of is not None:  # the reading at which units without a time were
+            time, above, below = self.numbers["time"]
+            now, is_open = parse_leniently(self.request.as_of, "."), np.isnan(time)
+            self.reject(~(now >= np.fmax(time, origin)), "time", "is past as_of=, a number here.")
+            self.numbers["time"] = Numbers(np.where(is_open, now, time), above | is_open, below)
+        for role in self.numbers.keys() & set(AGES):
+            values = self.numbers[role].values
+            ages = np.where((values == 0) & (role in ("lower", "entry")), 0.0, values - origin)
+            self.reject(ages < 0, role, "is before its origin. Correct one of them.")
+            self.numbers[role] = self.numbers[role]._replace(values=ages)
+
+    def read(self, kept: Sequence[RawColumn]) -> Recorded:
         """Build and validate the rows, with the `kept` columns as their covariates."""
         built = self.build()
+        if self.request.cumulative and "cumulative" not in self.remarks:
+            raise DataError("cumulative= is for counts of units, and none are in use.")
         if self.request.has_codes and not self.remarks.keys() & {"status", "codes"}:
-            raise DataError(
-                "failed= and censored= are values of a status column, and none is in use. Name "
-                "it with status=, or leave them out."
-            )
+            raise DataError("failed= and censored= need a status column. Name it with status=.")
 
         def where(i: int) -> str:
             return self.table.locate(int(built.rows[i]))
 
         checked = checked_rows(*built[:3], built.entry, where, built.cutoff, built.cause)
+        if limit := self.request.age_limit:
+            if (checked.entry >= limit).any():
+                raise DataError("A unit enters past age_limit=, so it says nothing. Leave it out.")
+            limited = checked.censored_at(limit)
+            checked = checked_rows(*limited[:4], where, *limited[4:])
+            self.table.notes.append(f"censored every unit that outlived the age limit of {limit:g}")
         description = ", ".join(
             f"{phrase} from {self.roles[role].label}"
             + (f" ({self.remarks[role]})" if role in self.remarks else "")
-            for role, phrase in _PHRASES.items()
-            if role in self.roles
+            for role, phrase in PHRASES.items()
+            if role in self.roles and role != "ranges"
         )
-        columns = kept_columns(self.table, kept, self.request.decimal)
-        sample = sample_of(checked, metadata=SampleMetadata(columns).take(built.rows))
-        return Reading(sample, built.removed, where, description)
+        metadata = kept_columns(self.table, kept, self.request.decimal)
+        sample = sample_of(checked, None, description, self.of_rows(metadata, built))
+        return Recorded(sample, built.removed, where)
 
-    def reject(self, rows: Array, role: str | RawColumn, problem: str) -> None:
+    def of_rows(self, metadata: SampleMetadata, built: LayoutRows) -> SampleMetadata:
+        """The covariates of the sample's rows, from those of the table's."""
+        return metadata.take(built.rows)
+
+    def reject(
+        self, rows: Array, role: str | RawColumn, problem: str, *answers: Options | Answer
+    ) -> None:
         """Raise an error about the first row in the mask `rows`, if there is one."""
         if rows.any():
             row, column = int(rows.argmax()), self.roles[role] if isinstance(role, str) else role
-            raise self.table.cell_error(row, column, problem + self.table.footer_advice(row))
+            raise self.table.cell_error(row, column, problem, *answers)
 
     def counts(self, role: str | RawColumn, needed: Array | bool = True) -> Array:
         """A column's values, validated as counts. Where one is not `needed`, a blank is 0."""
@@ -200,8 +224,3 @@ def stack_groups(*parts: tuple[Array | float, Array | float, Array, Array]) -> L
     order = np.argsort(rows, kind="stable")
     order = order[count[order] > 0]
     return LayoutRows(lower[order], upper[order], count[order], rows[order])
-
-
-def options_for(roles: Roles) -> dict[str, str]:
-    """The options that give these columns these roles."""
-    return {role: column.option for role, column in roles.items()}

@@ -1,17 +1,21 @@
 """Layout detection: choosing among the possible readings of a table.
 
-Every layout lists its candidates with a score. The best is used if it is clearly ahead; a narrow
-margin gives a warning, and a near tie an error that lists the options for each reading.
+Every layout lists its candidates with a score. The best is used, unless another nearly ties with it
+or it is of a kind that the user must confirm.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from typing import NamedTuple
 
-from lifetest.data.columns.table_view import Roles, TableView, listed
+import numpy as np
+from lifetest.data.columns.table_view import TableView, listed
+from lifetest.data.columns.time_candidates import Score, has_dates
+from lifetest.data.questions import Answer, Question
 from lifetest.likelihoods.support.errors import DataError
 
-from .base import Candidate, Layout
+from .base import ANOTHER_LAYOUT, Layout
 from .grouped import OneShot, Readout, Tallies
 from .intervals import Intervals
 from .nevada import Nevada
@@ -19,56 +23,59 @@ from .service_dates import ServiceDates
 from .times import Times
 from .two_lists import TwoLists
 
-_BY_NAME: dict[str, type[Layout]] = {
-    "nevada": Nevada,
-    "readout": Readout,
-    "one_shot": OneShot,
-    "tallies": Tallies,
-}
+_BY_NAME: dict[str | None, type[Layout]] = {x.name: x for x in (Nevada, Readout, OneShot, Tallies)}
 _LAYOUTS: tuple[type[Layout], ...] = (Times, Intervals, TwoLists, ServiceDates, *_BY_NAME.values())
 _ERROR_MARGIN = 2  # if the best score leads by less than this, the table is ambiguous
-_WARNING_MARGIN = 4  # if it leads by less than this, the reading is a guess
-_MAX_CHOICES = 8
+_DOUBT_MARGIN = 4  # if it leads by less than this, the reading is a guess whatever the headers
 
 
-def detect_layout(view: TableView) -> Layout:
+class Rivals(NamedTuple):
+    """The answers that give a table's other readings, and whether any of those comes close."""
+
+    answers: list[Answer]
+    is_close: bool
+
+
+def detect_layout(view: TableView) -> tuple[Layout, Rivals]:
     """The layout of the best candidate, with its columns assigned to their roles."""
     candidates = [x for layout in _allowed_layouts(view) for x in layout.candidates(view)]
     if not candidates:
-        raise _no_layout_error(view)
-    best = max(candidates, key=lambda candidate: candidate.score)
-
-    def within(margin: int) -> list[Candidate]:
-        found = [x for x in candidates if best.score - x.score < margin]
-        found.sort(key=lambda candidate: (-candidate.score, not candidate.must_confirm))
-        return list({str(x.options): x for x in found}.values())[:_MAX_CHOICES]
-
-    tied = within(_ERROR_MARGIN)
-    if len(tied) > 1 or best.must_confirm:
-        tied = tied if view.request.layout else within(_WARNING_MARGIN)
-        meanings = "; or ".join(candidate.meaning for candidate in tied)
-        raise DataError(f"The table may hold {meanings}. Give {_choices(view, tied)}.")
-    near = within(_WARNING_MARGIN)
-    if view.request.layout:  # then headers or the balance of units suffice to identify the counts
-        near = [x for x in near if _count_roles(x) == _count_roles(best)]
-    if len(near) > 1:
-        meanings = "; or ".join(candidate.meaning for candidate in near[1:])
-        view.guess(
-            f"Took the table to hold {best.meaning}, though it may hold {meanings}. Give "
-            f"{_choices(view, near)}."
-        )
-    return best.layout(view, best.roles)
+        raise Question(_why_no_layout(view), *_unscored_readings(view, 0))
+    best, *others = ranked = sorted(candidates, key=lambda candidate: -candidate.score)
+    explained = [2 * len(x.roles) - 2 + 5 * x.must_confirm for x in ranked]
+    explained = [0] * len(ranked) if view.request.layout else explained  # it has had its credit
+    answers = [Answer(x.options, (best.score - x.score) / 3 - y) for x, y in zip(ranked, explained)]
+    answers += _unscored_readings(view, max(best.score - Score.UNKNOWN_NAME, 6) / 3)
+    lead = min((best.score - x.score for x in others if x.options != best.options), default=99)
+    if lead < _ERROR_MARGIN or best.must_confirm:
+        kinds = dict.fromkeys(x.layout.what for x in ranked if best.score - x.score < _ERROR_MARGIN)
+        what = f": as {'; or as '.join(kinds)}" if len(kinds) > 1 or best.must_confirm else ""
+        raise Question(f"The table can be read in more than one way{what}.", *answers)
+    return best.layout(view, best.roles), Rivals(answers, lead < _DOUBT_MARGIN)
 
 
-def _count_roles(candidate: Candidate) -> Roles:
-    return {role: column for role, column in candidate.roles.items() if role != "time"}
+def _unscored_readings(view: TableView, cost: float) -> list[Answer]:
+    """The readings that the values allow, whatever the headers."""
+    numbers = [view.traits(x) for x in view.free if not has_dates(view, x)]
+    times = [x for x in numbers if x.has_numbers and not x.is_row_counter and not x.is_flag]
+    found = [Answer({"time": x.column.option}, 0 if x.varies else 2) for x in times]
+    whole = [x.numbers.mean() for x in numbers if x.is_whole and not x.is_row_counter]
+    if len(whole) > 1 and len(view.free) > 2 and not view.request.layout:
+        steps = (x for x in times if not x.is_row_number)
+        is_sorted = any((np.diff(x.values) > 0).sum() == x.values.size - 1 > 2 for x in steps)
+        extra = 2 + 2 * any(x.is_flag for x in numbers) - 5 * is_sorted
+        costs = dict.fromkeys(_BY_NAME, extra)
+        if len(whole) > 3 and any(x > 3 * y for x, y in itertools.pairwise(whole)):
+            costs["nevada"] = -10  # small numbers after large ones, as returns follow shipments
+        found += [Answer({"layout": x}, more) for x, more in costs.items()]
+    return [Answer(ANOTHER_LAYOUT | options, cost + more) for options, more in found]
 
 
 def _allowed_layouts(view: TableView) -> list[type[Layout]]:
     """The layouts that can use every option given."""
     request, named = view.request, set(view.named)
     layouts = [_BY_NAME[request.layout]] if request.layout else list(_LAYOUTS)
-    if request.as_of is not None:
+    if request.as_of is not None and not ("origin" in named and "upper" not in named):
         named.add("as_of")
     found = [layout for layout in layouts if named <= layout.accepts]
     if found:
@@ -82,44 +89,20 @@ def _allowed_layouts(view: TableView) -> list[type[Layout]]:
     )
 
 
-def _choices(view: TableView, candidates: Sequence[Candidate]) -> str:
-    """The options that select each candidate, in order, without those that all share."""
-    columns = dict.fromkeys(column for candidate in candidates for column in candidate.ruled_out_by)
-    choices = []
-    each = [set(candidate.options.items()) for candidate in candidates]
-    shared = set.intersection(*each) if len(candidates) > 1 else set()
-    for candidate in candidates:
-        options = dict(x for x in candidate.options.items() if x not in shared)
-        kept = [column.option for column in columns if column not in candidate.roles.values()]
-        if kept and candidate.layout is Times:  # naming the times would not rule the counts out
-            options["covariates"] = kept[0] if len(kept) == 1 else f"[{', '.join(kept)}]"
-        choices.append(" and ".join(f"{name}={value}" for name, value in options.items()))
-    return (", or " if any(" and " in choice for choice in choices) else " or ").join(choices)
-
-
-def _no_layout_error(view: TableView) -> DataError:
+def _why_no_layout(view: TableView) -> str:
     table, named, layout = view.table, view.named, view.request.layout
     columns = f"Its columns are {listed(table.columns)}."
     if layout:
         needs = "time=, failure_count= and count=" if layout != "nevada" else "count="
-        return DataError(
-            f"The columns of {table.origin} do not give {_BY_NAME[layout].what}. {columns} Name "
-            f"them with {needs}."
-        )
+        what = _BY_NAME[layout].what
+        return f"The columns of {table.origin} do not give {what}. {columns} Give {needs}."
     if named.keys() & {"lower", "upper"}:
-        return DataError("Intervals need both ends. Give lower= and upper= together.")
+        return "Intervals need both ends. Give lower= and upper= together."
     if named.keys() & {"start_date", "end_date"} or view.request.as_of:
-        return DataError(f"Ages need two dates. Give start_date= and end_date=. {columns}")
+        return f"Ages need two dates. Give start_date= and end_date=. {columns}"
     if named.keys() & {"failure_count", "survivor_count"}:
-        return DataError("Say what the counts are of, with layout='readout' or layout='one_shot'.")
+        return "Say what the counts are of, with layout='readout' or layout='one_shot'."
     if not any(column.name for column in table.columns):
         commas = " If its commas are decimal marks, give decimal=','." * (table.delimiter == ",")
-        return DataError(
-            f"There is no header in {table.origin} to say what its {len(table.columns)} "
-            "columns are. Add one, or give them by number, as with time=1, status=2 and "
-            f"failed=1.{commas}"
-        )
-    return DataError(
-        f"No column of {table.origin} is clearly the times. {columns} Name one with time=, or two "
-        "with lower= and upper=, or with start_date= and end_date=."
-    )
+        return f"There is no header in {table.origin}, so give its columns by number.{commas}"
+    return f"No column of {table.origin} is clearly the times. {columns} Name one with time=."

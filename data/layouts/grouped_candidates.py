@@ -55,20 +55,15 @@ class CountPair:
             self.failure_values = self.other_values - self.failure_values
         self.are_fewer = bool((self.failure_values <= self.other_values).all())
         self.is_in_order = bool((np.diff(view.traits(time).values) > 0).all())
-        self.is_inspected = _INSPECTED.search(time.key) is not None
         self.status = [x for x in status_columns(view, view.free) if looks_like_status(x)]
 
     def roles_among(self, roles: tuple[str, ...]) -> list[str]:
         """Those of `roles` that the second count may have."""
         named = [role for role, x in _OPTIONS.items() if self.view.named.get(x) is self.others]
         if self.has_passes:
-            return ["count"] if (self.failure_values >= 0).all() and self.is_count_possible else []
+            is_total = "count" in named or not names.FAILURE_STEMS.search(self.others.key)
+            return ["count"] if (self.failure_values >= 0).all() and is_total else []
         return [role for role in roles if role in named or not named]
-
-    @property
-    def is_count_possible(self) -> bool:
-        is_named = self.view.named.get("count") is self.others
-        return is_named or not names.FAILURE_STEMS.search(self.others.key)
 
     def is_named(self, role: str) -> bool:
         """Whether the second column's name hints at this role, and not at a more exact one."""
@@ -80,14 +75,24 @@ class CountPair:
         is_first_named = self.has_passes or bool(names.FAILURE_STEMS.search(self.failures.key))
         return 2 * is_first_named + 2 * self.is_named(role)
 
-    def is_beyond_chance(self, role: str) -> bool:
-        """Whether an exact balance is unlikely to be an accident of 0/1 flags or of few rows."""
+    @property
+    def may_be_inspections(self) -> bool:
+        """Whether tallies could be read-outs or current status data, by name or by their sums."""
+        sizes = self.other_values + self.failure_values
+        is_even = sizes.size > 1 and np.ptp(sizes) == 0 and self.failure_values.max() > 1
+        return bool(_INSPECTED.search(self.time.key) or is_even or self.is_balanced)
+
+    @functools.cached_property
+    def is_balanced(self) -> bool:
+        """Whether the failures explain each fall in the other count, too often for an accident."""
         n_steps = self.failure_values.size - len(self.tests)
         if self.others in self.status or self.other_values.max() < 3 or n_steps < len(self.tests):
             return False
-        if self.status:
-            return self.failures in self.status and (n_steps > 2 or self.is_named(role))
-        return n_steps > 1 or bool(self.hints(role))
+        min_steps = 2 + bool(self.status) - self.are_tallies
+        if n_steps < min_steps or (self.status and self.failures not in self.status):
+            return False
+        balances = map(self.balance, self.roles_among(("count", "survivor_count")))
+        return any(balance.is_closed and balance.is_possible for balance in balances)
 
     @functools.cached_property
     def tests(self) -> list[Array]:
@@ -96,15 +101,15 @@ class CountPair:
         return split_tests(self.view.traits(self.time).values, labels)
 
     def balance(self, role: str) -> Balance:
-        return best_balance(self.tests, self.failure_values, self.other_values, role, self.failures)
+        counts, said = (self.failure_values, self.other_values), self.view.request.cumulative
+        return best_balance(self.tests, *counts, role, self.failures, said)
 
     @functools.cached_property
     def are_tallies(self) -> bool:
         """Whether the headers name numbers failed and censored, and the values are not flags."""
         view, both = self.view, (self.failures, self.others)
-        censored = _CENSORED | (
-            names.USUAL["removed"] if self.failures.key in names.FAILURE_TALLY else set()
-        )
+        censored = _CENSORED | names.USUAL["removed"]
+        censored = censored if self.failures.key in names.FAILURE_TALLY else _CENSORED
         if self.failures.key not in _FAILED or self.others.key not in censored:
             return False
         if view.called(names.USUAL["count"] | {"status", "event"}):
@@ -155,21 +160,24 @@ def count_pairs(view: TableView) -> list[CountPair]:
 def _ends_of_periods(view: TableView) -> list[RawColumn]:
     """The upper ends of a life table's contiguous intervals, which are its read-out times."""
     ends = itertools.product(*(numeric_columns(view.free, role) for role in ("lower", "upper")))
-    return [
-        upper
-        for lower, upper in ends
-        if (view.traits(lower).values == np.append(0, view.traits(upper).values[:-1])).all()
-    ]
+    pairs = [(view.traits(lower).values, view.traits(upper)) for lower, upper in ends]
+    return [x.column for lower, x in pairs if (lower == np.append(0, x.values[:-1])).all()]
 
 
 def best_balance(
-    tests: list[Array], failures: Array, others: Array, role: str, column: RawColumn
+    tests: list[Array],
+    failures: Array,
+    others: Array,
+    role: str,
+    column: RawColumn,
+    cumulative: bool | None,
 ) -> Balance:
-    """The balance with failures as new at each row, unless values or header show running totals."""
+    """The balance with failures as new at each row, unless said or shown to be running totals."""
     new, totals = (unit_balance(tests, failures, others, role, x) for x in (False, True))
     is_named = names.CUMULATIVE_STEMS.search(column.name.lower()) is not None and totals.is_possible
     is_certain = totals.is_closed and totals.is_possible
-    return totals if not new.is_closed and (is_named or is_certain) else new
+    is_shown = not new.is_closed and (is_named or is_certain)
+    return totals if (is_shown if cumulative is None else cumulative) else new
 
 
 def _may_count(view: TableView, column: RawColumn) -> bool:

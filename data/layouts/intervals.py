@@ -15,16 +15,17 @@ from lifetest.data.columns.table_view import Roles, TableView
 from lifetest.data.columns.time_candidates import Score
 from lifetest.data.formats.compound_cells import split_ranges
 from lifetest.data.formats.table import RawColumn, plural
-from lifetest.likelihoods.support.errors import DataError
+from lifetest.data.questions import Answer, Doubt, Question
 from lifetest.likelihoods.support.types import Array
 
-from .base import Candidate, options_for
+from .base import ANOTHER_LAYOUT, Candidate
 from .by_row import SHARED_ROLES, ByRow, numeric_columns, status_columns
 
 
 class Intervals(ByRow):
     what = "intervals"
-    accepts = SHARED_ROLES | {"lower", "upper"}
+    accepts = SHARED_ROLES | {"lower", "upper", "origin"}
+    needs = ("lower", "upper")
 
     @classmethod
     def candidates(cls, view: TableView) -> list[Candidate]:
@@ -40,8 +41,7 @@ class Intervals(ByRow):
             score = Score.USUAL_NAME + 4 * is_from_r
             if not all(view.traits(x).has_numbers or not x.preview for x in roles.values()):
                 score = Score.UNLIKELY
-            meaning = f"intervals from {first.label} to {second.label}"
-            found.append(Candidate(cls, roles, score, meaning, options_for(roles)))
+            found.append(Candidate(cls, roles, score))
         return found
 
     def find_other_columns(self) -> None:
@@ -58,10 +58,8 @@ class Intervals(ByRow):
         lower, upper = np.where(no_start, 0.0, start), np.where(no_end, np.inf, end)
         roles = self.roles
         status = roles.get("status")
-        for role, rows, kind in (
-            ("lower", no_start, "left-censored"),
-            ("upper", no_end, "survived"),
-        ):
+        open_ends = {"lower": (no_start, "left-censored"), "upper": (no_end, "survived")}
+        for role, (rows, kind) in open_ends.items():
             if rows.any():
                 self.remarks[role] = f"open = {kind}, on {plural(int(rows.sum()), 'row')}"
         if status and roles["upper"].key == "time2" and "3" in codes(status.preview):
@@ -75,36 +73,32 @@ class Intervals(ByRow):
         if not status:
             return lower, upper
         kinds, point = self.kinds(), lower == upper
-        self.reject(
-            (kinds == SURVIVED) & ~no_end & ~point,
-            "status",
-            "marks a survivor, but its interval has an upper end. Leave that end empty or, if "
-            "these are the ages between which it was watched, give entry= and time=. "
-            "If the ends alone are right, name this column with ignore=.",
-        )
+        problem = "marks a survivor, but its interval has an upper end. Leave that end empty."
+        answers = [*self._as_watched(), Answer({"ignore": status.option}, 3)]
+        self.reject((kinds == SURVIVED) & ~no_end & ~point, "status", problem, *answers)
         problem = "marks a failure, but its interval has no upper end. Correct one of them."
         self.reject((kinds != SURVIVED) & no_end, "status", problem)
         problem = "marks a left-censored unit, but its interval has a lower end."
         self.reject((kinds == LEFT) & ~point & (lower != 0), "status", problem)
         return np.where(kinds == LEFT, 0.0, lower), np.where(kinds == SURVIVED, np.inf, upper)
 
+    def _as_watched(self) -> list[Answer]:
+        """The readings in which the two ends are those of a unit's time under observation."""
+        first, last = self.roles["lower"].option, self.roles["upper"].option
+        return [Answer(ANOTHER_LAYOUT | {"time": last, x: first}, -2) for x in ("entry", "origin")]
+
     def _check_not_start_stop(self, are_points: Array) -> None:
-        """Reject columns that may be (entry, exit] times of observation, not failure intervals."""
-        roles = self.roles
-        are_named = self.view.named.keys() & {"lower", "upper"}
-        if roles["upper"].key not in names.EXIT_NAMES or are_named:
+        """Ask of columns that may be (entry, exit] times of observation, not failure intervals."""
+        lower, upper = self.roles["lower"], self.roles["upper"]
+        if upper.key not in names.EXIT_NAMES or are_points.all():
             return
-        is_plain = "status" not in roles and (
-            roles["upper"].key in ("end", "to") or are_points.any()
-        )
-        if not is_plain and not are_points.all():
-            first, second = roles["lower"].option, roles["upper"].option
-            raise DataError(
-                f"{first} and {second} may be the ages between which each unit was watched, "
-                f"or between which it failed. Give entry={first} and time={second} for the "
-                f"first, or lower={first} and upper={second} for the second. If they are "
-                "calendar times, add a column of ages."
-            )
+        text = f"Units may have failed, or been watched, from {lower.label} to {upper.label}."
+        confirm = {"lower": lower.option, "upper": upper.option}
+        is_plain = "status" not in self.roles and (upper.key in ("end", "to") or are_points.any())
+        if not is_plain and not self.view.named.keys() & {"lower", "upper"}:
+            raise Question(text, *self._as_watched(), Answer(confirm, -2))
+        if not are_points.any():
+            self.table.doubts.append(Doubt(text, confirm, self._as_watched()))
 
     def _coded_as_open(self, role: str) -> Array:
         """The rows on which a sentinel such as -1 or 9999 stands for an open end."""
@@ -120,20 +114,20 @@ class Intervals(ByRow):
             if stated.get(f"{value:.15g}") == kind:
                 found |= values == value
                 self.remarks["codes"] = option
-            elif value <= 0 or role not in self.view.named:
-                real = f"; if it is a time, give upper={column.option}" * (value > 0)
-                who = "survivors" if role == "upper" else "units that failed before the upper end"
-                self.reject(
-                    values == value,
-                    role,
-                    f"has {value:.15g}. If that stands for an open end, on rows of {who}, give "
-                    f"{option}={value:.15g}{real}.",
-                )
+                continue
+            text = f"has {value:.15g}, which may stand for an open end."
+            confirm = {role: column.option}
+            answer = {option: int(value) if value % 1 == 0 else value}
+            if value <= 0 or role not in self.view.named:
+                self.reject(values == value, role, text, Answer(answer, 2 * (not value)), confirm)
+            self.table.doubt(f"The {column.label} {text}", confirm, answer)
         return found
 
 
 class Ranges(Intervals):
     """Intervals with both ends in one cell, as in 0-100. `Times` lists it as a candidate."""
+
+    needs, options = ("time", "count"), {"ranges": "time"}
 
     def __init__(self, view: TableView, roles: Roles) -> None:
         lower, upper = split_ranges(roles["time"])

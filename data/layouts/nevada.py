@@ -13,15 +13,17 @@ from lifetest.data.columns.time_candidates import Score
 from lifetest.data.formats.dates import month_of
 from lifetest.data.formats.table import RawColumn
 from lifetest.likelihoods.support.errors import DataError
+from lifetest.likelihoods.support.types import Array
 
 from .base import Candidate, Layout, LayoutRows, stack_groups
 from .nevada_ages import ChartAges, NevadaChart, periods, shared_calendar
 
+_SILENCE = 1.5  # the number of returns whose absence is a reason for doubt
+
 
 class Nevada(Layout):
     what = "a Nevada chart of shipments and returns"
-    accepts = frozenset({"count"})
-    explains_all_units = True
+    name, accepts, needs = "nevada", frozenset({"count"}), ("layout", "count")
 
     def __init__(self, view: TableView, roles: Roles) -> None:
         self.returns = _returns(view, roles["count"])
@@ -42,17 +44,10 @@ class Nevada(Layout):
         plausible = [column for column in sizes if _covers_returns(view, column, charts[column])]
         if is_asked or dated:  # so that the error can name the row
             plausible = plausible or sizes[:1]
-        return [
-            Candidate(
-                cls,
-                {"count": column},
-                Score.WHOLE_SHAPE,
-                f"{cls.what}, with the numbers shipped in {column.label}",
-                {"layout": "'nevada'", "count": column.option},
-                must_confirm=not (is_asked or dated),
-            )
-            for column in (plausible if dated else plausible[:1])
-        ]
+        if plausible and not (is_asked or dated):  # with layout=, its header may be found elsewhere
+            return [Candidate(cls, {}, Score.WHOLE_SHAPE, must_confirm=True)]
+        scores = [Score.WHOLE_SHAPE - 4 * (i > 0 and not dated) for i in range(len(plausible))]
+        return [Candidate(cls, {"count": x}, score) for x, score in zip(plausible, scores)]
 
     def counted_columns(self) -> list[RawColumn]:
         return [self.roles["count"], *self.returns]
@@ -61,11 +56,13 @@ class Nevada(Layout):
         shipped = self.counts("count")
         returned = np.column_stack([self.counts(column, False) for column in self.returns])
         filled = ~np.isnan([self.values[str(column.number)] for column in self.returns]).T
+        is_total = self.request.cumulative
+        is_total = "cumul" in self.table.title.lower() if is_total is None else is_total
+        cells, totals = returned, np.maximum.accumulate(returned, axis=1)
+        returned = np.diff(totals, prepend=0) if is_total else cells
         chart = NevadaChart([column.name for column in self.returns], returned, filled)
         ages, edges, unit = self._ages(chart)
-        if "cumul" in self.table.title.lower():
-            returned = np.diff(np.maximum.accumulate(returned, axis=1), prepend=0)
-            self.table.notes.append("took the returns to be running totals, as the title says")
+        self._check_totals(cells, totals, ages, is_total)
         for place, column in enumerate(self.returns):
             problem = "has returns outside the time in which that row's units were in use."
             self.reject((returned[:, place] > 0) & (ages[:, place] < 1), column, problem)
@@ -78,8 +75,32 @@ class Nevada(Layout):
             edges = edges * factor
         self.remarks["count"] = f"shipped, with returns in {len(self.returns)} columns"
         rows, ages = np.arange(shipped.size), np.maximum(ages, 0).astype(int)
+        self._doubt_silence(returned, ages, shipped, edges)
         failures = [(edges[x - 1], edges[x], count, rows) for x, count in zip(ages.T, returned.T)]
         return stack_groups(*failures, (edges[ages.max(axis=1)], np.inf, working, rows))
+
+    def _check_totals(self, cells: Array, totals: Array, ages: Array, is_total: bool) -> None:
+        """Refuse running totals that fall, and doubt other returns if no row of them does."""
+        # A total need not be carried past the last age at which any lot has one.
+        falls = (cells < totals) & (ages > 0) & (ages <= ages[cells > 0].max(initial=0))
+        if is_total:
+            for column, fall, own in zip(self.returns, falls.T, cells.T):
+                self.reject(fall & (own > 0), column, "is a running total that falls. Correct it.")
+            self.remarks["cumulative"] = ""
+            self.table.notes.append("took the returns to be running totals")
+        elif not falls.any() and ((cells > 0).sum(axis=1) > 1).any():
+            text = "Every row only rises, so the returns may be running totals."
+            self.table.doubt(text, {"cumulative": False}, {"cumulative": True})
+
+    def _doubt_silence(self, returned: Array, ages: Array, shipped: Array, edges: Array) -> None:
+        """Doubt a chart whose old lots have no returns past one age, as when a warranty ends."""
+        last = ages[returned > 0].max(initial=0)
+        exposure = [shipped @ (ages > age).sum(axis=1) for age in (0, last)]
+        expected = returned.sum() * exposure[1] / max(exposure[0] - exposure[1], 1)
+        if expected > (_SILENCE if (ages > last).sum() > 1 else 3 * _SILENCE):
+            text = f"No lot has a return past the age {edges[last]:g}, where recording may end."
+            limits = [float(x) if x % 1 else int(x) for x in edges[[ages.max(), last]]]
+            self.table.doubt(text, {"age_limit": limits[0]}, {"age_limit": limits[1]})
 
     def _ages(self, chart: NevadaChart) -> ChartAges:
         """The cells' ages: by the calendar if shipments are dated as returns are, else by shape."""
@@ -137,6 +158,4 @@ def _is_triangular(returns: list[RawColumn]) -> bool:
         return False
     blank = np.column_stack([column.blank for column in returns])
     rows, places = np.indices(blank.shape)
-    return bool(
-        (blank == (places < rows)).all() or (blank == (places + rows >= max(blank.shape))).all()
-    )
+    return any((blank == x).all() for x in (places < rows, places + rows >= max(blank.shape)))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from lifetest.data import names
 from lifetest.data.formats.dates import day_of, month_containing, month_named, month_of
 from lifetest.likelihoods.support.errors import DataError, brief
 from lifetest.likelihoods.support.types import Array
@@ -62,14 +63,15 @@ class NevadaChart(NamedTuple):
         if starts_empty or not (ends_empty or self.returned[is_early].any() or height == 1):
             return ChartAges(places - rows + 1, edges)
         # The columns are ages.
+        unit = names.unit_in(re.sub(r"(?i)\bmis\b", "months", re.sub(r"\d", " ", self.headers[0])))
         stated = [re.findall(r"\d+", header) for header in self.headers]
         if all(len(found) == 1 for found in stated):
             ends = np.array([0, *(float(found[0]) for found in stated)])
             if (np.diff(ends) > 0).all() and (np.diff(ends[1:]) != 1).any():
-                return ChartAges(np.where(self.filled, places + 1, 0), ends)
+                return ChartAges(np.where(self.filled, places + 1, 0), ends, unit or "")
         is_known = self.filled if not self.filled.all() else self.returned > 0
         last = max(np.where(is_known, places + rows + 1, 0).max(), width * self.filled.all())
-        return ChartAges(np.where(places + rows < last, places + 1, 0), edges)
+        return ChartAges(np.where(places + rows < last, places + 1, 0), edges, unit or "")
 
 
 def periods(cells: Sequence[str], unit: str | None = None) -> tuple[Array, str]:

@@ -5,9 +5,9 @@ A unit without an end date is right-censored, at the `as_of` date or when it was
 
 from __future__ import annotations
 
+import datetime
 import itertools
 import math
-import re
 
 import numpy as np
 from lifetest.data import names
@@ -17,20 +17,30 @@ from lifetest.data.columns.table_view import TableView
 from lifetest.data.columns.time_candidates import Score, has_dates, is_last_seen, time_columns
 from lifetest.data.formats.dates import day_of, is_date, read_dates
 from lifetest.data.formats.table import RawColumn
+from lifetest.data.questions import Question
 from lifetest.likelihoods.support.errors import DataError, brief
 from lifetest.likelihoods.support.types import Array
 
-from .base import Candidate, options_for
+from .base import Candidate
 from .by_row import SHARED_ROLES, ByRow, status_columns
 
 _ROLES = ("start_date", "end_date", "as_of", "retired_on", "working_on")
-_DATE_ROLE_OF_OPTION = {"censored_times": "retired_on", "lower": "working_on"}
-_EXIT_STEMS = re.compile(rf"{names.FAILURE_STEMS.pattern}|remov|replac|^(end|out|off|stop)")
+
+
+class _AnyDay(str):
+    """A day with which a reading can be tried, and which a call leaves for the user to fill in."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return "'YYYY-MM-DD'"
 
 
 class ServiceDates(ByRow):
     what = "a table of dates"
-    accepts = SHARED_ROLES | {"start_date", "end_date", "as_of", *_DATE_ROLE_OF_OPTION}
+    options = {"retired_on": "censored_times", "working_on": "lower"}
+    accepts = SHARED_ROLES | {"start_date", "end_date", "as_of", *options.values()}
+    needs = ("start_date", "end_date", "status")
 
     @classmethod
     def candidates(cls, view: TableView) -> list[Candidate]:
@@ -56,12 +66,11 @@ class ServiceDates(ByRow):
             elif any(_gives_the_ages(view, x, start, end) for x in time_scores):
                 score = Score.LAST_RESORT
             must_confirm = are_numbers and "start_date" not in view.named
-            meaning = f"ages from the dates in {start.label} to those in {end.label}"
-            found.append(Candidate(cls, roles, score, meaning, options_for(roles), must_confirm))
+            found.append(Candidate(cls, roles, score, must_confirm))
         return found
 
     def find_other_columns(self) -> None:
-        for option, role in _DATE_ROLE_OF_OPTION.items():
+        for role, option in self.options.items():
             if option in self.roles:
                 self.roles[role] = self.roles.pop(option)
         dated = [column for column in self.free if has_dates(self.view, column)]
@@ -69,11 +78,11 @@ class ServiceDates(ByRow):
         end = self.roles["end_date"]
         for column in dated if "retired_on" not in self.roles else ():
             if column in self.free and end.blank.any() and (column.blank | end.blank).all():
-                raise DataError(
-                    f"Perhaps {column.label} gives the days on which working units left. If it "
-                    f"does, give censored_times={column.option}; if not, give "
-                    f"covariates={column.option}."
+                problem = f"Perhaps {column.label} gives the days on which working units left."
+                answers = (
+                    self.naming() | {x: column.option} for x in ("censored_times", "covariates")
                 )
+                raise Question(problem, *answers)
         super().find_other_columns()
 
     def endpoints(self) -> tuple[Array, Array]:
@@ -85,14 +94,19 @@ class ServiceDates(ByRow):
         is_open, today = np.isnan(end), self._as_of(start, end)
         for last in (dates.get("retired_on"), dates.get("as_of"), today, dates.get("working_on")):
             end = end if last is None else np.where(np.isnan(end), last, end)
-        kinds = self._kinds(is_open, np.isnan(end))
+        latest = datetime.date.fromordinal(int(np.nanmax(found)) + 1)
+        days = [*(x.option for x in self.free if has_dates(self.view, x)), _AnyDay(latest)]
+        problem = "has no date. Give as_of= the day on which such units were last known to work."
+        self.reject(np.isnan(end), "end_date", problem, *({"as_of": day} for day in days[::-1]))
+        kinds = np.where(is_open, SURVIVED, FAILED)
+        kinds = self.kinds(censored=is_open) if "status" in self.roles else kinds
+        self.reject(is_open & (kinds != SURVIVED), "end_date", "has no date for a failure.")
+        self.reject(kinds == INTERVAL, "status", "speaks of an interval, which needs two dates.")
         if is_open.any() and self.request.as_of:
             self.remarks["end_date"] = f"empty = working as of {brief(self.request.as_of)}"
         first, second = (self.roles[role].option for role in ("start_date", "end_date"))
-        problem = "is before the start. Correct the dates or, if all are, give"
-        self.reject(end < start, "end_date", f"{problem} start_date={second} and end_date={first}.")
-        if "status" not in self.roles and not is_open.any():
-            self._warn_if_all_failed(end)
+        swapped = {"start_date": second, "end_date": first}
+        self.reject(end < start, "end_date", "is before the start. Correct the dates.", swapped)
         self.unit, factor = unit_conversion(self.view, "days")
 
         def ages(days: Array) -> Array:  # day numbers are accurate only to about a millisecond
@@ -104,38 +118,10 @@ class ServiceDates(ByRow):
             lower = np.where(kinds == FAILED, seen, lower)
         return lower, upper
 
-    def _warn_if_all_failed(self, end: Array) -> None:
-        column = self.roles["end_date"]
-        is_clear = _EXIT_STEMS.search(column.key) and (end == end.max()).sum() == 1
-        if not is_clear and "end_date" not in self.view.named:
-            self.view.guess(
-                f"Took every date in {column.label} to be a failure. If each is, give "
-                f"end_date={column.option}; if not, add a column of status."
-            )
-
-    def _kinds(self, is_open: Array, is_undated: Array) -> Array:
-        """Each row's kind of observation. One error reports everything that is missing."""
-        questions, kinds = [], np.where(is_open, SURVIVED, FAILED)
-        if is_undated.any():
-            others = [x.option for x in self.free if has_dates(self.view, x)]
-            questions.append(
-                f"At {self.table.locate(int(is_undated.argmax()))}, {self.roles['end_date'].label} "
-                "has no date. Give the day on which such units were last known to be working, as "
-                f"in as_of='YYYY-MM-DD'{''.join(f' or as_of={x}' for x in others[:2])}."
-            )
-        try:
-            kinds = self.kinds(censored=is_open) if "status" in self.roles else kinds
-        except DataError as error:
-            questions.append(str(error))
-        if questions:
-            raise DataError(" ".join(questions))
-        self.reject(
-            is_open & (kinds != SURVIVED), "end_date", "has no date for a failure. Fill it in."
-        )
-        self.reject(
-            kinds == INTERVAL, "status", "speaks of an interval, which one date cannot give."
-        )
-        return kinds
+    def is_usual(self, role: str) -> bool:
+        """Without a status each end date is a failure, so its header must say so."""
+        is_clear = role != "end_date" or "status" in self.roles or "fail" in self.roles[role].key
+        return is_clear and super().is_usual(role)
 
     def _as_of(self, start: Array, end: Array) -> float | None:
         text, dayfirst = self.request.as_of, self.request.dayfirst
@@ -147,20 +133,15 @@ class ServiceDates(ByRow):
             raise DataError(f"as_of={brief(text)} is not a clear date. Write it as YYYY-MM-DD.")
         (day,) = days
         for role, dates in (("start_date", start), ("end_date", end)):
-            self.reject(
-                dates // 1 > day, role, f"is after as_of={brief(text)}. Correct one of them."
-            )
+            self.reject(dates // 1 > day, role, f"is after as_of={brief(text)}. Correct one.")
         return day
 
 
 def _may_be_dates(view: TableView, column: RawColumn) -> bool:
     is_an_end = column.key in names.USUAL["lower"] | names.EXIT_NAMES
     is_unfilled = not column.preview and "date" in column.key  # no unit has failed yet
-    return (
-        has_dates(view, column)
-        or is_unfilled
-        or (is_an_end and view.traits(column).has_spreadsheet_days)
-    )
+    are_days = is_an_end and view.traits(column).has_spreadsheet_days
+    return has_dates(view, column) or is_unfilled or are_days
 
 
 def _durations(view: TableView, start: RawColumn, end: RawColumn, dayfirst: bool) -> Array:

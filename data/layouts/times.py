@@ -6,46 +6,36 @@ Censoring is shown by a status column or by marks (20+, <20). With neither, ever
 from __future__ import annotations
 
 import numpy as np
-from lifetest.data import names
 from lifetest.data.columns.status import FAILED, INTERVAL, LEFT, SURVIVED, WORDS, code, stated_marks
 from lifetest.data.columns.table_view import TableView
-from lifetest.data.columns.time_candidates import Score, has_dates, is_last_seen, time_columns
+from lifetest.data.columns.time_candidates import is_last_seen, time_columns
 from lifetest.data.formats.table import TEXT
 from lifetest.likelihoods.support.errors import brief
 from lifetest.likelihoods.support.types import Array
 
-from .base import Candidate, options_for
+from .base import Candidate
 from .by_row import SHARED_ROLES, ByRow
 from .intervals import Ranges, is_sentinel
 
 
 class Times(ByRow):
     what = "a column of times"
-    accepts = SHARED_ROLES | {"time", "lower", "censored_times"}
+    accepts = SHARED_ROLES | {"time", "lower", "censored_times", "origin"}
+    needs = ("time", "status")
 
     @classmethod
     def candidates(cls, view: TableView) -> list[Candidate]:
         if "time" not in view.named and view.named.keys() & {"lower", "censored_times"}:
             return []
-        return [
-            Candidate(
-                Ranges if view.traits(column).has_ranges else cls,
-                {"time": column},
-                score,
-                f"times in {column.label}",
-                options_for({"time": column}),
-            )
-            for column, score in time_columns(view).items()
-        ]
+        scores = time_columns(view).items()
+        layouts = {x: Ranges if view.traits(x).has_ranges else cls for x, _ in scores}
+        return [Candidate(layouts[x], {"time": x}, score) for x, score in scores]
 
     def find_other_columns(self) -> None:
         super().find_other_columns()
-        time = self.view.traits(self.roles["time"]).values
         seen = [self.view.traits(column) for column in self.free if is_last_seen(column)]
-        self.assign(
-            "lower", [x.column for x in seen if x.has_numbers and not (x.values > time).any()]
-        )
-        self._warn_if_beside_dates()
+        seen = [x for x in seen if x.has_numbers and not (x.values > self.times()).any()]
+        self.assign("lower", [x.column for x in seen])
 
     def parse(self) -> None:
         super().parse()
@@ -79,12 +69,9 @@ class Times(ByRow):
     def _warn_if_sentinel(self, time: Array, kinds: Array) -> None:
         largest, column = time.max(), self.roles["time"]
         all_fail = (kinds == FAILED).all()
-        if all_fail and is_sentinel(largest, time[time < largest]) and column in self.view.free:
-            self.view.guess(
-                f"Took {largest:g} in {column.label} to be a failure. If it is, give "
-                f"time={column.option}; if it stands for a survivor, write that unit's time, "
-                "as in 1000+."
-            )
+        if all_fail and is_sentinel(largest, time[time < largest]):
+            text = f"Took {largest:g} to be a failure. If it stands for a survivor, write that"
+            self.table.doubt(f"{text} unit's time, as in 1000+.", {"time": column.option})
 
     def _since_last_seen(self, lower: Array, upper: Array) -> Array:
         """Lower ends that censor each failure to the interval since its last inspection."""
@@ -96,20 +83,12 @@ class Times(ByRow):
 
     def _check_filled(self, empty: Array) -> None:
         """Reject a row without a time: the unit may be a survivor, so it must not be dropped."""
-        column = self.roles["time"]
-        if not empty.any():
-            return
-        gaps = empty[self.view.rows]
-        others = [self.view.traits(other) for other in self.free]
-        choices = [
-            f"time={column.option} and censored_times={x.column.option}"
-            for x in sorted(others, key=lambda x: -time_columns(self.view).get(x.column, 0))
-            if x.has_numbers and not x.is_identifier and not np.isnan(x.values[gaps]).any()
-        ]
-        advice = f"give {', or '.join(choices[:3])}" if choices else "write its time, as in 1000+"
-        self.reject(
-            empty, "time", f"has no time. If the unit survived, {advice}; if not, fill it in."
-        )
+        others = [x for x in map(self.view.traits, self.free) if not x.is_identifier]
+        filled = [x.column for x in others if not np.isnan(x.values[empty[self.view.rows]]).any()]
+        answers = [{"censored_times": x.option} for x in filled]
+        advice = "give as_of= its reading" if "origin" in self.roles else "write its time as 1000+"
+        problem = f"has no time. If the unit survived, {advice}; if not, fill it in."
+        self.reject(empty, "time", problem, *answers)
 
     def _with_other_marks(self, time: Array, kinds: Array) -> tuple[Array, Array]:
         """Apply marks such as * or a minus sign, whose meaning the options must state."""
@@ -118,19 +97,14 @@ class Times(ByRow):
         if "-" in stated:
             marks, time = np.where(time < 0, np.array("-", TEXT), marks), abs(time)
         elif "status" not in self.roles and len(set(time[time < 0][:2].tolist()) - {-1}):
-            problem = "has a negative time. If a minus sign marks a survivor, give censored='-'."
-            self.reject(time < 0, "time", problem)
+            problem = "has a negative time, unless a minus sign marks a survivor."
+            self.reject(time < 0, "time", problem, {"censored": "-"})
         present = list(dict.fromkeys(marks[marks != ""].tolist()))
         for mark in present:
             if mark.casefold() not in stated:
-                is_failure = WORDS.get(code(mark)) == FAILED
-                meaning, option = ("failure", "failed") if is_failure else ("survivor", "censored")
-                self.reject(
-                    marks == mark,
-                    "time",
-                    f"is not a number alone: it has {brief(mark)} too. If that marks a {meaning}, "
-                    f"give {option}={brief(mark)}; if not, correct the cell.",
-                )
+                option = "failed" if WORDS.get(code(mark)) == FAILED else "censored"
+                problem = f"is not a number alone: it has {brief(mark)} too. Correct any mistake."
+                self.reject(marks == mark, "time", problem, {option: mark})
         if not present:
             return time, kinds
         if {stated[mark.casefold()] for mark in present} == {FAILED}:
@@ -139,13 +113,3 @@ class Times(ByRow):
             kinds = np.where(marks == mark, stated[mark.casefold()], kinds)
         self.remarks["time"] = self.remarks["codes"] = f"marked by {', '.join(present)}"
         return time, kinds
-
-    def _warn_if_beside_dates(self) -> None:
-        """Warn if the times are just the only numbers beside a date: they may be IDs or costs."""
-        column, dated = self.roles["time"], [x for x in self.free if has_dates(self.view, x)]
-        is_unknown = time_columns(self.view)[column] <= Score.POSSIBLE_NAME
-        if len(dated) == 1 and is_unknown and not names.is_time_name(column.name):
-            self.view.guess(
-                f"Took {column.label} to be the times, as the only numbers beside the dates in "
-                f"{dated[0].label}. If it is, give time={column.option}."
-            )

@@ -5,32 +5,32 @@ The two lists may differ in length, and each may have its own column of counts.
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 from lifetest.data import names
 from lifetest.data.columns.status import looks_like_status
 from lifetest.data.columns.table_view import TableView, listed
 from lifetest.data.columns.time_candidates import Score, is_timelike, time_columns
 from lifetest.data.formats.table import RawColumn
+from lifetest.data.questions import Question
 from lifetest.likelihoods.support.errors import DataError
 
-from .base import Candidate, Layout, LayoutRows, options_for
+from .base import Candidate, Layout, LayoutRows
 
-_LISTS = ("failure_times", "censored_times")
+_LISTS, _COUNTS = ("failure_times", "censored_times"), ("failure_count", "censored_count")
 
 
 class TwoLists(Layout):
     what = "two lists of times"
     accepts = frozenset({*_LISTS, "failure_count"})
+    needs = _LISTS
 
     @classmethod
     def candidates(cls, view: TableView) -> list[Candidate]:
         failures, censored = view.called(names.FAILURE_LIST), view.called(names.CENSORED_LIST)
         if view.named.keys() & set(_LISTS):
-            return [Candidate(cls, {}, Score.WHOLE_SHAPE, cls.what, {})]
+            return [Candidate(cls, {}, Score.WHOLE_SHAPE)]
         if not (failures and censored):
-            return cls._from_unknown_names(view)
+            return []
         others = [column for column in view.free if column not in failures + censored]
         first, second = failures[0], censored[0]
         traits = [view.traits(first), view.traits(second)]
@@ -46,25 +46,7 @@ class TwoLists(Layout):
         other_scores = [found for column, found in time_columns(view).items() if column in others]
         # Counts at the times in another column would score as highly as this.
         score = max(other_scores) + 4 if other_scores and may_count else Score.WHOLE_SHAPE
-        return [cls._candidate(first, second, score)]
-
-    @classmethod
-    def _from_unknown_names(cls, view: TableView) -> list[Candidate]:
-        """Two similarly scored time columns, one of them shorter, may be lists in either order."""
-        found = {x: s for x, s in time_columns(view).items() if s >= Score.FEW_VALUES}
-        return [
-            cls._candidate(first, second, min(found[first], found[second]) + 1)
-            for first, second in itertools.permutations(list(found)[:5], 2)
-            if abs(found[first] - found[second]) < 2
-            and found[first] < Score.USUAL_NAME
-            and (_ends_early(first) or _ends_early(second))
-        ]
-
-    @classmethod
-    def _candidate(cls, failures: RawColumn, survivors: RawColumn, score: int) -> Candidate:
-        meaning = f"failure times in {failures.label} and survivors' in {survivors.label}"
-        options = options_for(dict(zip(_LISTS, (failures, survivors))))
-        return Candidate(cls, {}, score, meaning, options)
+        return [Candidate(cls, dict(zip(_LISTS, (first, second))), score)]
 
     def find_other_columns(self) -> None:
         roles = self.roles
@@ -75,10 +57,7 @@ class TwoLists(Layout):
         self.assign("failure_times", called(names.FAILURE_LIST))
         self.assign("censored_times", called(names.CENSORED_LIST))
         counts = names.USUAL["count"] | {"n", "number"}
-        for role, count, keys in (
-            ("failure_times", "failure_count", names.FAILURE_TALLY),
-            ("censored_times", "censored_count", names.CENSORED_TALLY),
-        ):
+        for role, count, keys in zip(_LISTS, _COUNTS, (names.FAILURE_TALLY, names.CENSORED_TALLY)):
             if role in roles:
                 beside = [c for c in called(counts) if c.number == roles[role].number + 1]
                 self.assign(count, called(keys) or beside, "ignore")
@@ -96,19 +75,14 @@ class TwoLists(Layout):
         lists = [self.values[role] for role in _LISTS if role in self.roles]
         # Lists that never share a row are one unit a row, so their gaps are not lost values.
         side_by_side = len(lists) > 1 and not np.isnan(lists).any(axis=0).all()
-        for role, count_role in (
-            ("failure_times", "failure_count"),
-            ("censored_times", "censored_count"),
-        ):
+        for role, count_role in zip(_LISTS, _COUNTS):
             if role not in self.roles:
                 continue
             time = self.values[role]
             filled, count = ~np.isnan(time), np.ones(time.size)
             if side_by_side:
                 gaps = ~filled & np.logical_or.accumulate(filled[::-1])[::-1]
-                self.reject(
-                    gaps, role, "has no time, though its list goes on. Fill or close the gap."
-                )
+                self.reject(gaps, role, "has no time, though its list goes on. Close the gap.")
             if count_role in self.roles:
                 count = self.counts(count_role, filled)
                 self.reject(~filled & (count > 0), role, "has no time for the count beside it.")
@@ -132,10 +106,11 @@ def _are_lists(view: TableView, first: RawColumn, second: RawColumn) -> bool:
         paired = "time" in second.key and not (first.blank | second.blank).any()
         is_ambiguous = paired or bool(view.called(names.USUAL["status"] - {first.key, second.key}))
     if is_ambiguous:
-        raise DataError(
-            f"{listed([first, second])} may be two separate lists of times, or describe "
-            f"one unit a row. For lists give failure_times={first.option} and "
-            f"censored_times={second.option}; otherwise give time= and status=."
+        raise Question(
+            f"{listed([first, second])} may be two lists of times, or describe one unit a row.",
+            dict(zip(_LISTS, (first.option, second.option))),
+            {"time": first.option, "status": second.option},
+            {"time": first.option},
         )
     return True
 

@@ -4,6 +4,8 @@ import io
 import json
 import math
 import pathlib
+import re
+import shlex
 import subprocess
 import sys
 
@@ -221,3 +223,16 @@ def test_a_warning_about_an_answer_reaches_the_report(run, monkeypatch):
     error = run(*fit)[2]
     assert "mean life could not be verified" in error
     assert "mean life could not be verified" in pathlib.Path("r.html").read_text()
+
+
+def test_the_flags_that_a_question_offers_settle_it(tmp_path, capsys):
+    path = tmp_path / "lives.csv"
+    path.write_text("Age at stop,censor,lot\n4,1,2.1\n9,1,2.10\n15,1,2.1\n7,1,2.10\n20,0,2.1\n")
+    words = ["fit", str(path), "--family", "exponential", "--method", "mle", "--formula", "C(lot)"]
+    assert main(words) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    chosen = re.search(r"(--time [^;]*--failed 1[^;]*) \(5 units, 4 failed", line)[1]
+    assert main([*words, *shlex.split(chosen), "--at", "lot=2.10"]) == 0
+    printed = capsys.readouterr()
+    assert "lot=2.10" in printed.out
+    assert "Guessed" not in printed.err

@@ -1,6 +1,7 @@
 """A generator of tables with known samples: random layouts, headers, extra columns and totals.
 
-`outcome` reads one and follows whichever advice is true of it, as its author would.
+Headers are usual, unusual, foreign or nonsense, for every role and every decoy. `outcome` reads a
+sheet and runs each call that the reader offers.
 """
 
 import ast
@@ -8,35 +9,44 @@ import csv
 import dataclasses
 import datetime
 import io
-import random
-import re
 import warnings
 from collections import Counter
 from math import inf
 
 import lifetest as lt
-from hypothesis import strategies as st
+from lifetest.likelihoods.samples.sample import for_computing
 
-# For each meaning: the headers of a plain sheet, and others. An invented word may be used too.
+# For each meaning: the headers of a plain sheet, and others.
 HEADERS = {
     "time": (
         ["Time", "Hours", "Life (h)", "Cycles to failure", "Time to failure", "Mileage"],
         ["Lifespan", "Age at event", "Endurance", "Actuations", "t", "Odometer", "Uptime"],
     ),
     "status": (["Status", "Event", "Result"], ["Disposition", "Verdict", "Flag", "Censor"]),
-    "count": (["Count", "Qty", "Frequency"], ["Pieces", "How many", "No. of parts", "Units"]),
+    "count": (
+        ["Count", "Qty", "Quantity"],
+        ["Frequency", "Pieces", "How many", "No. of parts", "Units"],
+    ),
     "entry": (["Entry", "Age at entry"], ["TrunTime", "Age at start", "Initial age"]),
+    "cutoff": (["Cutoff"], ["Seen until", "Window", "rtrunc"]),
+    "origin": (["Meter at install"], ["Odometer in", "Offset"]),
     "lower": (["Lower", "Left"], ["From", "Start time", "L"]),
     "upper": (["Upper", "Right"], ["To", "End", "U"]),
     "start_date": (["Install date", "In service"], ["Commissioned", "Shipped on"]),
-    "end_date": (["Failure date", "Removal date"], ["Out", "Came back"]),
+    "end_date": (["Failure date", "Failed on"], ["Removal date", "Out", "Came back"]),
     "failure_count": (["Failures", "Rejects"], ["Defects", "Claims", "Returns", "Bad"]),
     "size": (["Sample size", "Tested"], ["Quantity", "On test", "Trials", "Population"]),
     "survivor_count": (["Survivors", "Remaining"], ["Good", "Passed", "Still working"]),
     "id": (["Serial", "Unit", "ID", "Specimen"], ["Asset", "Tag", "Equipment"]),
 }
+FOREIGN = [
+    "Käyttöaika", "Tila", "Kappaletta", "Czas pracy", "Stan", "Ilość", "Ömür", "Durum", "Adet",
+    "Наработка", "Состояние", "Партия", "運転時間", "状態", "個数", "수명", "Διάρκεια",
+    "Élettartam", "Állapot", "Livslängd", "Tillstånd", "Antal", "Vida útil", "Estado",
+]  # fmt: skip
 CODES = [("F", "S"), ("Failed", "Running"), ("Fail", "Suspended"), ("failed", "operating")]
 ODD_CODES = [("1", "0"), ("Worn", "Planned"), ("x", ""), ("", "OK"), ("2", "1"), ("kaputt", "heil")]
+ODD_CODES += [("0", "1"), ("no", "yes"), ("rikki", "ehjä")]
 START = datetime.date(2019, 1, 1)
 
 
@@ -46,6 +56,7 @@ class GeneratedSheet:
 
     rng: object
     is_plain: bool
+    strangeness: float  # the chance of a foreign or nonsense header
     columns: dict = dataclasses.field(default_factory=dict)
     units: Counter = dataclasses.field(default_factory=Counter)
     true_options: dict = dataclasses.field(default_factory=dict)
@@ -56,11 +67,20 @@ class GeneratedSheet:
     def __repr__(self):
         return f"{self.layout}:\n{self.text}"
 
-    def add(self, meaning, cells, option=None, may_be_invented=True):
-        plain, others = HEADERS[meaning]
-        invented = "".join(self.rng.choices("bgklmpvz", k=2)).title() + self.rng.choice("aou") + "x"
-        pool = plain if self.is_plain else [*plain, *others, *[invented] * may_be_invented]
-        name = self.rng.choice([name for name in pool if name not in self.columns])
+    def unknown_name(self):
+        """A foreign or a nonsense header."""
+        syllables = (self.rng.choice("bgklmpvz") + self.rng.choice("aou") for _ in range(3))
+        names = ["".join(syllables).title(), self.rng.choice(FOREIGN)]
+        return self.rng.choice([name for name in names if name not in self.columns])
+
+    def named(self, plain, others=()):
+        if not self.is_plain and self.rng.random() < self.strangeness:
+            return self.unknown_name()
+        pool = plain if self.is_plain else [*plain, *others]
+        return self.rng.choice([x for x in pool if x not in self.columns] or [self.unknown_name()])
+
+    def add(self, meaning, cells, option=None):
+        name = self.named(*HEADERS[meaning])
         self.columns[name], self.true_options[option or meaning] = list(cells), name
         return name
 
@@ -75,7 +95,9 @@ class GeneratedSheet:
 
     def add_status(self, flags):
         failed, survived = self.rng.choice(CODES if self.is_plain else CODES + ODD_CODES)
-        self.add("status", [failed if flag else survived for flag in flags])
+        name = self.add("status", [failed if flag else survived for flag in flags])
+        if failed in ("0", "no") and name in ("Status", "Event"):  # under which 1 means a failure
+            self.columns[self.unknown_name()] = self.columns.pop(name)
         self.true_options |= {"failed": {failed or "blank"}, "censored": {survived or "blank"}}
 
 
@@ -94,13 +116,26 @@ def _times(sheet, size):
         sheet.true_options["censored"] = {"*"}
     if style == "status" and rng.random() < 0.3:
         counts = [1 if flag else rng.randint(2, 40) for flag in flags]
-        sheet.add("count", counts, may_be_invented=sum(flags) > 1)
+        sheet.add("count", counts)
     elif rng.random() < 0.2:
         entries = [int(t * rng.uniform(0.15, 0.9)) for t in times]
-        sheet.add("entry", entries, may_be_invented=False)
+        sheet.add("entry", entries)
+    elif style == "status" and not sheet.is_plain and rng.random() < 0.2:
+        origins = [rng.randint(0, 9000) for _ in times]
+        sheet.columns[name] = [origin + round(t) for origin, t in zip(origins, times)]
+        sheet.add("origin", origins)
+        times = [round(t) for t in times]
     for t, flag, count, entry in zip(times, flags, counts, entries):
-        sheet.units[t, t if flag else inf, entry] += count
-    return times
+        sheet.units[t, t if flag else inf, entry, inf] += count
+    return None if "origin" in sheet.true_options else times
+
+
+def _truncated(sheet, size):
+    times = sheet.lives(size)
+    cutoffs = [round(t * sheet.rng.uniform(1.1, 3)) + 1 for t in times]
+    sheet.add("time", times)
+    sheet.add("cutoff", cutoffs)
+    sheet.units.update((t, t, 0, cutoff) for t, cutoff in zip(times, cutoffs))
 
 
 def _inspections(sheet, size):
@@ -118,22 +153,22 @@ def _intervals(sheet, size):
         sheet.add("time", [*map(form.format, starts, ends), last])
     else:
         open_end = rng.choice(["", "*", "inf"] + ["-1", "99999"] * (not sheet.is_plain))
-        sheet.add("lower", [*starts, ends[-1]], may_be_invented=False)
-        sheet.add("upper", [*ends, open_end], may_be_invented=False)
+        sheet.add("lower", [*starts, ends[-1]])
+        sheet.add("upper", [*ends, open_end])
         sheet.true_options["censored"] = {open_end}
     sheet.add("count", counts)
     for lower, upper, count in zip([*starts, ends[-1]], [*ends, inf], counts):
-        sheet.units[lower, upper, 0] += count
+        sheet.units[lower, upper, 0, inf] += count
 
 
 def _lists(sheet, size):
     failures, survivors = sheet.lives(size), sheet.lives(size - 2)
     names = ("Failures", "Suspensions")
     if not sheet.is_plain:
-        names = sheet.rng.choice([names, ("Broke at", "Pulled at"), ("Alpha", "Omega")])
+        names = sheet.rng.choice([names, ("Broke at", "Pulled at"), sheet.rng.sample(FOREIGN, 2)])
     sheet.columns |= dict(zip(names, (failures, [*survivors, "", ""])))
     sheet.true_options |= dict(zip(("failure_times", "censored_times"), names))
-    sheet.units.update([(t, t, 0) for t in failures] + [(t, inf, 0) for t in survivors])
+    sheet.units.update([(t, t, 0, inf) for t in failures] + [(t, inf, 0, inf) for t in survivors])
 
 
 def _dates(sheet, size):
@@ -151,7 +186,7 @@ def _dates(sheet, size):
         sheet.add_status(flags)
     sheet.true_options |= {"as_of": str(today), "dayfirst": form.startswith("%d")}
     for start, end, flag in zip(starts, ends, flags):
-        sheet.units[(end - start).days, (end - start).days if flag else inf, 0] += 1
+        sheet.units[(end - start).days, (end - start).days if flag else inf, 0, inf] += 1
 
 
 def _counted(sheet, size):
@@ -163,15 +198,15 @@ def _counted(sheet, size):
         tested = [total] * size if rng.random() < 0.5 else [rng.randint(50, 900) for _ in ends]
     working = [n - f for n, f in zip(tested, failures)]
     sheet.add("time", ends)
-    sheet.add("failure_count", failures, may_be_invented=not is_one_shot)
+    sheet.add("failure_count", failures)
     if rng.random() < 0.6:
-        sheet.add("size", tested, "count", may_be_invented=not is_one_shot)
+        sheet.add("size", tested, "count")
     else:
-        sheet.add("survivor_count", working, may_be_invented=not is_one_shot)
+        sheet.add("survivor_count", working)
     sheet.true_options["layout"] = "one_shot" if is_one_shot else "readout"
     for start, end, failed, left in zip(starts, ends, failures, working):
-        sheet.units[0 if is_one_shot else start, end, 0] += failed
-        sheet.units[end, inf, 0] += left * (is_one_shot or end == ends[-1])
+        sheet.units[0 if is_one_shot else start, end, 0, inf] += failed
+        sheet.units[end, inf, 0, inf] += left * (is_one_shot or end == ends[-1])
 
 
 def _nevada(sheet, size):
@@ -181,15 +216,20 @@ def _nevada(sheet, size):
     months = [datetime.date(2022 + k // 12, k % 12 + 1, 1) for k in range(first, first + size + 1)]
     labels = [month.strftime(form) for month in months]
     shipped = [rng.randint(500, 3000) for _ in range(size)]
-    name, nothing = rng.choice(["Shipped", "Sales", "Qty", "Built"]), rng.choice(["", "0"])
-    sheet.columns |= {rng.choice(["Month", "Ship month", "Period"]): labels[:-1], name: shipped}
+    sheet.columns[sheet.named(["Month", "Ship month", "Period"])] = labels[:-1]
+    sheet.columns[sheet.named(["Shipped", "Sales", "Qty"], ["Built"])] = shipped
+    nothing, limit = rng.choice(["", "0"]), rng.choice([size, size, 2, 3])
+    is_cumulative = not sheet.is_plain and rng.random() < 0.3
+    limit = size if sheet.is_plain else limit
     sheet.columns |= {label: [nothing] * size for label in labels[1:]}
     for row, count in enumerate(shipped):
-        returns = [rng.randint(0, 9) for _ in range(size - row)]
+        returns = [rng.randint(3, 15) for _ in range(min(size - row, limit))]
+        returns[0] += 13 * (row == 0)  # so that a plain chart's first row falls
         for age, returned in enumerate(returns):
-            sheet.columns[labels[row + age + 1]][row] = returned
-            sheet.units[age, age + 1, 0] += returned
-        sheet.units[size - row, inf, 0] += count - sum(returns)
+            shown = sum(returns[: age + 1]) if is_cumulative else returned
+            sheet.columns[labels[row + age + 1]][row] = shown
+            sheet.units[age, age + 1, 0, inf] += returned
+        sheet.units[len(returns), inf, 0, inf] += count - sum(returns)
 
 
 def _add_decoys(sheet):
@@ -214,8 +254,9 @@ def _add_decoys(sheet):
         "Logged": [str(START + datetime.timedelta(rng.randint(0, 2000))) for _ in range(size)],
     }
     pool = plain if sheet.is_plain else plain | odd
-    sheet.decoys = [x for x in rng.sample(list(pool), rng.randint(0, 2)) if x not in sheet.columns]
-    sheet.columns |= {name: pool[name] for name in sheet.decoys}
+    for decoy in rng.sample(list(pool), rng.randint(0, 2)):
+        sheet.decoys.append(sheet.named([decoy]))
+        sheet.columns[sheet.decoys[-1]] = pool[decoy]
     if sheet.layout != "nevada" and not sheet.is_plain:
         sheet.columns = dict(rng.sample(list(sheet.columns.items()), len(sheet.columns)))
     if (
@@ -241,12 +282,26 @@ def _summary_row(sheet, times):
     return list(row.values())
 
 
-LAYOUTS = [_times, _times, _times, _intervals, _lists, _dates, _dates, _nevada, _counted]
+LAYOUTS = [
+    _times,
+    _times,
+    _times,
+    _intervals,
+    _lists,
+    _truncated,
+    _dates,
+    _dates,
+    _nevada,
+    _counted,
+]
 
 
 def written(rng):
     is_plain = rng.random() < 0.25
-    sheet, write = GeneratedSheet(rng, is_plain), rng.choice(LAYOUTS[:-1] if is_plain else LAYOUTS)
+    sheet, write = (
+        GeneratedSheet(rng, is_plain, rng.choice([0.2, 0.5, 1])),
+        rng.choice(LAYOUTS[:-1] if is_plain else LAYOUTS),
+    )
     sheet.layout = write.__name__[1:]
     times = write(sheet, rng.randint(4, 14))
     _add_decoys(sheet)
@@ -262,64 +317,60 @@ def written(rng):
     return sheet
 
 
-SHEETS = st.integers(0, 2**64).map(lambda seed: written(random.Random(seed)))
-
-_VALUE = r"""'[^']*'|\[[^]]*\]|-?\d+|True|False"""
-_ONE = rf"\b([a-z_]+)=({_VALUE})"
-_BARE = r"\b(time|lower|upper|status|failed|censored|start_date|end_date)=(?=[ .,])"
-
-
-def _true_advice(sheet, message):
-    """The options that a message offers and that hold of the sheet."""
-    found = {
-        name: sheet.true_options[name]
-        for name in re.findall(_BARE, message)
-        if name in sheet.true_options
-    }
-    for choice in re.finditer(rf"{_ONE}(?: and {_ONE})*", message):
-        options = {name: ast.literal_eval(text) for name, text in re.findall(_ONE, choice[0])}
-        if "as_of" in options:
-            found["as_of"] = sheet.true_options.get("as_of")
-        elif all(_holds(sheet, name, value) for name, value in options.items()):
-            found |= options
-    return found
+def offered(message):
+    """The options of each call in a message, and the numbers of units and failures it promises."""
+    for line in message.splitlines():
+        if line.startswith("  lt.read("):
+            call, _, gives = line.strip().rpartition("  # ")
+            keywords = ast.parse(call).body[0].value.keywords
+            counts = tuple(int(x.split()[0].replace(",", "")) for x in gives.split(", ")[:2])
+            yield {x.arg: ast.literal_eval(x.value) for x in keywords}, counts
 
 
-def _holds(sheet, name, value):
-    if name == "covariates":
-        return set([value] if isinstance(value, str) else value) <= set(sheet.decoys)
-    if name in ("failed", "censored"):
-        return set(str(value).split(",")) <= sheet.true_options.get(name, set())
-    return sheet.true_options.get(name) == value
+def attempt(source, used=(), **options):
+    """The sample, or None, and what the reader says by the time that it is computed with."""
+    try:
+        sample = lt.read(source, **options)
+    except lt.DataError as error:
+        return None, str(error)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for_computing(sample, used)
+    return sample, " ".join(str(x.message) for x in caught)
 
 
-def _units(sample):
-    found = Counter()
-    for lower, upper, entry, count in zip(sample.lower, sample.upper, sample.entry, sample.count):
-        found[lower, upper, entry if entry > 0 else 0] += int(count)
+def units_of(sample):
+    found, cutoffs = (
+        Counter(),
+        [inf] * sample.count.size if sample.cutoff is None else sample.cutoff,
+    )
+    for *ends, entry, cutoff, count in zip(
+        sample.lower, sample.upper, sample.entry, cutoffs, sample.count
+    ):
+        found[*ends, entry if entry > 0 else 0, cutoff] += int(count)
     return +found
 
 
 def outcome(sheet):
-    """One of: read, settled (by advice), misread (in silence), misled (by advice), unsettled."""
-    options, covariates = {}, []
-    for attempt in range(8):
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", lt.DataWarning)
-            try:
-                sample = lt.read(io.StringIO(sheet.text), covariates=covariates, **options)
-            except (lt.DataError, lt.DataWarning) as problem:
-                message = str(problem)
-            else:
-                is_right = _units(sample) == sheet.units
-                names = ("settled", "misled") if attempt else ("read", "misread")
-                return names[not is_right], f"{options} {covariates} {sample.source}"
-        advice = _true_advice(sheet, message)
-        more = advice.pop("covariates", [])
-        if not more and advice.items() <= options.items():
-            break
-        options, covariates = (
-            options | advice,
-            covariates + ([more] if isinstance(more, str) else more),
-        )
-    return "unsettled", f"{options} {covariates} {message}"
+    """One of these, with an account.
+
+    read        right, in silence
+    confirmed   right, with a warning
+    offered     the true reading is among the calls of the one warning or error
+    not offered it is not
+    misread     wrong, in silence
+    misled      a call asks again, or does not give what it promised
+    """
+    sample, message = attempt(io.StringIO(sheet.text), sheet.decoys * sheet.is_plain)
+    is_right = sample is not None and units_of(sample) == sheet.units
+    if not message:
+        return "read" if is_right else "misread", sample.source
+    is_offered = False
+    for options, counts in offered(message):
+        if options.get("as_of") == "YYYY-MM-DD":
+            options["as_of"] = "2024-06-30"
+        other, again = attempt(io.StringIO(sheet.text), **options)
+        if again or (other.n, other.n_failures) != counts:
+            return "misled", f"{options} {again} after {message}"
+        is_offered |= units_of(other) == sheet.units
+    return "not offered" if not is_offered else "confirmed" if is_right else "offered", message

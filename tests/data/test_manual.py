@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from lifetest.data.options import OPTIONS
+from lifetest._cli.reading_options import OPTIONS
 from lifetest.likelihoods import limits
 
 PAGE = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")

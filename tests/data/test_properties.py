@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from lifetest.data.options import OPTIONS
+from lifetest._cli.reading_options import OPTIONS
 
 pytestmark = pytest.mark.filterwarnings("ignore::lifetest.DataWarning")
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=250)

@@ -21,8 +21,8 @@ def test_numbers_text_and_gaps():
 
 def test_a_column_that_might_be_something_else():
     text = "time,hot\n4,0\n9,1\n15,1\n7,0"
-    with pytest.raises(lt.DataError, match="covariates='hot'"):
-        read(text)
+    with pytest.warns(lt.DataWarning, match="covariates='hot'"):
+        lt.mle(read(text), "exponential")
     assert read(text, covariates="hot").select(hot=1).failures.tolist() == [9, 15]
 
 
@@ -67,4 +67,5 @@ def test_a_design_splits_the_file():
 def test_labels_that_look_like_one_number():
     sample = read("time,status,lot,volts\n4,F,007,5.1\n9,S,7,5.10")
     assert sample.covariates["lot"].tolist() == ["007", "7"]
-    assert "took '5.1' and '5.10' in column 'volts' to be the same number" in sample.source
+    assert sample.covariates["volts"].tolist() == [5.1, 5.1]
+    assert (sample.select(volts=5.1).n, sample.select(volts="5.10").n) == (2, 1)

@@ -290,6 +290,6 @@ def test_a_long_file_keeps_its_rows_and_line_numbers(read):
         read(text + "\nx,1")
 
 
-def test_a_rare_mark_in_a_long_file_is_noticed(read):
-    with pytest.raises(lt.DataError, match="status='verdict'"):
-        read("time,verdict\n" + "4,hin\n" * 5001 + "9,heil\n" + "4,hin\n" * 5000)
+def test_a_rare_mark_in_a_long_file_is_noticed(said):
+    text = "time,verdict\n" + "4,hin\n" * 5001 + "9,heil\n" + "4,hin\n" * 5000
+    assert "'verdict' has no role, and could give the status" in said(text)

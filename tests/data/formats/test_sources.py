@@ -136,19 +136,17 @@ def test_arrow_and_its_files(units, usual):
         lt.read(io.BytesIO(FRAME.to_parquet()[:200]))
 
 
-def test_a_series_of_counts(units, usual):
+def test_a_series_of_counts(units, usual, said):
     times = pd.Series(["4", "9", "15", "20+", "20+"])
     assert units(lt.read(times.value_counts())) == usual
     assert units(lt.read(times.value_counts().rename(None).rename_axis("hours"))) == usual
     hours = pd.Series([4, 4, 9], name="hours")
     assert lt.read(hours.groupby(hours).size()) == lt.Sample.from_times([4, 9], 1, [2, 1])
-    with pytest.warns(lt.DataWarning, match="no counts"):
-        lt.read(hours.value_counts(normalize=True))
+    assert "no counts" in said(hours.value_counts(normalize=True))
     bins = pd.cut(pd.Series([1, 2, 7, 30]), [0, 5, 10, inf]).value_counts()
     assert units(lt.read(bins)) == [(0, 5), (0, 5), (5, 10), (10, inf)]
     unnamed = pd.Series({100: 2, 250: 1})
-    with pytest.warns(lt.DataWarning, match="time='index' and count=1"):
-        lt.read(unnamed)
+    assert "time='index', count=1" in said(unnamed)
     assert lt.read(unnamed, time="index", count=1).failures.tolist() == [100, 100, 250]
     assert lt.read(pd.Series([40, 90, 70, 20])[[1, 3]]).failures.tolist() == [20, 90]
 

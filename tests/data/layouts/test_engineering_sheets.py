@@ -1,6 +1,7 @@
 """Spreadsheets as engineers keep them: each is read correctly, or the error names the option."""
 
 import datetime
+import re
 from math import inf
 
 import lifetest as lt
@@ -134,7 +135,7 @@ ASKED = [
     ("On,Off / 21-03-04,22-01-15", "four digits", None, None),
     (
         "Start,End / 20210101,20210131 / 20210301,",
-        "start_date='Start' and end_date='End'",
+        "start_date='Start', end_date='End'",
         {"start_date": "Start", "end_date": "End", "as_of": "2021-03-06"},
         lives("30 5+"),
     ),
@@ -146,7 +147,7 @@ ASKED = [
     ),
     (
         "On,Failed on,Seen / 2021-01-01,2021-01-31,2021-01-31 / 2021-01-01,,2021-01-08",
-        "as_of='Seen'",
+        "as_of=",
         {"as_of": "Seen"},
         lives("30 7+"),
     ),
@@ -223,12 +224,12 @@ ASKED = [
     ("Hours,Notes / 4, / 9,OK", "status='Notes'", {"status": 2, "failed": "blank"}, lives("4 9+")),
     (
         "Hours,status / 4, / 9,OK",
-        "^(?!.*censored=).*failed='blank'",
+        "^(?!.*censored='blank').*failed='blank'",
         {"failed": "blank"},
         lives("4 9+"),
     ),
     ("Time,Basis / 12,h / 2,days", "unit='h'", {"unit": "h"}, lives("12 48")),
-    ("Time / 12 h / 2 days", "unit='h'", {"unit": "days"}, lives("0.5 2")),
+    ("Time / 12 h / 2 days", None, {"unit": "days"}, lives("0.5 2")),
     ("Time / 12 h / 200 cycles", "cannot be converted", None, None),
     ("Time / 12:30 / 3:15", "unit='hours'", {"unit": "hours"}, lives("12.5 3.25")),
     (
@@ -279,7 +280,7 @@ ASKED = [
     ),
     ("Age,Tested,% failed / 1,50,0 / 3,50,2", None, {"layout": "one_shot"}, "do not give"),
     ("Hours,Cum failures / 0-5,3 / 5-9,8", "count=", {"count": 2}, {(0, 5): 3, (5, 9): 5}),
-    ("Hours,Survivors / 1,95 / 2,80 / 5,60", "layout='readout'", None, None),
+    ("Hours,Survivors / 1,95 / 2,80 / 5,60", "'Survivors' has no role", None, None),
     ("Hours,Flag / 4, / 9,*", "status='Flag'", {"status": 2, "failed": "blank"}, lives("4 9+")),
     (
         "Serial,Hours,Status / a,1,S / ,2,S / ,5,F / b,3,S / ,6,S",
@@ -298,10 +299,12 @@ ASKED = [
 
 
 @pytest.mark.parametrize(("text", "question", "options", "expected"), ASKED)
-def test_an_error_names_the_option_that_resolves_it(read, text, question, options, expected):
+def test_the_reader_names_the_option_that_resolves_it(
+    read, said, offered, text, question, options, expected
+):
     if question:
-        with pytest.raises(lt.DataError, match=question):
-            read(text)
+        assert re.search(question, said(text))
+        assert not expected or "as_of" in options or expected in map(rows, offered(text))
     if isinstance(expected, str):
         with pytest.raises(lt.DataError, match=expected):
             read(text, **options)
@@ -336,26 +339,31 @@ def test_an_error_names_the_option_that_resolves_it(read, text, question, option
             2,
         ),
         ("Hours,Boards / 4,7 / 9,3 / 15,12 / 20,8", "count='Boards'", {"count": "Boards"}, 30),
-        ("Hours,Remarks / 4,leak / 9,crack / 20,fine", "status='Remarks'", {"covariates": 2}, 3),
+        (
+            "Hours,Remarks / 4,leak / 9,crack / 20,fine",
+            "'Remarks' has no role",
+            {"covariates": 2},
+            3,
+        ),
         ("Seen,Score / 2021-01-01,40 / 2021-02-01,17", "time='Score'", {"time": "Score"}, 2),
-        ("t,Yield / 4.5,0.71 / 9.5,0.52 / 3.1,0.66", "time='t' or time='Yield'", {"time": "t"}, 3),
+        ("t,Yield / 4.5,0.71 / 9.5,0.52 / 3.1,0.66", "time='Yield'", {"time": "t"}, 3),
         ("Unit,Hours / 1,120 / 2,340 / 3,510 / Goal,1000", "last_line=4", {"last_line": 4}, 3),
     ],
 )
 def test_a_guess_is_a_warning(read, text, message, options, n):
+    sample = read(text)
     with pytest.warns(lt.DataWarning, match=message) as caught:
-        source = read(text).source
-    assert str(caught[0].message) in source
+        lt.kaplan_meier(sample)
+    assert str(caught[0].message) in sample.source
     assert read(text, **options).n == n
 
 
-def test_entry_times_under_any_name_are_noticed(read):
+def test_entry_times_under_any_name_are_noticed(said):
     rng = np.random.default_rng(0)
     times = rng.uniform(5, 100, 30).round(1)
     entries = (times * rng.uniform(0, 1, 30)).round(1)
     text = "time,status,zq / " + " / ".join(f"{t},1,{e}" for t, e in zip(times, entries))
-    with pytest.warns(lt.DataWarning, match="entry='zq'"):
-        read(text)
+    assert "entry='zq'" in said(text)
 
 
 def test_units_convert_entry_times_too(read):
@@ -370,14 +378,12 @@ def test_a_chart_keeps_each_shipments_label(read):
     assert sample.select(Built="Jun-23").n == 600
 
 
-def test_lots_whose_times_do_not_overlap(read):
+def test_lots_whose_times_do_not_overlap(read, said):
     text = "Lot,Hours,On test,Rejects / A,5,77,1 / A,9,76,2 / B,12,50,1 / B,20,49,3"
-    with pytest.warns(lt.DataWarning, match="row at time 0"):
-        read(text, layout="readout")
+    assert "row at time 0" in said(text, layout="readout")
     assert read(text + " / A,0,77,0 / B,0,50,0", layout="readout").n == 127
 
 
-def test_a_second_time_column_may_be_the_entry(read):
+def test_a_second_time_column_may_be_the_entry(said):
     text = "Odometer in,Odometer out,Status / 2,5,F / 3,9,S / 1,4,F / 6,11,F"
-    with pytest.warns(lt.DataWarning, match="entry='Odometer in'"):
-        read(text, time="Odometer out")
+    assert "entry='Odometer in'" in said(text, time="Odometer out")

@@ -7,7 +7,7 @@ from math import inf
 import lifetest as lt
 import numpy as np
 import pytest
-from lifetest.data.options import OPTIONS
+from lifetest._cli.reading_options import OPTIONS
 
 pytestmark = pytest.mark.filterwarnings("error::lifetest.DataWarning")
 
@@ -83,7 +83,7 @@ def test_usual_layouts(read, units, usual, text):
     assert units(read(text)) == usual
 
 
-# A file, what its refusal must name, and the options that then give the usual sample.
+# A file, what the reader must say of it, and the options that then give the usual sample.
 SETTLED = [
     (flagged("time,censor", 1, 0), "'censor'.*failed=", {"failed": 1}),
     (flagged("time,cens", 0, 1), "failed=", {"failed": "0"}),
@@ -101,15 +101,23 @@ SETTLED = [
     (flagged("time,verdict", "hin", "heil"), "status=", {"status": 2, "failed": "hin"}),
     (flagged("time,note", "", "still running"), "status=", {"status": 2, "failed": "blank"}),
     (flagged("time,status,censored", "1,1", "0,0"), "line 2.*status=", {"status": "status"}),
-    (flagged("time,status,status", "1,0", "0,1"), "status=2 or status=3", {"status": "2"}),
-    (flagged("hours,cycles,status", "7,1", "8,0"), "time='hours' or", {"time": "hours"}),
-    (flagged("time,time,status", "7,1", "8,0"), "time=1 or time=2", {"time": 1}),
+    (flagged("time,status,status", "1,0", "0,1"), "status=2.*status=3", {"status": "2"}),
+    (
+        flagged("hours,cycles,status", "7,1", "8,0"),
+        "time='hours'.*time='cycles'",
+        {"time": "hours"},
+    ),
+    (flagged("time,time,status", "7,1", "8,0"), "time=1.*time=2", {"time": 1}),
     (flagged("time,time.1,status", "7,1", "8,0"), "time=", {"time": "time"}),
     (flagged("time,status,weight", "1,70", "0,80"), "count='weight'", {"ignore": "weight"}),
-    (flagged("time,status,tr", "1,30", "0,30"), "right truncation", {"ignore": ["tr"]}),
+    (flagged("time,status,tr", "1,30", "0,30"), "'tr' has no role", {"ignore": ["tr"]}),
     (flagged("time,status,Units", "1,h", "0,days"), "different units", {"ignore": 3}),
     (flagged("time,status,removed", "1,0", "0,1"), "removed=", {"ignore": "removed"}),
-    (flagged("time,status,left censored", "1,1", "0,0"), "lower and upper", {"ignore": "3"}),
+    (
+        flagged("time,status,left censored", "1,1", "0,0"),
+        "'left censored' has no role",
+        {"ignore": "3"},
+    ),
     ("time,status,k / 4,1,1 / 9,1,1 / 15,1,1 / 20,0,2", "count='k'", {"count": "k"}),
     ("time,status,No. of parts / 4,1,1 / 9,1,1 / 15,1,1 / 20,0,2", "count=", {"count": 3}),
     ("4,1 / 9,1 / 15,1 / 20,0 / 20,0", "time=1", {"time": 1, "status": 2, "failed": 1}),
@@ -131,10 +139,12 @@ SETTLED = [
 
 
 @pytest.mark.parametrize(("text", "message", "options"), SETTLED)
-def test_ambiguity_is_an_error_that_an_option_resolves(read, units, usual, text, message, options):
-    with pytest.raises(lt.DataError, match=message):
-        read(text)
+def test_an_ambiguity_is_said_and_a_call_resolves_it(
+    read, said, offered, units, usual, text, message, options
+):
+    assert re.search(message, said(text))
     assert units(read(text, **options)) == usual
+    assert "68,3" in text or usual in map(units, offered(text))
 
 
 @pytest.mark.parametrize(
@@ -177,19 +187,12 @@ def test_ambiguity_is_an_error_that_an_option_resolves(read, units, usual, text,
         ("lower,upper / 4,5 / *,*", {}, "line 3.*no time"),
         ("lower,upper,status / 4,5,0", {}, "line 2.*survivor"),
         ("lower,upper,status / 4,,1", {}, "line 2.*failure"),
-        ("lower,upper,time / 4,5,1", {}, "time='time', or lower="),
-        ("time,status,lower / 4,1,2", {}, "lower='lower' and time='time'"),
-        ("time,status,kind / 4,1,left / 9,1,exact", {}, "lower and upper"),
-        ("time,cause / 4,1 / 9,2 / 12,3 / 15,4 / 20,0", {}, "status='cause'"),
-        ("time,comment / 4, / 20,test stopped", {}, "status='comment'"),
-        ("time,events / 4,1 / 20,0", {}, "status='events'"),
-        ("time,count,at risk / 4,2,10 / 9,1,8", {}, "survivors"),
+        ("lower,upper,time / 4,5,1", {}, "more than one way"),
         ("n = 20 / 4 / 9 / 15", {}, "20 units.*scheme="),
         ("Sample size,20 / time / 4 / 9", {}, "20 units.*scheme="),
         ("failures,suspensions / 4,20 / NaN,20 / 15,", {}, "line 3.*gap"),
         ("x,c / 4,2", {}, "line 2.*interval"),
         ("time,entry / 4,5", {}, "line 2.*entry"),
-        ("time,status,age at install / 4,1,2", {}, "entry='age at install'"),
         ("id,time / a,4 / b,9 / Total,13", {}, "line 4.*summary"),
         ("id,time / a,4 / Subtotal,4 / b,9", {}, "line 3.*summary"),
         ("id,time / a,4 / b,9 / Mean:,6.5", {}, "line 4.*summary"),
@@ -214,8 +217,24 @@ def test_ambiguity_is_an_error_that_an_option_resolves(read, units, usual, text,
     ],
 )
 def test_refusals(read, text, options, message):
-    with pytest.raises(lt.DataError, match=message):
+    with pytest.raises(lt.DataError, match=re.compile(message, re.DOTALL)):
         read(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("time,status,lower / 4,1,2 / 9,1,4", "lower='lower'"),
+        ("time,status,kind / 4,1,left / 9,1,exact", "'kind' has no role"),
+        ("time,cause / 4,1 / 9,2 / 12,3 / 15,1 / 20,0", "'cause' has no role"),
+        ("time,comment / 4, / 20,test stopped", "status='comment'"),
+        ("time,events / 4,1 / 20,0", "status='events'"),
+        ("time,count,at risk / 4,2,10 / 9,1,8", "'at risk' has no role"),
+        ("time,status,age at install / 4,1,2 / 9,0,5", "entry='age at install'"),
+    ],
+)
+def test_a_column_that_could_have_a_role_is_said(said, text, message):
+    assert re.search(message, said(text))
 
 
 @pytest.mark.parametrize(
@@ -244,17 +263,16 @@ def test_other_kinds_of_row(read, units, text, expected):
     assert units(read(text)) == expected
 
 
-def test_start_and_stop_with_events_is_not_taken_for_intervals(read):
+def test_start_and_stop_with_events_is_not_taken_for_intervals(read, said):
     text = "start,stop,event / 0,4,1 / 2,9,1 / 5,20,1"
-    with pytest.raises(lt.DataError, match=r"entry='start' and time='stop'.*lower='start'"):
+    with pytest.raises(lt.DataError, match=r"(?s)time='stop'.*entry='start'.*lower='start'"):
         read(text)
     watched = lt.Sample.from_times([4, 9, 20], 1, entry=[0, 2, 5])
     assert read(text, entry="start", time="stop") == read(text, entry="start") == watched
     assert read(text, lower="start", upper="stop") == lt.Sample.from_intervals(
         [0, 2, 5], [4, 9, 20]
     )
-    with pytest.raises(lt.DataError, match="entry='start'"):
-        read(text, time="stop")
+    assert "entry='start'" in said(text, time="stop")
 
 
 @pytest.mark.parametrize("header", ["x,tl,event", "T,entry,E", "exit,enter,event"])

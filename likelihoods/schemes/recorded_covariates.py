@@ -1,4 +1,4 @@
-"""Matching a file's covariates to the rows that a censoring scheme makes from its data."""
+"""Matching a recorded sample's covariates to the rows that its censoring scheme makes."""
 
 from __future__ import annotations
 

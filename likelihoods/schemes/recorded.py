@@ -1,12 +1,13 @@
-"""Checking a file's rows against their censoring scheme, and adding the survivors it implies.
+"""Checking a recorded sample against its censoring scheme, and adding the survivors it implies.
 
 The scheme is applied to the recorded failures. Any censored rows must agree with the result.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
-from lifetest.data.layouts.base import Reading
 from lifetest.likelihoods import limits
 from lifetest.likelihoods.samples import covariates
 from lifetest.likelihoods.samples.causes import carried_causes
@@ -20,36 +21,50 @@ from lifetest.likelihoods.samples.sample import (
     rows_of,
     sample_of,
 )
-from lifetest.likelihoods.schemes import (
-    MultiplyTypeII,
-    ProgressiveInterval,
-    ProgressiveTypeII,
-    RandomRemovals,
-    Records,
-    Scheme,
-)
-from lifetest.likelihoods.schemes.designs import Design, cells_of, join_cells
 from lifetest.likelihoods.support.errors import DataError, brief
 from lifetest.likelihoods.support.types import Array
 
-from .scheme_covariates import matched_covariates
+from .base import Scheme
+from .designs import Design, cells_of, join_cells
+from .inspections import MultiplyTypeII, ProgressiveInterval
+from .progressive import ProgressiveTypeII, RandomRemovals
+from .recorded_covariates import matched_covariates
+from .records import Records
 
 
-def apply_scheme(reading: Reading, scheme: Scheme | None, removals_named: bool) -> Sample:
+class Recorded(NamedTuple):
+    """A sample as it was written down, with any units withdrawn at each row."""
+
+    sample: Sample
+    removed: Array | None
+    locate: Locate
+
+    def take(self, rows: Array) -> Recorded:
+        """The record of the rows with these indices."""
+        metadata = metadata_of(self.sample).take(rows)
+        sample = sample_of(rows_of(self.sample).take(rows), metadata=metadata)
+        removed = None if self.removed is None else self.removed[rows]
+        return Recorded(sample, removed, lambda i: self.locate(int(rows[i])))
+
+
+def apply_scheme(record: Recorded, scheme: Scheme | None) -> Sample:
     """The sample with its scheme: the one given, or the progressive one that removals imply."""
     if isinstance(scheme, Design):
-        return _apply_design(reading, scheme, removals_named)
-    sample, removed = reading.sample, reading.removed
+        return _apply_design(record, scheme)
+    sample, removed = record.sample, record.removed
     if removed is not None and rows_of(sample).complete and sample.count.all():
         expected = _progressive(sample, removed, scheme)
         return _with_covariates(expected, _with_removed(sample, removed))
     if removed is not None:
-        _check_removals_are_meant(removed, removals_named)
         sample = _with_removed(sample, removed)
         checked_rows(*rows_of(sample)[:4], cutoff=sample.cutoff)
     if scheme is None:
         return sample
-    return _with_covariates(_from_failure_times(sample, scheme, reading.locate), sample)
+    if metadata_of(sample).steps:
+        raise DataError(
+            "Start-stop rows with steps of their own take no scheme. Leave scheme= out."
+        )
+    return _with_covariates(_from_failure_times(sample, scheme, record.locate), sample)
 
 
 def _with_covariates(expected: Sample, recorded: Sample) -> Sample:
@@ -58,12 +73,12 @@ def _with_covariates(expected: Sample, recorded: Sample) -> Sample:
     return sample_of(rows_of(expected), expected.scheme, None, metadata)
 
 
-def _apply_design(reading: Reading, design: Design, removals_named: bool) -> Sample:
+def _apply_design(record: Recorded, design: Design) -> Sample:
     """Apply a design of several runs: each run's rows are checked against its own scheme."""
-    columns, samples, tables = metadata_of(reading.sample).covariates, [], []
-    for cell, rows in zip(cells_of(design), _rows_of_cells(reading, design)):
-        if reading.sample.count[rows].any():
-            samples.append(apply_scheme(reading.take(rows), cell.scheme, removals_named))
+    columns, samples, tables = metadata_of(record.sample).covariates, [], []
+    for cell, rows in zip(cells_of(design), _rows_of_cells(record, design)):
+        if record.sample.count[rows].any():
+            samples.append(apply_scheme(record.take(rows), cell.scheme))
             tables.append(metadata_of(samples[-1]).covariates)
         else:
             no_failures = (
@@ -80,17 +95,17 @@ def _apply_design(reading: Reading, design: Design, removals_named: bool) -> Sam
     )
 
 
-def _rows_of_cells(reading: Reading, design: Design) -> list[Array]:
+def _rows_of_cells(record: Recorded, design: Design) -> list[Array]:
     """The rows of each run. Every row must match the test condition of exactly one."""
-    columns, cells = metadata_of(reading.sample).covariates, cells_of(design)
-    belongs = np.ones((len(cells), reading.sample.count.size), dtype=bool)
+    columns, cells = metadata_of(record.sample).covariates, cells_of(design)
+    belongs = np.ones((len(cells), record.sample.count.size), dtype=bool)
     for own, cell in zip(belongs, cells):
         for name, value in cell.condition.items():
             own &= covariates.is_level(covariates.column_of(columns, name), value)
     for row in np.flatnonzero(belongs.sum(axis=0) != 1)[:1]:
         condition = covariates.condition_at({x: columns[x] for x in cells[0].condition}, row)
         raise DataError(
-            f"At {reading.locate(int(row))}, {belongs[:, row].sum()} of the cells have "
+            f"At {record.locate(int(row))}, {belongs[:, row].sum()} of the cells have "
             f"{covariates.condition_text(condition)}. Give each row the condition of one cell."
         )
     return [np.flatnonzero(own) for own in belongs]
@@ -170,15 +185,6 @@ def _progressive(sample: Sample, removed: Array, scheme: Scheme | None) -> Sampl
         times, units = np.append(times, expected.stop_time), np.append(units, expected.count[-1])
     _check_survivors(times, units, expected)
     return expected
-
-
-def _check_removals_are_meant(removed: Array, named: bool) -> None:
-    if not named and removed.any():
-        raise DataError(
-            "The table has a column of removals beside rows that are not exact failures. If it "
-            "counts further units, withdrawn at the end of each row's time, name it with "
-            "removed=; if not, name it with ignore=."
-        )
 
 
 def _with_removed(sample: Sample, removed: Array) -> Sample:

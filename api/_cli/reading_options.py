@@ -32,5 +32,9 @@ OPTIONS: dict[str, str] = {
     "layout": "nevada, readout, one_shot or tallies",
     "failure_count": "the column with the number of failures in each row of such a table",
     "survivor_count": "the column with the number of units still working after them",
-    "serial": "the column that identifies a unit with several rows, of which the latest counts",
+    "serial": "the column that identifies a unit with several rows, such as start-stop rows",
+    "origin": "a column to subtract from the times, such as a meter's reading at installation",
+    "stack": "columns of times, one for each group, separated by commas",
+    "age_limit": "the age past which failures were not recorded, such as the end of a warranty",
+    "cumulative": "true if the numbers that failed are running totals, false if they are not",
 }
