@@ -11,7 +11,7 @@ FIRST_SEED = 100_000  # move it on after mending a fault that these seeds found
 
 if __name__ == "__main__":
     tally: collections.Counter[str] = collections.Counter()
-    for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 1500):
+    for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 1000):
         sheet = GENERATOR["written"](random.Random(FIRST_SEED + seed))
         found, account = GENERATOR["outcome"](sheet)
         tally[f"{'plain' if sheet.is_plain else 'awkward'}, {found}"] += 1

@@ -109,7 +109,12 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
             "warned" if is_excused else "silently wrong" if excess > 1 else "right",
             details,
         )
-        check = fit.crosscheck()
+        try:
+            check = fit.crosscheck()
+        except lt.FitError as error:
+            kind = "right" if excess <= 1 else "wrong"
+            yield f"cross-checks of {kind} fits", "refused", str(error)
+            return
     if max(gap for _, gap, name in errors if name in fit.priors) > GROSS:
         yield "cross-checks of wrong fits", "silently wrong" if check.ok else "right", details
     elif excess <= 1 and not is_excused:
