@@ -71,6 +71,8 @@ def _doubt_roles(layout: Layout, rivals: Rivals) -> None:
 
 def _is_open(layout: Layout, traits: Traits, lacks_status: bool) -> bool:
     column, cells, filled = traits.column, traits.cells, traits.codes - {BLANK}
+    if not filled:  # it may be a status whose mark no unit has
+        return lacks_status
     if filled <= {"inf", "infinity"} or not (isinstance(layout, ByRow) or column.numeric):
         return False
     if any(len(word) > 1 for word in filled & WORDS.keys()):

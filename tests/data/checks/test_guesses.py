@@ -137,3 +137,10 @@ def test_a_guessed_code_page_is_said(read, said):
     content = "time,status,lot\n4,1,東\n9,0,西".encode("shift_jis")
     assert "encoding='cp1252'" in said(content)
     assert read(content, encoding="shift_jis").covariates["lot"].tolist() == ["東", "西"]
+
+
+@pytest.mark.parametrize("header", ["State", "Leaked"])
+def test_an_empty_column_may_be_the_status_of_a_test_without_failures(said, offered, header):
+    text = f"Hours,{header} / 410, / 655, / 1000,"
+    assert [sample.n_failures for sample in offered(text)] == [3, 0]
+    assert not said(f"Hours,Status,{header}? / 410,F, / 655,F, / 1000,S,")
