@@ -86,7 +86,7 @@ def test_damage_and_newer_formats(bain, fit, path):
             lt.load_fit(path)
     path.write_bytes(whole)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 99
     with pytest.raises(lt.DataError, match=r"newer.*Upgrade"):
         lt.load_fit(path)
     with pytest.raises(lt.DataError, match="No such file"):
