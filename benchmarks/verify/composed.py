@@ -12,6 +12,7 @@ from scipy import optimize, special, stats
 Array = np.ndarray
 CUT_OFF, MARGIN = stats.chi2.ppf(0.95, 1) / 2, 0.005  # in log-likelihood
 RECORDS = ("timed", "read-outs", "late entry", "cut off")
+MIN_CURVATURE = 1e-4  # a standard error of 100 in the log of a parameter
 MAX_LOG_SHAPE = 4.0  # the naive search keeps below it, where the likelihood is bounded
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(80)
 
@@ -192,6 +193,18 @@ def local_maxima(test: Test, starts: list[Array]) -> list[tuple[float, Array]]:
     return found
 
 
+def is_strict(test: Test, point: Array) -> bool:
+    """Whether the likelihood falls in every direction. On a plateau no point is the estimate."""
+    steps = 0.01 * np.eye(point.size)
+
+    def second_difference(a: Array, b: Array) -> float:
+        signs = [(1, 1), (1, -1), (-1, 1), (-1, -1)]
+        return sum(i * j * test.loglik(point + i * a + j * b) for i, j in signs) / 0.02**2
+
+    hessian = [[second_difference(a, b) for a in steps] for b in steps]
+    return bool(np.linalg.eigvalsh(hessian).max() < -MIN_CURVATURE)
+
+
 def judge(seed: int) -> Iterator[tuple[str, str, str]]:
     """(what, verdict, details) for the maximum, one parameter's interval, and some posteriors."""
     name, test, truth = random_test(seed)
@@ -208,7 +221,8 @@ def judge(seed: int) -> Iterator[tuple[str, str, str]]:
         try:
             fit = lt.mle(test.sample, name)
         except lt.FitError as error:
-            outcome = "silently wrong" if known else "refused"
+            is_missed = any(is_strict(test, point) for _, point in known)
+            outcome = "silently wrong" if is_missed else "refused"
             yield "composed maxima", outcome, f"{name}: {error} SciPy has {max_loglik}"
             return
         best = test.point(np.array(list(fit.params.values())))
