@@ -292,7 +292,7 @@ def _data_section(fit: Fitted) -> Iterator[str]:
     sample, regression = fit.likelihood.sample, fit.likelihood.regression
     yield "<h2>Data</h2>"
     rows = sample.to_frame().dropna(axis=1, how="all").head(_MAX_ROWS)
-    rows = rows.astype(object).fillna("").map(level_text)
+    rows = rows.astype(object).map(lambda cell: "" if pd.isna(cell) else level_text(cell))
     used = regression.formula.columns if regression else []
     known = sample.covariates.head(_MAX_ROWS).filter(used).map(level_text)
     size = sample.count.size
