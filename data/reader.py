@@ -175,7 +175,7 @@ def read(
     DataError
         If the source cannot be read, is ambiguous, or contradicts `scheme`.
 
-    or a column of such days.    Examples
+    Examples
     --------
     >>> import io
     >>> text = "Hours,State,Qty\\n4,F,1\\n9,F,1\\n15,F,1\\n20,S,2"
